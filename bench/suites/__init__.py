@@ -1,0 +1,1 @@
+"""One module per subject, each with a `run()`. All data here is synthetic."""

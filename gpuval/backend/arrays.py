@@ -1,0 +1,65 @@
+"""A chosen array library and device, and the moves to and from it."""
+
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+import array_api_compat as compat
+import numpy as np
+
+Array: TypeAlias = Any
+"""An array of any array-API library. The standard has no static type for one."""
+
+
+@dataclass(frozen=True)
+class Backend:
+    """The namespace `xp` and `device` of one call."""
+
+    name: str
+    xp: Any
+    device: Any
+    host_results: bool
+
+    def asarray(self, values: Any, dtype: str = "float64") -> Array:
+        """Put `values` on the device, without a copy when they are there already."""
+        xp = self.xp
+        if is_device_array(values):
+            if self.name != "numpy":
+                return xp.astype(values, getattr(xp, dtype), copy=False)
+            values = to_host(values)
+        return xp.asarray(np.asarray(values, dtype=dtype), device=self.device)
+
+    def deliver(self, values: Array) -> Array:
+        """Put a result, computed on the host or the device, where the caller's input was."""
+        if self.host_results:
+            return to_host(values)
+        if is_device_array(values) or values.dtype.kind not in "biuf":
+            return values
+        return self.xp.asarray(values, device=self.device)
+
+
+def namespace(array: Array) -> Any:
+    """The array-API namespace that `array` belongs to."""
+    return np if isinstance(array, np.ndarray | np.generic) else compat.array_namespace(array)
+
+
+def is_device_array(values: Any) -> bool:
+    """Whether `values` belongs to an array-API library that computes in its own namespace."""
+    return bool(
+        compat.is_array_api_obj(values)
+        and not isinstance(values, np.ndarray | np.generic)
+        and not compat.is_dask_array(values)
+    )
+
+
+def to_host(values: Any) -> np.ndarray:
+    """Copy an array to the host. Every such trip goes through here."""
+    if not is_device_array(values):
+        return np.asarray(values)
+    if compat.is_cupy_array(values):
+        return np.asarray(values.get())
+    if compat.is_torch_array(values):
+        return np.asarray(values.detach().cpu())
+    xp = namespace(values)
+    if compat.is_array_api_strict_namespace(xp):
+        values = values.to_device(xp.__array_namespace_info__().default_device())
+    return np.asarray(values)

@@ -1,0 +1,106 @@
+"""Turn a caller's series into the one layout computed on: float64, (series, time)."""
+
+import operator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from gpuval.backend import Array, Backend, namespace, select
+from gpuval.backend.arrays import is_device_array
+from gpuval.boundary import labels
+from gpuval.boundary.layout import Layout
+
+
+@dataclass(frozen=True)
+class Batch:
+    """`arrays` are on the backend's device, may be the caller's own, and are never written to.
+
+    A missing value is any that is not finite. `times` is the time index of labelled input.
+    """
+
+    arrays: tuple[Array, ...]
+    layout: Layout
+    times: Any = None
+
+    @property
+    def backend(self) -> Backend:
+        return self.layout.backend
+
+
+def read_batch(
+    inputs: dict[str, Any], *, axis: int = -1, dim: str | None = None, backend: str = "auto"
+) -> Batch:
+    """Align, check and broadcast the named `inputs`. Time lengths must match."""
+    try:
+        axis = operator.index(axis)
+    except TypeError:
+        raise TypeError(f"axis must be an integer, but is {axis!r}.") from None
+    aligned = labels.align(inputs, axis, dim)
+    if aligned:
+        inputs, axis = aligned.arrays, -1
+    chosen = select(backend, *inputs.values())
+    arrays = {name: as_float(name, values, chosen) for name, values in inputs.items()}
+    xp = chosen.xp
+    shape = _common_shape({name: tuple(x.shape) for name, x in arrays.items()}, axis)
+    names = aligned.labels if aligned else None
+    layout = Layout(shape[:-1], chosen, names if _fits(names, shape[:-1]) else None)
+    flat = (
+        xp.reshape(xp.broadcast_to(_time_last(x, axis), shape), (layout.size, shape[-1]))
+        for x in arrays.values()
+    )
+    return Batch(tuple(flat), layout, aligned.times if aligned else None)
+
+
+def as_float(name: str, values: Any, backend: Backend) -> Array:
+    """One input of any shape as float64 on the device, with NaN where it is masked."""
+    if is_device_array(values):
+        if namespace(values).isdtype(values.dtype, "complex floating"):
+            raise TypeError(f"{name} must hold real numbers, but holds {values.dtype}.")
+        return backend.asarray(values)
+    if labels.is_pandas(values):
+        values = labels.pandas_values(values)
+    try:
+        # A list of masked arrays keeps its masks only through np.ma.
+        array = np.ma.asarray(values) if _holds_masks(values) else np.asanyarray(values)
+        if array.dtype.kind not in "biufO":
+            example = f", such as {array.flat[0].item()!r}" if array.size else ""
+            raise TypeError(f"it holds {array.dtype}{example}")
+        return backend.asarray(np.ma.filled(array.astype(np.float64, copy=False), np.nan))
+    except (TypeError, ValueError) as error:
+        raise TypeError(f"{name} must be a rectangular array of real numbers: {error}") from None
+
+
+def _holds_masks(values: Any) -> bool:
+    return isinstance(values, list | tuple) and any(
+        isinstance(item, np.ma.MaskedArray) for item in values
+    )
+
+
+def _time_last(array: Array, axis: int) -> Array:
+    return array if array.ndim == 1 else namespace(array).moveaxis(array, axis, -1)
+
+
+def _common_shape(shapes: dict[str, tuple[int, ...]], axis: int) -> tuple[int, ...]:
+    """The broadcast shape, time last. A single series is all time, whatever `axis` is."""
+    described = " and ".join(f"{name} has shape {shape}" for name, shape in shapes.items())
+    deepest = max(map(len, shapes.values()))
+    moved = []
+    for name, shape in shapes.items():
+        if not shape:
+            raise ValueError(f"{name} must be a series of values, but is a single number.")
+        at = 0 if len(shape) == 1 < deepest else axis
+        if not -len(shape) <= at < len(shape):
+            raise ValueError(f"axis={axis} is out of range: {described}.")
+        at %= len(shape)
+        moved.append((*shape[:at], *shape[at + 1 :], shape[at]))
+    if len({shape[-1] for shape in moved}) > 1:
+        raise ValueError(f"The time axis (axis={axis}) must have one length, but {described}.")
+    try:
+        return np.broadcast_shapes(*moved)
+    except ValueError:
+        raise ValueError(f"The axes other than time must broadcast, but {described}.") from None
+
+
+def _fits(names: Any, shape: tuple[int, ...]) -> bool:
+    return names is not None and tuple(names.shape) == shape

@@ -1,0 +1,62 @@
+"""The list of commands, and the one place where an error becomes a message and an exit code."""
+
+import os
+import pkgutil
+import sys
+from importlib import import_module
+from typing import Annotated
+
+import typer
+
+from gpuval._version import __version__
+from gpuval.cli import commands
+from gpuval.cli.terminal import printable
+
+BAD_INPUT = 2
+
+app = typer.Typer(
+    no_args_is_help=True,
+    add_completion=False,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+for _module in pkgutil.iter_modules(commands.__path__):
+    app.command()(getattr(import_module(f"{commands.__name__}.{_module.name}"), _module.name))
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"gpuval {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """Does the evidence support this predictive model? For thousands of series at once."""
+
+
+def main(arguments: list[str] | None = None) -> None:
+    """Run a command and exit: 0 when it ran, 2 for bad input, 130 when interrupted."""
+    try:
+        app(arguments, prog_name="gpuval")
+    except (ValueError, TypeError, OSError, ImportError, MemoryError) as error:
+        _fail(str(error) or type(error).__name__, BAD_INPUT)
+    except Exception as error:
+        _fail(
+            f"internal fault ({type(error).__name__}: {error}). "
+            "Please report it; GPUVAL_DEBUG=1 shows where it arose.",
+            1,
+        )
+
+
+def _fail(message: str, code: int) -> None:
+    if os.environ.get("GPUVAL_DEBUG"):
+        raise
+    print(f"gpuval: {printable(message)}", file=sys.stderr)
+    sys.exit(code)

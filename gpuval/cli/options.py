@@ -1,0 +1,37 @@
+"""Options that mean the same in every command."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+By = Annotated[
+    str | None,
+    typer.Option("--by", metavar="COL,COL", help="Columns that tell the series apart."),
+]
+Missing = Annotated[
+    str | None,
+    typer.Option("--missing", metavar="V,V", help="More values that mean missing, such as -999."),
+]
+Output = Annotated[
+    Path | None,
+    typer.Option(
+        "--output", "-o", metavar="FILE", help="Write the table: .csv, .parquet or .json."
+    ),
+]
+Report = Annotated[
+    Path | None,
+    typer.Option("--report", metavar="FILE", help="Write a self-contained HTML report."),
+]
+Alpha = Annotated[float, typer.Option("--alpha", metavar="A", help="Significance level.")]
+Seed = Annotated[
+    int | None,
+    typer.Option("--seed", metavar="S", help="Random seed. Without it, a fresh one is printed."),
+]
+Backend = Annotated[str, typer.Option("--backend", metavar="NAME", help="auto, numpy or cupy.")]
+
+
+def split(values: str | list[str] | None) -> list[str]:
+    """The items of a comma-separated option, which may be given several times."""
+    given = [values] if isinstance(values, str) else values or []
+    return [item.strip() for value in given for item in value.split(",") if item.strip()]
