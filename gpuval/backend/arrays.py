@@ -63,3 +63,29 @@ def to_host(values: Any) -> np.ndarray:
     if compat.is_array_api_strict_namespace(xp):
         values = values.to_device(xp.__array_namespace_info__().default_device())
     return np.asarray(values)
+
+
+def beside(array: Array, values: np.ndarray) -> Array:
+    """Host `values`, such as indices or a mask, on the device that holds `array`."""
+    if isinstance(array, np.ndarray):
+        return values
+    return namespace(array).asarray(values, device=compat.device(array))
+
+
+def take(array: Array, indices: np.ndarray, axis: int = 0) -> Array:
+    """`np.take` with host indices of any shape. The standard's own takes one dimension only."""
+    xp, axis = namespace(array), axis % array.ndim
+    flat = beside(array, np.asarray(indices, dtype=np.int64).reshape(-1))
+    shape = (*array.shape[:axis], *indices.shape, *array.shape[axis + 1 :])
+    return xp.reshape(xp.take(array, flat, axis=axis), shape)
+
+
+def tile_size(array: Array) -> int:
+    """How many elements to work on at once: a cache's worth on the host, more on a device."""
+    return 2**17 if isinstance(array, np.ndarray) else 2**22
+
+
+def slices(length: int, size: int) -> list[slice]:
+    """Consecutive slices of at most `size`, and at least 1, that cover `length`."""
+    size = max(size, 1)
+    return [slice(start, min(start + size, length)) for start in range(0, length, size)]

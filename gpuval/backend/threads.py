@@ -6,10 +6,14 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
-from contextvars import ContextVar
+from contextvars import ContextVar, copy_context
 from itertools import chain, islice
 from pathlib import Path
 from typing import TypeVar
+
+import numpy as np
+
+from gpuval.backend.progress import listening
 
 Task = TypeVar("Task")
 Outcome = TypeVar("Outcome")
@@ -50,17 +54,30 @@ def map_threads(function: Callable[[Task], Outcome], tasks: Iterable[Task]) -> I
     if threads == 1 or len(first) < 2:
         yield from map(function, chain(first, remaining))
         return
-    pool = ThreadPoolExecutor(threads, "gpuval", initializer=_limit.set, initargs=(1,))
+    pool = ThreadPoolExecutor(threads, "gpuval")
     running: deque[Future[Outcome]] = deque()
     try:
         for task in chain(first, remaining):
-            running.append(pool.submit(function, task))
+            running.append(pool.submit(copy_context().run, _as_worker, function, task))
             if len(running) >= 3 * threads:
                 yield running.popleft().result()
         while running:
             yield running.popleft().result()
     finally:
         pool.shutdown(cancel_futures=True)
+
+
+def _as_worker(function: Callable[[Task], Outcome], task: Task) -> Outcome:
+    """The caller's context, such as `np.errstate`, holds here, but not its threads or listener."""
+    with thread_limit(1), listening(None):
+        return function(task)
+
+
+def map_beside(
+    array: object, function: Callable[[Task], Outcome], tasks: Iterable[Task]
+) -> Iterator[Outcome]:
+    """`map_threads` for work on host arrays like `array`. A device is fed from one thread."""
+    return map_threads(function, tasks) if isinstance(array, np.ndarray) else map(function, tasks)
 
 
 def _container_cores(root: Path = Path("/sys/fs/cgroup")) -> float:

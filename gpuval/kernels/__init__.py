@@ -2,7 +2,10 @@
 
 import functools
 import os
+import sys
 from importlib import import_module
+
+_LOADING_SECONDS = 0.5
 
 
 def enabled() -> bool:
@@ -20,3 +23,13 @@ def numba_works() -> bool:
         return not import_module("numba").config.DISABLE_JIT
     except (ImportError, OSError):
         return False
+
+
+def worthwhile(portable_seconds: float) -> bool:
+    """Whether to run a CPU kernel for a job that portable code would do in about this time.
+
+    A small job does not wait for Numba to load, let alone compile. Once a larger job has loaded
+    the permutation kernels, they serve every job.
+    """
+    loaded = "gpuval.kernels.cpu_stream" in sys.modules
+    return enabled() and (loaded or portable_seconds >= _LOADING_SECONDS) and numba_works()

@@ -1,0 +1,103 @@
+"""`fit_indices`: how well predictions fit, for a batch of series."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from gpuval.backend import Array, map_beside, to_host
+from gpuval.boundary import Result, checks, read_batch
+from gpuval.boundary.pairs import EqualLength, by_length, pair_counts
+from gpuval.boundary.result import NOT_A_COLUMN
+from gpuval.metrics import formulas, scoring
+from gpuval.metrics.catalogue import Metric, lookup
+from gpuval.metrics.sample import Sample
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class FitIndices(Result):
+    """`result["nse"]` is an index. `slope` and `intercept` are of P regressed on O."""
+
+    n: Array
+    indices: Mapping[str, Array] = field(metadata=NOT_A_COLUMN)
+    slope: Array
+    intercept: Array
+    notes: Array
+    backend: str
+
+    def __getitem__(self, metric: str) -> Array:
+        key = str(metric).strip().lower()
+        if key not in self.indices:
+            raise KeyError(f"{metric!r} is not among the metrics: {', '.join(self.indices)}.")
+        return self.indices[key]
+
+    def _columns(self) -> dict[str, Any]:
+        return {"n": self.n, **self.indices, **super()._columns()}
+
+
+def fit_indices(
+    observed: Any,
+    predicted: Any,
+    *,
+    metrics: str | Sequence[str] = ("nse", "v"),
+    log_epsilon: float | None = None,
+    axis: int = -1,
+    dim: str | None = None,
+    backend: str = "auto",
+) -> FitIndices:
+    """Score predictions against observations, series by series.
+
+    `metrics` are any of nse, e<c> (E_c, such as e1), v, r, r2, c2m, ccc, wr2, kge, kge2012,
+    log_nse, spearman, d, rmse, mae, bias and pbias. `log_nse` adds `log_epsilon` to every value,
+    by default a hundredth of the observed mean.
+
+    Time is `axis`, or `dim` for xarray input, and the other axes broadcast. Missing pairs are
+    dropped. An index that is undefined for a series is NaN there, and `notes` says why.
+    """
+    chosen = read_metrics(metrics)
+    epsilon = None if log_epsilon is None else checks.number("log_epsilon", log_epsilon)
+    inputs = {"observed": observed, "predicted": predicted}
+    batch = read_batch(inputs, axis=axis, dim=dim, backend=backend)
+    n, columns, notes = score_rows(*batch.arrays, metrics=chosen, log_epsilon=epsilon)
+    restore = batch.layout.restore
+    return FitIndices(
+        n=restore(n),
+        indices={metric.name: restore(columns[metric.name]) for metric in chosen},
+        slope=restore(columns["slope"]),
+        intercept=restore(columns["intercept"]),
+        notes=restore(notes),
+        backend=batch.backend.name,
+        _layout=batch.layout,
+    )
+
+
+def read_metrics(metrics: str | Sequence[str]) -> list[Metric]:
+    names = list(metrics) if np.iterable(metrics) and not isinstance(metrics, str) else [metrics]
+    if not names:
+        raise ValueError("metrics must name at least one metric, such as 'nse', but is empty.")
+    return [lookup(name) for name in names]
+
+
+@np.errstate(all="ignore")
+def score_rows(
+    observed: Array, predicted: Array, *, metrics: Sequence[Metric], log_epsilon: float | None
+) -> tuple[np.ndarray, dict[str, np.ndarray], np.ndarray]:
+    """Pair counts, the metrics with the slope and intercept, and notes, of `(series, time)`."""
+
+    def score_group(group: EqualLength) -> tuple[np.ndarray, dict[str, np.ndarray], np.ndarray]:
+        sample = Sample(*group.pairs(observed, predicted), log_epsilon)
+        scores, notes = scoring.score(sample, metrics)
+        scores["slope"] = to_host(formulas.slope(sample.moments))
+        scores["intercept"] = to_host(formulas.intercept(sample.moments))
+        return group.rows, scores, notes.texts
+
+    n = pair_counts(observed, predicted)
+    names = [*(metric.name for metric in metrics), "slope", "intercept"]
+    columns = {name: np.full(len(n), np.nan) for name in names}
+    notes = np.full(len(n), scoring.NO_PAIRS, dtype=object)
+    for rows, scores, texts in map_beside(observed, score_group, by_length(observed, n)):
+        notes[rows] = texts
+        for name, values in scores.items():
+            columns[name][rows] = values
+    return n, columns, notes

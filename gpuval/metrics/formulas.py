@@ -1,0 +1,132 @@
+"""The fit indices. O is observed and P predicted; an index that is undefined is NaN.
+
+V, and the forms of C2M, CCC and wr² beside it, follow Bardsley's paper on the fit index V.
+E_c is equation 1 of Bardsley and Purdie (2007), "An invalidation test for predictive models".
+"""
+
+import math
+
+from gpuval.backend import Array, beside, namespace, to_host
+from gpuval.metrics.sample import Moments, Sample, power_of_two
+
+
+def ratio(numerator: Array, denominator: Array) -> Array:
+    """The quotient, or NaN where the denominator is 0."""
+    return numerator / namespace(denominator).where(denominator == 0, math.nan, denominator)
+
+
+def slope(m: Moments) -> Array:
+    """b, of P regressed on O."""
+    return ratio(m.sop, m.soo)
+
+
+def intercept(m: Moments) -> Array:
+    """a, of P regressed on O."""
+    return (m.mean_p - slope(m) * m.mean_o) * m.unit
+
+
+def nse(m: Moments) -> Array:
+    """Nash–Sutcliffe efficiency: E = 1 − Σ(O − P)² / Σ(O − Ō)²."""
+    return 1 - ratio(m.sse, m.soo)
+
+
+def r(m: Moments) -> Array:
+    """Pearson's correlation."""
+    xp = namespace(m.sop)
+    return xp.clip(ratio(m.sop, xp.sqrt(m.soo * m.spp)), -1.0, 1.0)
+
+
+def r2(m: Moments) -> Array:
+    return r(m) ** 2
+
+
+def v(m: Moments) -> Array:
+    """Bardsley's V = r² / (2 − E). A constant prediction scores 0."""
+    return _explained(m) / (2 - nse(m))
+
+
+def c2m(m: Moments) -> Array:
+    """E / (2 − E), the efficiency mapped to between −1 and 1."""
+    return nse(m) / (2 - nse(m))
+
+
+def ccc(m: Moments) -> Array:
+    """Lin's concordance correlation: 2·s_op / (s_o² + s_p² + (P̄ − Ō)²)."""
+    return ratio(2 * m.sop, m.soo + m.spp + m.n * m.bias**2)
+
+
+def wr2(m: Moments) -> Array:
+    """|b|·r² for |b| ≤ 1, otherwise r² / |b|."""
+    b = abs(slope(m))
+    return _explained(m) * namespace(b).where(b <= 1, b, ratio(1.0, b))
+
+
+def kge(m: Moments) -> Array:
+    """Kling–Gupta efficiency of 2009, with the ratio of standard deviations."""
+    return _kling_gupta(m, _spread_ratio(m))
+
+
+def kge2012(m: Moments) -> Array:
+    """Kling–Gupta efficiency of 2012, with the ratio of coefficients of variation."""
+    return _kling_gupta(m, _spread_ratio(m) * ratio(m.mean_o, m.mean_p))
+
+
+def rmse(m: Moments) -> Array:
+    return (m.sse / m.n) ** 0.5 * m.unit
+
+
+def bias(m: Moments) -> Array:
+    """The mean of P − O."""
+    return m.bias * m.unit
+
+
+def pbias(m: Moments) -> Array:
+    """100 · Σ(P − O) / ΣO."""
+    return 100 * ratio(m.bias, m.mean_o)
+
+
+def power_unit(sample: Sample) -> Array:
+    """A scale near the largest |O − P|, in which no power of a difference overflows."""
+    xp, o, p = sample.xp, sample.o, sample.p
+    reach = xp.maximum(o.greatest, p.greatest) - xp.minimum(o.least, p.least)
+    return beside(reach, power_of_two(to_host(reach)))
+
+
+def power_sum(differences: Array, unit: Array, c: float) -> Array:
+    """Σ|difference / unit|^c."""
+    return namespace(differences).sum(abs(differences / unit[:, None]) ** c, axis=1)
+
+
+def efficiency(sample: Sample, error_sum: Array, c: float) -> Array:
+    """E_c = 1 − Σ|O − P|^c / Σ|O − Ō|^c, given the first sum in `power_unit`s."""
+    return 1 - ratio(error_sum, power_sum(sample.o.deviations, power_unit(sample), c))
+
+
+def mae(sample: Sample, error_sum: Array, c: float) -> Array:
+    """The mean of |O − P|, given their sum in `power_unit`s."""
+    return error_sum / sample.n * power_unit(sample) * sample.unit
+
+
+def about_observed_mean(sample: Sample) -> tuple[Array, Array]:
+    """O − Ō and P − Ō."""
+    return sample.o.deviations, sample.p.deviations + sample.moments.bias[:, None]
+
+
+def agreement(o: Array, p: Array) -> Array:
+    """Willmott's d = 1 − Σ(O − P)² / Σ(|P − Ō| + |O − Ō|)², given O − Ō and P − Ō."""
+    xp = namespace(o)
+    return 1 - ratio(xp.sum((o - p) ** 2, axis=-1), xp.sum((abs(p) + abs(o)) ** 2, axis=-1))
+
+
+def _explained(m: Moments) -> Array:
+    """r², taken as 0 for a constant prediction."""
+    return namespace(m.sop).where(m.spp == 0, 0.0, r2(m))
+
+
+def _spread_ratio(m: Moments) -> Array:
+    return ratio(m.spp, m.soo) ** 0.5
+
+
+def _kling_gupta(m: Moments, variability: Array) -> Array:
+    """1 − √((r − 1)² + (variability − 1)² + (P̄/Ō − 1)²)."""
+    return 1 - ((r(m) - 1) ** 2 + (variability - 1) ** 2 + ratio(m.bias, m.mean_o) ** 2) ** 0.5
