@@ -1,0 +1,208 @@
+"""Yes/no forecasts: the contingency table, its five proportions, and whether they show skill."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from gpuval.backend import Array, to_host
+from gpuval.binomial.fisher import fisher_pvalue
+from gpuval.binomial.inputs import Outcomes, Pairs, Threshold, read_counts, read_pairs
+from gpuval.binomial.intervals import IntervalRule, ratio
+from gpuval.boundary import Layout, Notes, Result, checks
+
+CELLS = ("hits", "false_alarms", "misses", "correct_negatives")
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Proportion(Result):
+    """A share of `n` cases, and its interval. With no cases, all three are NaN."""
+
+    estimate: Array
+    low: Array
+    high: Array
+    n: Array
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Verification(Result):
+    """With a = hits, b = false alarms, c = misses and d = correct negatives:
+
+    correct                 (a + d) / n
+    occurrence_correct      a / (a + b), how far to trust a "yes"
+    non_occurrence_correct  d / (c + d), how far to trust a "no"
+    events_predicted        a / (a + c), also called `pod`
+    non_events_predicted    d / (b + d)
+
+    `baseline_correct` is the share that always giving the commoner answer would get right.
+    `pvalue` is Fisher's exact test, one-sided: the share of reorderings of the forecasts that do as
+    well or better. The verdict is "not invalidated" when it is at most alpha.
+    """
+
+    n: Array
+    hits: Array
+    false_alarms: Array
+    misses: Array
+    correct_negatives: Array
+    correct: Proportion
+    occurrence_correct: Proportion
+    non_occurrence_correct: Proportion
+    events_predicted: Proportion
+    non_events_predicted: Proportion
+    pod: Array
+    far: Array
+    csi: Array
+    frequency_bias: Array
+    peirce_skill: Array
+    heidke_skill: Array
+    baseline_correct: Array
+    pvalue: Array
+    verdict: Array
+    confidence: float
+    method: str
+    alpha: float
+    backend: str
+    notes: Array
+
+    def _columns(self) -> dict[str, Any]:
+        columns = {}
+        for name, value in super()._columns().items():
+            if isinstance(value, Proportion):
+                columns[name] = value.estimate
+                columns |= {f"{name}_{x}": getattr(value, x) for x in ("low", "high", "n")}
+            else:
+                columns[name] = value
+        return columns
+
+
+def verify(
+    observed: Any,
+    forecast: Any,
+    *,
+    confidence: float = 0.95,
+    method: str = "exact",
+    threshold: Threshold = None,
+    observed_threshold: Threshold = None,
+    forecast_threshold: Threshold = None,
+    alpha: float = 0.05,
+    axis: int = -1,
+    dim: str | None = None,
+    backend: str = "auto",
+) -> Verification:
+    """Verify yes/no forecasts, given as 1/0, yes/no or true/false in any case.
+
+    `method` is "exact" (Clopper–Pearson), "wilson" or "bolognesi" (the paper's ± K/√n).
+    `threshold` turns the numbers on both sides into events: 5 means above 5, and ">=5", "<0" and
+    "<=0" mean what they say. `observed_threshold` and `forecast_threshold` do so for one side.
+    Missing pairs are dropped. Any other value raises, or in a batch leaves its series undetermined.
+    """
+    rule, alpha = IntervalRule(confidence, method), checks.fraction("alpha", alpha)
+    sides = (
+        Outcomes(name, values, threshold if own is None else own)
+        for name, values, own in [
+            ("observed", observed, observed_threshold),
+            ("forecast", forecast, forecast_threshold),
+        ]
+    )
+    return verify_pairs(read_pairs(*sides, axis=axis, dim=dim, backend=backend), rule, alpha)
+
+
+def from_counts(
+    *,
+    hits: Any,
+    false_alarms: Any,
+    misses: Any,
+    correct_negatives: Any,
+    confidence: float = 0.95,
+    method: str = "exact",
+    alpha: float = 0.05,
+    backend: str = "auto",
+) -> Verification:
+    """What `verify` gives, from the four counts. Arrays of counts broadcast to a batch."""
+    rule, alpha = IntervalRule(confidence, method), checks.fraction("alpha", alpha)
+    counts = dict(zip(CELLS, (hits, false_alarms, misses, correct_negatives), strict=True))
+    return _verification(*read_counts(counts, backend), rule, alpha)
+
+
+def verify_pairs(pairs: Pairs, rule: IntervalRule, alpha: float) -> Verification:
+    xp = pairs.layout.backend.xp
+    hits = to_host(xp.vecdot(pairs.observed, pairs.forecast))
+    events, yes = (to_host(xp.sum(x, axis=1)) for x in (pairs.observed, pairs.forecast))
+    n = to_host(xp.count_nonzero(pairs.valid, axis=1))
+    cells = np.stack([hits, yes - hits, events - hits, n - yes - events + hits])
+    return _verification(cells, pairs.layout, pairs.faults, rule, alpha)
+
+
+def _verification(
+    cells: np.ndarray, layout: Layout, notes: Notes, rule: IntervalRule, alpha: float
+) -> Verification:
+    a, b, c, d = cells
+    n = cells.sum(axis=0)
+    shares = {
+        "correct": (a + d, n),
+        "occurrence_correct": (a, a + b),
+        "non_occurrence_correct": (d, c + d),
+        "events_predicted": (a, a + c),
+        "non_events_predicted": (d, b + d),
+    }
+    columns = {
+        **dict(zip(CELLS, cells.astype(np.int64), strict=True)),
+        "n": n.astype(np.int64),
+        **_scores(cells),
+        **_judgement(cells, alpha, notes),
+        "notes": notes.texts,
+    }
+    return Verification(
+        **{name: layout.restore(values) for name, values in columns.items()},
+        **{name: _proportion(*share, rule, layout) for name, share in shares.items()},
+        confidence=rule.confidence,
+        method=rule.method,
+        alpha=alpha,
+        backend=layout.backend.name,
+        _layout=layout,
+    )
+
+
+def _proportion(k: np.ndarray, n: np.ndarray, rule: IntervalRule, layout: Layout) -> Proportion:
+    parts = (ratio(k, n), *rule.limits(k, n), n.astype(np.int64))
+    estimate, low, high, cases = map(layout.restore, parts)
+    return Proportion(estimate=estimate, low=low, high=high, n=cases, _layout=layout)
+
+
+def _scores(cells: np.ndarray) -> dict[str, np.ndarray]:
+    """The usual names. FAR is the false alarm ratio, not the rate b/(b + d)."""
+    a, b, c, d = cells
+    return {
+        "pod": ratio(a, a + c),
+        "far": ratio(b, a + b),
+        "csi": ratio(a, a + b + c),
+        "frequency_bias": ratio(a + b, a + c),
+        "peirce_skill": ratio(a * d - b * c, (a + c) * (b + d)),
+        "heidke_skill": ratio(2 * (a * d - b * c), (a + c) * (c + d) + (a + b) * (b + d)),
+        "baseline_correct": ratio(np.maximum(a + c, b + d), a + b + c + d),
+    }
+
+
+def _judgement(cells: np.ndarray, alpha: float, notes: Notes) -> dict[str, np.ndarray]:
+    """The p-value and the verdict, with notes on what a high share of correct forecasts hides."""
+    a, b, c, d = cells
+    events, non_events, none = a + c, b + d, np.zeros_like(a)
+    empty = events + non_events == 0
+    both = (events > 0) & (non_events > 0)
+    # An exact p of 1/20 is at most 0.05, whichever way it rounds.
+    level = alpha * (1 + 1e-10)
+    pvalue = np.where(both, fisher_pvalue(cells), np.nan)
+    too_few = both & (fisher_pvalue(np.stack([events, none, none, non_events])) > level)
+
+    notes.add(empty & (notes.texts == ""), "no complete pairs")
+    notes.add(~empty & (events == 0), "the event was never observed")
+    notes.add(~empty & (non_events == 0), "the event was observed every time")
+    notes.add(too_few, "too few cases for even perfect forecasts to pass")
+    notes.add(~empty & (a + b == 0), "the forecast is always no")
+    notes.add(~empty & (c + d == 0), "the forecast is always yes")
+    notes.add(
+        both & (a + d <= np.maximum(events, non_events)),
+        "right no more often than always giving the commoner answer",
+    )
+    verdicts = np.array(["invalidated", "not invalidated", "undetermined"], dtype=object)
+    return {"pvalue": pvalue, "verdict": verdicts[np.where(both & ~too_few, pvalue <= level, 2)]}

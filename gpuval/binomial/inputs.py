@@ -1,0 +1,206 @@
+"""Read outcomes, probabilities and counts, and set aside the series that hold anything else."""
+
+import operator
+import re
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from gpuval.backend import Array, select, to_host
+from gpuval.backend.arrays import is_device_array
+from gpuval.binomial.intervals import LARGEST_COUNT
+from gpuval.boundary import Layout, Notes, as_float, checks, labels, read_batch
+
+Threshold: TypeAlias = float | str | None
+Place: TypeAlias = Callable[[int, int], str]
+"""Says where the value at (series, position) came from."""
+
+ROUNDING = 3e-7
+"""Probabilities this close, relatively, are equal: 0.1 + 0.2 is 0.3, in float32 too."""
+
+_WORDS = (
+    dict.fromkeys(("yes", "y", "true", "t"), 1.0)
+    | dict.fromkeys(("no", "n", "false", "f"), 0.0)
+    | dict.fromkeys(("", "na", "n/a", "none", "null", "<na>"), np.nan)
+)
+_COMPARISONS = {">": operator.gt, ">=": operator.ge, "<": operator.lt, "<=": operator.le}
+_FIRST_WORD_CODE = 2.0**52
+
+
+@dataclass(frozen=True)
+class Pairs:
+    """(series, time) on the device. Both sides are 0 where a pair is not `valid`.
+
+    A series with a value that cannot be used has no valid pairs, and says why in `faults`.
+    """
+
+    observed: Array
+    forecast: Array
+    valid: Array
+    layout: Layout
+    faults: Notes
+
+
+@dataclass
+class Outcomes:
+    """One side of the pairs: 1/0, yes/no, true/false, or numbers that a threshold divides."""
+
+    name: str
+    values: Any
+    threshold: Threshold = None
+    advice: str = "drop such rows, or give a threshold"
+    # Any other word travels through alignment as a code, so that the message can quote it.
+    _strays: dict[float, str] = field(default_factory=dict)
+
+    def numbers(self) -> Any:
+        """The values with words as numbers, and labels kept."""
+        values = self.values
+        if self.threshold is not None or is_device_array(values):
+            return values
+        if labels.is_pandas(values):
+            return type(values)(self._decode(labels.pandas_values(values)), *values.axes)
+        if labels.is_xarray(values):
+            return values.copy(data=self._decode(values.data))
+        return self._decode(values)
+
+    def read(self, xp: Any, values: Array) -> tuple[Array, Array]:
+        """The values as 1 and 0, and where they are neither."""
+        if self.threshold is None:
+            return values, (values != 0) & (values != 1)
+        compare, level = _comparison(self.threshold)
+        if _is_float32(self.values):
+            # Stored in float32, 0.2 would otherwise count as above 0.2.
+            level = float(np.float32(level))
+        return xp.astype(compare(values, level), xp.float64), xp.zeros_like(values, dtype=xp.bool)
+
+    def fault(self, value: float, place: str) -> str:
+        rule = f"{self.name} must be 1/0, yes/no or true/false"
+        if value in self._strays:
+            return f"{rule}, but is {self._strays[value]!r} at {place}"
+        return f"{rule}, but is {value:.15g} at {place}: {self.advice}"
+
+    def _decode(self, values: Any) -> Any:
+        try:
+            array = np.asarray(values)
+        except ValueError:
+            return values  # Ragged: read_batch says so.
+        if array.dtype.kind not in "OSUT":
+            return values
+        text = array if array.dtype.kind == "U" else np.array(array.tolist(), dtype=str)
+        words, back = np.unique(text, return_inverse=True)
+        numbers = np.array([self._number(str(word)) for word in words])[back]
+        return np.where(np.ma.getmask(values), np.nan, numbers)
+
+    def _number(self, word: str) -> float:
+        if (known := _WORDS.get(word.strip().lower())) is not None:
+            return known
+        try:
+            return float(word)
+        except ValueError:
+            code = _FIRST_WORD_CODE + len(self._strays)
+            self._strays[code] = word
+            return code
+
+
+@dataclass
+class Probabilities:
+    """The forecast side of the pairs, when it holds probabilities."""
+
+    name: str
+    values: Any
+    advice: str = "if these are percentages, divide them by 100"
+
+    def numbers(self) -> Any:
+        return self.values
+
+    def read(self, xp: Any, values: Array) -> tuple[Array, Array]:
+        """The values within [0, 1], and where more than rounding put them outside."""
+        return xp.clip(values, 0.0, 1.0), (values < -ROUNDING) | (values > 1 + ROUNDING)
+
+    def fault(self, value: float, place: str) -> str:
+        hint = f": {self.advice}" if 1 < value <= 100 else ""
+        return f"{self.name} must lie from 0 to 1, but is {value:.15g} at {place}{hint}"
+
+
+def read_pairs(
+    observed: Outcomes,
+    forecast: Outcomes | Probabilities,
+    *,
+    axis: int = -1,
+    dim: str | None = None,
+    backend: str = "auto",
+    place: Place | None = None,
+) -> Pairs:
+    """Align the two sides. A value that cannot be used raises, unless the series is in a batch."""
+    sides = (observed, forecast)
+    batch = read_batch({x.name: x.numbers() for x in sides}, axis=axis, dim=dim, backend=backend)
+    xp, faults = batch.backend.xp, Notes(batch.layout.size)
+    valid = xp.isfinite(batch.arrays[0]) & xp.isfinite(batch.arrays[1])
+    read = []
+    for side, raw in zip(sides, batch.arrays, strict=True):
+        values, wrong = side.read(xp, raw)
+        wrong = wrong & xp.isfinite(raw)
+        spoiled = xp.any(wrong, axis=1)
+        for row in np.flatnonzero(to_host(spoiled)).tolist():
+            at = int(np.argmax(to_host(wrong[row, :])))
+            where = place(row, at) if place else _position(at, batch.times)
+            _fault(batch.layout, faults, row, side.fault(float(to_host(raw[row, at])), where))
+        valid = valid & ~spoiled[:, None]
+        read.append(values)
+    first, second = (xp.where(valid, values, 0.0) for values in read)
+    return Pairs(first, second, valid, batch.layout, faults)
+
+
+def read_counts(counts: dict[str, Any], backend: str) -> tuple[np.ndarray, Layout, Notes]:
+    """The named counts as (cell, table) on the host. A table with a bad count is left empty."""
+    series = {name: _as_series(name, x, backend) for name, x in counts.items()}
+    batch = read_batch(series, axis=0, backend=backend)
+    cells = np.stack([to_host(x)[:, 0] for x in batch.arrays])
+    faults = Notes(batch.layout.size)
+    wrong = ~((cells >= 0) & (cells <= LARGEST_COUNT) & (cells == np.floor(cells)))
+    for cell, row in np.argwhere(wrong).tolist():
+        name, value = list(counts)[cell], cells[cell, row]
+        rule = "not be negative" if value < 0 else f"be a whole number up to {LARGEST_COUNT:.0e}"
+        _fault(batch.layout, faults, row, f"{name} must {rule}, but is {value:.15g}")
+    return np.where(wrong.any(axis=0), 0.0, cells), batch.layout, faults
+
+
+def _as_series(name: str, counts: Any, backend: str) -> Any:
+    """Counts with a first axis of length 1 for time, so that they align as series do."""
+    if labels.is_pandas(counts):
+        return (counts if counts.ndim == 1 else counts.unstack()).to_frame(0).T
+    if labels.is_xarray(counts):
+        return counts.expand_dims("table")
+    home = select(backend if is_device_array(counts) else "numpy", counts)
+    return as_float(name, counts, home)[None, ...]
+
+
+def _fault(layout: Layout, faults: Notes, row: int, message: str) -> None:
+    if not layout.shape:
+        raise ValueError(f"{message}.")
+    faults.add(np.array([row]), message)
+
+
+def _position(at: int, times: Any) -> str:
+    return f"position {at}" if times is None else f"index {times[at]}"
+
+
+def _comparison(threshold: Any) -> tuple[Callable[[Array, float], Array], float]:
+    """A number means "above it". Text may begin with >, >=, < or <=."""
+    if not isinstance(threshold, str):
+        return operator.gt, checks.number("A threshold", threshold)
+    sign = re.match(r"\s*([<>]=?)", threshold)
+    try:
+        level = float(threshold[sign.end() if sign else 0 :])
+    except ValueError:
+        raise ValueError(
+            f'A threshold must be a number, or text such as ">=5" or "<0", but is {threshold!r}.'
+        ) from None
+    return _COMPARISONS[sign[1] if sign else ">"], checks.number("A threshold", level)
+
+
+def _is_float32(values: Any) -> bool:
+    dtypes = values.dtypes if hasattr(values, "columns") else [getattr(values, "dtype", "")]
+    return all(str(dtype).lower().endswith("float32") for dtype in dtypes)

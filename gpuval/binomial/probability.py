@@ -1,0 +1,237 @@
+"""Probability forecasts: observed frequency per class, and the Brier score with its parts."""
+
+from dataclasses import dataclass, field
+from numbers import Real
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from gpuval.backend import Array, progress, to_host
+from gpuval.backend.dispatch import NUMPY
+from gpuval.binomial.inputs import ROUNDING, Outcomes, Pairs, Probabilities, Threshold, read_pairs
+from gpuval.binomial.intervals import IntervalRule, ratio
+from gpuval.boundary import Layout, Result, as_float, checks
+from gpuval.boundary.result import NOT_A_COLUMN
+
+MOST_CLASSES = 2000
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Classes(Result):
+    """The reliability diagram. Fields have the batch's shape and then an axis of classes.
+
+    A class holds the probabilities from `start` up to but not including `stop`; the last includes
+    it. `start` and `stop` are the same for every series. A class is `off` when its mean
+    `probability` lies outside the interval from `low` to `high` of its observed `frequency`.
+    """
+
+    start: np.ndarray
+    stop: np.ndarray
+    n: Array
+    events: Array
+    probability: Array
+    frequency: Array
+    low: Array
+    high: Array
+    off: Array
+
+    def to_frame(self) -> Any:
+        """A pandas DataFrame with a row per series and class."""
+        import pandas as pd
+
+        shape = (*self._layout.shape, len(self.start))
+        columns = {
+            k: np.broadcast_to(to_host(x), shape).ravel() for k, x in self._columns().items()
+        }
+        return pd.DataFrame(columns, index=self._layout.index().repeat(shape[-1]))
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Reliability(Result):
+    """brier = reliability − resolution + uncertainty, exactly, for any classes.
+
+    With p the probability, o the outcome, and means over a class (k) or over everything:
+
+    brier         mean (p − o)²
+    reliability   mean (p̄ₖ − ōₖ)²
+    resolution    mean (ōₖ − ō)² + within_class
+    within_class  mean 2(p − p̄ₖ)(o − ōₖ) − (p − p̄ₖ)², which is 0 for classes of one value
+    uncertainty   ō(1 − ō), with ō the `base_rate`
+    brier_skill   1 − brier / uncertainty
+
+    This is Murphy's (1973) decomposition with the generalised resolution of Stephenson, Coelho and
+    Jolliffe (2008). `n_off` counts the classes that are off. Among ten, one often is by chance, so
+    `calibration_pvalue` allows for their number: it is the smallest two-sided exact binomial
+    p-value of a class, times the number of classes in use.
+    """
+
+    n: Array
+    base_rate: Array
+    brier: Array
+    brier_skill: Array
+    reliability: Array
+    resolution: Array
+    uncertainty: Array
+    within_class: Array
+    n_off: Array
+    calibration_pvalue: Array
+    classes: Classes = field(metadata=NOT_A_COLUMN)
+    confidence: float
+    method: str
+    backend: str
+    notes: Array
+
+
+def reliability(
+    observed: Any,
+    probability: Any,
+    *,
+    bins: Any = 10,
+    confidence: float = 0.95,
+    method: str = "exact",
+    threshold: Threshold = None,
+    axis: int = -1,
+    dim: str | None = None,
+    backend: str = "auto",
+) -> Reliability:
+    """Compare forecast probabilities with how often the event then happened.
+
+    `bins` is a number of equal classes, their edges from 0 to 1, or "distinct" for a class per
+    value issued. `threshold` turns the observed numbers into events. The rest is as in `verify`.
+    """
+    rule = IntervalRule(confidence, method)
+    sides = Outcomes("observed", observed, threshold), Probabilities("probability", probability)
+    return reliability_of_pairs(read_pairs(*sides, axis=axis, dim=dim, backend=backend), bins, rule)
+
+
+def reliability_of_pairs(pairs: Pairs, bins: Any, rule: IntervalRule) -> Reliability:
+    layout, xp = pairs.layout, pairs.layout.backend.xp
+    start, stop = _class_edges(bins, pairs)
+    n, events, expected = _class_sums(pairs, start)
+    error = pairs.forecast - pairs.observed
+    classes = _classes(n, events, expected, rule)
+    columns = _brier_parts(n, events, expected, to_host(xp.sum(error * error, axis=1)))
+    columns["n_off"] = classes["off"].sum(axis=1)
+    columns["calibration_pvalue"] = _calibration_pvalue(n, events, classes["probability"])
+    columns["notes"] = _notes(pairs, columns, rule)
+    return Reliability(
+        **{name: layout.restore(values) for name, values in columns.items()},
+        classes=_restore_classes(start, stop, classes, layout),
+        confidence=rule.confidence,
+        method=rule.method,
+        backend=layout.backend.name,
+        _layout=layout,
+    )
+
+
+def _class_edges(bins: Any, pairs: Pairs) -> tuple[np.ndarray, np.ndarray]:
+    if isinstance(bins, str) and bins == "distinct":
+        values = _distinct_values(pairs)
+        return values, values
+    if isinstance(bins, Real):
+        count = checks.whole_number("bins", bins, 1, MOST_CLASSES)
+        edges = np.arange(count + 1) / count
+    else:
+        edges = np.empty(0) if isinstance(bins, str) else as_float("bins", bins, NUMPY).copy()
+    rising = edges.ndim == 1 and edges.size > 1 and (np.diff(edges) > 0).all()
+    if not rising or edges[0] != 0 or abs(edges[-1] - 1) > ROUNDING:
+        raise ValueError(
+            f'bins must be a count, "distinct", or edges that rise from 0 to 1, but is {bins!r}.'
+        )
+    return edges[:-1], edges[1:]
+
+
+def _distinct_values(pairs: Pairs) -> np.ndarray:
+    xp = pairs.layout.backend.xp
+    values = np.unique(to_host(xp.unique_values(pairs.forecast[pairs.valid])).round(12))
+    values = values[np.diff(values, prepend=-1) > ROUNDING * values]
+    if values.size > MOST_CLASSES:
+        raise ValueError(
+            f"There are {values.size:,} distinct probabilities, and at most {MOST_CLASSES:,} "
+            "classes. Give bins as a count or as edges."
+        )
+    return values if values.size else np.zeros(1)
+
+
+def _class_sums(pairs: Pairs, start: np.ndarray) -> np.ndarray:
+    """The cases, the events and the sum of the probabilities, as (3, series, class)."""
+    xp = pairs.layout.backend.xp
+    left, sums = pairs.valid, []
+    for done, next_start in enumerate([*start[1:].tolist(), np.inf]):
+        progress.report("Classes", done / len(start))
+        inside = left & (pairs.forecast < next_start * (1 - ROUNDING) - 1e-12)
+        left = left ^ inside
+        weight = xp.astype(inside, xp.float64)
+        sums.append(
+            xp.stack([xp.vecdot(weight, x) for x in (weight, pairs.observed, pairs.forecast)])
+        )
+    return to_host(xp.stack(sums, axis=-1))
+
+
+def _classes(
+    n: np.ndarray, events: np.ndarray, expected: np.ndarray, rule: IntervalRule
+) -> dict[str, np.ndarray]:
+    probability = np.minimum(ratio(expected, n), 1)
+    low, high = rule.limits(events, n)
+    return {
+        "n": n.astype(np.int64),
+        "events": events.astype(np.int64),
+        "probability": probability,
+        "frequency": ratio(events, n),
+        "low": low,
+        "high": high,
+        "off": (probability < low) | (probability > high),
+    }
+
+
+def _restore_classes(
+    start: np.ndarray, stop: np.ndarray, classes: dict[str, np.ndarray], layout: Layout
+) -> Classes:
+    restored = {name: layout.restore(values, "class") for name, values in classes.items()}
+    return Classes(start=start, stop=stop, **restored, _layout=layout)
+
+
+def _brier_parts(
+    n: np.ndarray, events: np.ndarray, expected: np.ndarray, squared_error: np.ndarray
+) -> dict[str, np.ndarray]:
+    total = n.sum(axis=1)
+
+    def mean_square(class_values: np.ndarray) -> np.ndarray:
+        return ratio(np.nansum(n * class_values**2, axis=1), total)
+
+    base_rate, brier = ratio(events.sum(axis=1), total), ratio(squared_error, total)
+    uncertainty = base_rate * (1 - base_rate)
+    miscalibration = mean_square(ratio(expected - events, n))
+    resolution = miscalibration + uncertainty - brier
+    return {
+        "n": total.astype(np.int64),
+        "base_rate": base_rate,
+        "brier": brier,
+        "brier_skill": 1 - ratio(brier, uncertainty),
+        "reliability": miscalibration,
+        "resolution": resolution,
+        "uncertainty": uncertainty,
+        "within_class": resolution - mean_square(ratio(events, n) - base_rate[:, None]),
+    }
+
+
+def _calibration_pvalue(n: np.ndarray, events: np.ndarray, p: np.ndarray) -> np.ndarray:
+    """Bonferroni over the classes. Probabilities that vary within one only make it cautious."""
+    at_least = np.where(events == 0, 1, special.betainc(events, n - events + 1, p))
+    at_most = np.where(events == n, 1, special.betainc(n - events, events + 1, 1 - p))
+    smallest = np.minimum(at_least, at_most).min(axis=1)
+    used = np.count_nonzero(n, axis=1)
+    return np.where(used > 0, np.minimum(2 * smallest * used, 1), np.nan)
+
+
+def _notes(pairs: Pairs, columns: dict[str, np.ndarray], rule: IntervalRule) -> np.ndarray:
+    notes = pairs.faults
+    notes.add((columns["n"] == 0) & (notes.texts == ""), "no complete pairs")
+    notes.add(columns["uncertainty"] == 0, "only one outcome was observed, so skill is undefined")
+    notes.add(columns["brier_skill"] <= 1e-12, "no better than always forecasting the base rate")
+    notes.add(
+        columns["calibration_pvalue"] <= 1 - rule.confidence,
+        "frequencies differ from the probabilities by more than chance",
+    )
+    return notes.texts

@@ -1,0 +1,99 @@
+"""`gpuval verify`: how far to trust yes/no and probability forecasts."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from gpuval.cli import options
+from gpuval.cli.terminal import showing_progress
+
+
+def _option(flag: str, metavar: str, text: str) -> Any:
+    return typer.Option(flag, metavar=metavar, help=text)
+
+
+def _count(flag: str, text: str) -> Any:
+    return _option(flag, "N|COL", f"{text}: a count, or with FILE a column of counts.")
+
+
+def verify(
+    file: Annotated[
+        Path | None, typer.Argument(metavar="[FILE]", help="A table of forecasts, or of counts.")
+    ] = None,
+    observed: Annotated[
+        str | None, _option("--observed", "COL", "What happened: 1/0, yes/no or true/false.")
+    ] = None,
+    forecast: Annotated[str | None, _option("--forecast", "COL,COL", "Yes/no forecasts.")] = None,
+    probability: Annotated[
+        str | None, _option("--probability", "COL,COL", "Probability forecasts, from 0 to 1.")
+    ] = None,
+    percent: Annotated[
+        bool, typer.Option("--percent", help="The probabilities run from 0 to 100.")
+    ] = False,
+    by: options.By = None,
+    threshold: Annotated[
+        str | None,
+        _option("--threshold", "T", "Turn numbers into events: 5 (above 5), '>=5', '<0' or '<=0'."),
+    ] = None,
+    observed_threshold: Annotated[
+        str | None, _option("--observed-threshold", "T", "A threshold for --observed alone.")
+    ] = None,
+    forecast_threshold: Annotated[
+        str | None, _option("--forecast-threshold", "T", "A threshold for --forecast alone.")
+    ] = None,
+    bins: Annotated[
+        str | None,
+        _option("--bins", "B", "Classes: a count (10), edges such as 0,0.2,0.5,1, or distinct."),
+    ] = None,
+    hits: Annotated[str | None, _count("--hits", "Forecast and observed")] = None,
+    false_alarms: Annotated[str | None, _count("--false-alarms", "Forecast only")] = None,
+    misses: Annotated[str | None, _count("--misses", "Observed only")] = None,
+    correct_negatives: Annotated[str | None, _count("--correct-negatives", "Neither")] = None,
+    accuracy: Annotated[
+        float | None, _option("--accuracy", "A", "Give the sample size for an interval of +/- A.")
+    ] = None,
+    sample_size: Annotated[
+        int | None, _option("--sample-size", "N", "Give the accuracy that N forecasts reach.")
+    ] = None,
+    confidence: Annotated[float, _option("--confidence", "C", "Of the intervals.")] = 0.95,
+    method: Annotated[str, _option("--method", "NAME", "exact, wilson or bolognesi.")] = "exact",
+    alpha: options.Alpha = 0.05,
+    missing: options.Missing = None,
+    output: options.Output = None,
+    classes: Annotated[
+        Path | None, _option("--classes", "FILE", "Write a row per class of probability.")
+    ] = None,
+    backend: options.Backend = "auto",
+) -> None:
+    """Verify yes/no or probability forecasts, or size a verification sample."""
+    from gpuval.cli import keyed, verify_results, verify_summary
+    from gpuval.tables import write_table
+
+    request = verify_results.Request(
+        file=file,
+        observed=observed,
+        forecast=forecast,
+        probability=probability,
+        percent=percent,
+        by=by,
+        threshold=threshold,
+        observed_threshold=observed_threshold,
+        forecast_threshold=forecast_threshold,
+        bins=bins,
+        hits=hits,
+        false_alarms=false_alarms,
+        misses=misses,
+        correct_negatives=correct_negatives,
+        accuracy=accuracy,
+        sample_size=sample_size,
+        missing=missing,
+        classes=classes,
+    )
+    keyed.check_outputs({"--output": output, "--classes": classes}, [file])
+    with showing_progress():
+        found = verify_results.compute(request, confidence, method, alpha, backend)
+    for path, frame in ((output, found.frame), (classes, found.classes)):
+        if path is not None:
+            write_table(frame, path)
+    verify_summary.show(found)

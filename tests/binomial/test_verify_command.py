@@ -1,0 +1,95 @@
+import pandas as pd
+import pytest
+
+FORECASTS = """site,obs,a,b,chance,rain
+x,Yes,1,no,90,7
+y,TRUE,1,no,60,0.2
+x,no,0,no,10,0
+x,yes,0,no,,3
+y,0,1,no,50,0
+"""
+COUNTS = ["--hits", 300, "--false-alarms", 100, "--misses", 50, "--correct-negatives", 1000]
+
+
+@pytest.fixture
+def file(tmp_path):
+    (tmp_path / "in.csv").write_text(FORECASTS)
+    return tmp_path / "in.csv"
+
+
+@pytest.fixture
+def out(tmp_path):
+    return tmp_path / "out.csv"
+
+
+def test_four_counts(cli, out):
+    ran = cli("verify", *COUNTS, "-o", out)
+    assert "not invalidated" in ran.out
+    assert pd.read_csv(out).loc[0, ["occurrence_correct", "correct_n"]].tolist() == [0.75, 1450]
+
+
+def test_a_row_per_series_and_model(cli, file, out):
+    ran = cli("verify", file, "--forecast", "a,b", "--by", "site", "-o", out)
+    table = pd.read_csv(out)
+    assert (table.columns[0], table.columns[-1]) == ("site", "notes")
+    assert table[["site", "model", "hits", "misses"]].to_numpy().tolist() == [
+        ["x", "a", 1, 1],
+        ["x", "b", 0, 2],
+        ["y", "a", 1, 0],
+        ["y", "b", 0, 1],
+    ]
+    assert "2 series: the forecast is always no" in ran.out
+
+
+def test_a_threshold_for_one_side(cli, file, out):
+    options = ["--observed", "rain", "--observed-threshold", ">=0.2", "--forecast", "a"]
+    cli("verify", file, *options, "-o", out)
+    assert pd.read_csv(out).loc[0, "hits":"correct_negatives"].tolist() == [2, 1, 1, 1]
+
+
+def test_percentages_and_classes(cli, file, out, tmp_path):
+    options = ["--probability", "chance", "--percent", "--bins", "0,0.5,1"]
+    cli("verify", file, *options, "-o", out, "--classes", tmp_path / "classes.csv")
+    assert pd.read_csv(out)["brier"][0] == pytest.approx((0.01 + 0.16 + 0.01 + 0.25) / 4)
+    classes = pd.read_csv(tmp_path / "classes.csv")
+    assert classes[["start", "n", "events"]].to_numpy().tolist() == [[0, 1, 0], [0.5, 3, 2]]
+
+
+def test_a_table_of_counts_goes_on_past_a_bad_row(cli, file, out):
+    file.write_text("site,hits,false_alarms,misses,cn\nx,1,-2,3,4\ny,300,100,50,1000\n")
+    assert cli("verify", file, "--correct-negatives", "cn", "--by", "site", "-o", out).code == 0
+    table = pd.read_csv(out)
+    assert table["verdict"].tolist() == ["undetermined", "not invalidated"]
+    assert "false_alarms must not be negative, but is -2 at" in table["notes"][0]
+    assert table["notes"][0].endswith("line 2")
+
+
+def test_sample_size_and_accuracy(cli):
+    paper = ["--method", "bolognesi"]
+    assert "1,878 forecasts" in cli("verify", "--accuracy", 0.03, "--confidence", 0.99, *paper).out
+    assert "+/- 0.1 " in cli("verify", "--sample-size", 100, *paper).out
+
+
+@pytest.mark.parametrize(
+    ("options", "parts"),
+    [
+        (["--probability", "chance"], ["90 at", "line 2", "--percent"]),
+        (["--observed", "rain", "--forecast", "a"], ["7 at", "line 2", "--observed-threshold"]),
+        (["--forecast", "site"], ["'x' at", "line 2"]),
+        (["--forecast", "b", "--threshold", "1"], ["needs numbers"]),
+        (["--forecast", "a", "--bins", "5"], ["--bins does not apply"]),
+        (["--forecast", "a", "--probability", "chance"], ["--forecast does not apply"]),
+        (["--forecast", "a", "--confidence", "95"], ["--confidence", "0.95"]),
+        ([], ["--probability", "--forecast"]),
+    ],
+)
+def test_bad_input(cli, file, out, options, parts):
+    ran = cli("verify", file, *options, "-o", out)
+    assert ran.code == 2
+    assert [part for part in parts if part not in ran.err] == []
+    assert not out.exists()
+
+
+def test_bad_counts(cli):
+    assert "lack --correct-negatives" in cli("verify", *COUNTS[:-2]).err
+    assert "-5" in cli("verify", *COUNTS[:-1], -5).err
