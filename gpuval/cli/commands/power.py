@@ -1,0 +1,81 @@
+"""`gpuval power`: would a sampling plan notice a change?"""
+
+from typing import Annotated, Any
+
+import typer
+
+from gpuval.cli import options
+from gpuval.cli.terminal import showing_progress
+
+
+def _option(flag: str, metavar: str, text: str) -> Any:
+    return typer.Option(flag, metavar=metavar, help=text)
+
+
+def power(
+    fit_times: Annotated[
+        str | None, _option("--fit-times", "LIST", "Such as 0,3,6,12 or 1:10 or 0:24:3, or dates.")
+    ] = None,
+    new_times: Annotated[str | None, _option("--new-times", "LIST", "The times to test.")] = None,
+    fitting_replicates: Annotated[
+        int | None,
+        _option(
+            "--fitting-replicates",
+            "R",
+            "Units at each fitting time (1). With --target, the most (20).",
+        ),
+    ] = None,
+    validation_replicates: Annotated[
+        int | None,
+        _option(
+            "--validation-replicates",
+            "R",
+            "Units at each new time (1). With --target, the most (20).",
+        ),
+    ] = None,
+    test: Annotated[
+        str | None,
+        _option("--test", "NAME", "individuals, xbar, s or xbar/s. Without it, all that apply."),
+    ] = None,
+    mean_shift: Annotated[
+        str | None, _option("--mean-shift", "LIST", "Moves of the mean, in standard deviations.")
+    ] = None,
+    sd_ratio: Annotated[
+        str | None, _option("--sd-ratio", "LIST", "New standard deviations over the old.")
+    ] = None,
+    degree: Annotated[
+        int | None, _option("--degree", "D", "Of the polynomial in time (1).")
+    ] = None,
+    target: Annotated[
+        float | None, _option("--target", "POWER", "Find the smallest plan with this power.")
+    ] = None,
+    paper_tables: Annotated[
+        bool, typer.Option("--paper-tables", help="Simulate the nine tables of Hamada and Abes.")
+    ] = False,
+    simulations: Annotated[int, _option("--simulations", "N", "Runs for each figure.")] = 10_000,
+    alpha: options.Alpha = 0.05,
+    seed: options.Seed = None,
+    output: options.Output = None,
+    backend: options.Backend = "auto",
+) -> None:
+    """Simulate the type I error and power of a surveillance plan, or find the smallest plan."""
+    from gpuval.cli import power_results, power_summary
+    from gpuval.tables import check_output, write_table
+
+    check_output(output, [])
+    request = power_results.Request(
+        fit_times=fit_times,
+        new_times=new_times,
+        fitting_replicates=fitting_replicates,
+        validation_replicates=validation_replicates,
+        test=test,
+        mean_shift=mean_shift,
+        sd_ratio=sd_ratio,
+        degree=degree,
+        target=target,
+    )
+    with showing_progress():
+        found = power_results.compute(request, paper_tables, simulations, alpha, seed, backend)
+    if output is not None:
+        write_table(found.frame, output)
+    power_summary.show(found)

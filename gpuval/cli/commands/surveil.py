@@ -1,0 +1,73 @@
+"""`gpuval surveil`: does an ageing population still follow its model?"""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from gpuval.cli import options
+from gpuval.cli.terminal import showing_progress
+
+
+def surveil(
+    file: Annotated[
+        Path, typer.Argument(metavar="FILE", help="All the measurements, or those to fit.")
+    ],
+    new: Annotated[
+        Path | None, typer.Argument(metavar="[NEW]", help="The measurements to test.")
+    ] = None,
+    time: Annotated[
+        str | None, typer.Option("--time", metavar="COL", help="The age, time or date.")
+    ] = None,
+    value: Annotated[
+        str | None, typer.Option("--value", metavar="COL,COL", help="The measured properties.")
+    ] = None,
+    cutoff: Annotated[
+        str | None,
+        typer.Option(
+            "--cutoff",
+            metavar="T,T",
+            help="Fit up to and including T, and test the rest. Several give a cycle of periods.",
+        ),
+    ] = None,
+    period: Annotated[
+        str | None,
+        typer.Option(
+            "--period",
+            metavar="P",
+            help="After the cut-off, test and refit every P. For dates: 4y, 6m or 90d.",
+        ),
+    ] = None,
+    by: options.By = None,
+    degree: Annotated[
+        int, typer.Option("--degree", metavar="D", help="Of the polynomial in time.")
+    ] = 1,
+    covariates: Annotated[
+        str | None, typer.Option("--covariates", metavar="COL,COL", help="More predictors.")
+    ] = None,
+    alpha: options.Alpha = 0.05,
+    missing: options.Missing = None,
+    output: options.Output = None,
+    points: Annotated[
+        Path | None,
+        typer.Option("--points", metavar="FILE", help="Write each value and mean with its limits."),
+    ] = None,
+    backend: options.Backend = "auto",
+) -> None:
+    """Test new measurements against a trend fitted to earlier ones."""
+    from gpuval.cli import keyed, surveil_results, surveil_summary
+    from gpuval.tables import read_table, write_table
+
+    keyed.check_outputs({"--output": output, "--points": points}, [file, new])
+    if new is None and cutoff is None:
+        raise ValueError("Pass --cutoff T to fit up to that time, or a second table to test.")
+    if new is not None and (cutoff is not None or period is not None):
+        raise ValueError("--cutoff and --period divide one table. With two, leave them out.")
+    tables = [read_table(path, missing=options.split(missing)) for path in (file, new) if path]
+    columns = surveil_results.Columns(time, *map(options.split, (value, by, covariates)))
+    with showing_progress():
+        found = surveil_results.compute(tables, columns, cutoff, period, degree, alpha, backend)
+    for path, frame in ((output, found.frame), (points, found.points)):
+        if path is not None:
+            write_table(frame, path)
+    surveil_summary.show(found)

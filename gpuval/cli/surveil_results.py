@@ -1,0 +1,244 @@
+"""The results of `gpuval surveil`: from one table and cut-offs, or from two tables."""
+
+import datetime
+import itertools
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gpuval import regression
+from gpuval.boundary import checks
+from gpuval.cli.keyed import require_free_names, with_keys
+from gpuval.cli.options import split
+from gpuval.regression.model import HIGHEST_DEGREE
+from gpuval.regression.times import require_same_kind, show
+from gpuval.tables import Table
+
+_TIME_NAMES = ["time", "age", "date", "year", "month", "day", "hours"]
+_VALUE_NAMES = ["value", "response", "measurement", "y"]
+_PERIOD_UNITS = {"y": "years", "m": "months", "w": "weeks", "d": "days"}
+_MOST_PERIODS = 1000
+
+
+@dataclass(frozen=True)
+class Columns:
+    time: str | None
+    values: list[str]
+    by: list[str]
+    covariates: list[str]
+
+
+@dataclass(frozen=True)
+class Findings:
+    """`periods` holds each period's tests of all the `series`, which has a row of keys for each.
+
+    `frame` has a row per series and period, and `points` one per value or mean that was tested.
+    """
+
+    series: Any
+    periods: Sequence[regression.ValidationTests]
+    frame: Any
+    points: Any
+    model: str
+    file_notes: list[str]
+
+
+@dataclass(frozen=True)
+class _Series:
+    """A table as (series, point) arrays, with a series for each group and property."""
+
+    keys: Any
+    time_column: str
+    times: np.ndarray
+    values: np.ndarray
+    covariates: dict[str, np.ndarray]
+    notes: list[str]
+
+    def matching(self, keys: Any) -> "_Series":
+        """The series that `keys` names, empty where the table has none."""
+        rows = pd.MultiIndex.from_frame(self.keys).get_indexer(pd.MultiIndex.from_frame(keys))
+
+        def pick(x: np.ndarray) -> np.ndarray:
+            return np.asarray(np.vstack([x, np.full((1, x.shape[1]), None, x.dtype)])[rows])
+
+        covariates = {name: pick(x) for name, x in self.covariates.items()}
+        times, values = pick(self.times), pick(self.values)
+        return replace(self, keys=keys, times=times, values=values, covariates=covariates)
+
+
+def compute(
+    tables: Sequence[Table],
+    columns: Columns,
+    cutoff: str | None,
+    period: str | None,
+    degree: int,
+    alpha: float,
+    backend: str,
+) -> Findings:
+    settings: dict[str, Any] = {
+        "degree": checks.whole_number("--degree", degree, 0, HIGHEST_DEGREE),
+        "alpha": checks.fraction("--alpha", alpha),
+        "backend": backend,
+    }
+    read = [_read(table, columns, tables[0]) for table in tables]
+    keys, cutoffs = read[0].keys, None
+    if cutoff is None:
+        keys, periods = _two_tables(read[0], read[1], [table.name for table in tables], settings)
+    else:
+        cutoffs = _cutoffs(cutoff, period, read[0].times)
+        data = read[0].times, read[0].values
+        periods = regression.cycle(
+            *data, cutoffs=cutoffs, covariates=read[0].covariates, **settings
+        ).periods
+    frame = _stack(periods, cutoffs, regression.ValidationTests.to_frame)
+    if (frame["verdict"] == "undetermined").all():
+        raise ValueError(f"{tables[0].name}: nothing can be tested: {frame['notes'].iloc[0]}.")
+    points = _stack(periods, cutoffs, _points)
+    require_free_names(list(keys), [*frame, *points])
+    require_free_names(list(points.columns[points.columns.duplicated()]), points)
+    return Findings(
+        keys,
+        periods,
+        with_keys(keys, _without_idle_periods(frame)),
+        with_keys(keys, points),
+        _describe(degree, read[0]),
+        [note for series in read for note in series.notes],
+    )
+
+
+def _read(table: Table, columns: Columns, first: Table) -> _Series:
+    """Columns are called what the `first` table calls them, so that two tables' series match."""
+
+    def named(names: list[str], flag: str) -> dict[str, str]:
+        return {first.column(name, flag): table.column(name, flag) for name in names}
+
+    time = table.column(first.find(columns.time, _TIME_NAMES, "--time") or "", "--time")
+    properties = named(
+        columns.values or [first.find(None, _VALUE_NAMES, "--value") or ""], "--value"
+    )
+    by = named(columns.by, "--by")
+    require_free_names(list(by), ["property"])
+    groups, times = table.groups(list(by.values())), table.times(time)
+    values = np.stack([table.numbers(column) for column in properties.values()])
+    extra = {k: table.numbers(x) for k, x in named(columns.covariates, "--covariates").items()}
+
+    def for_each_property(column: np.ndarray) -> np.ndarray:
+        return np.repeat(groups.padded(column), len(values), axis=0)
+
+    keys = groups.keys.set_axis(list(by), axis=1).loc[lambda x: x.index.repeat(len(values))]
+    padded = np.stack([groups.padded(column) for column in values], axis=1)
+    return _Series(
+        keys.assign(property=list(properties) * len(groups)).reset_index(drop=True),
+        time,
+        for_each_property(times),
+        padded.reshape(len(keys), -1),
+        {name: for_each_property(column) for name, column in extra.items()},
+        [*table.notes, *_gap_notes(table, [times, *values, *extra.values()])],
+    )
+
+
+def _gap_notes(table: Table, columns: list[np.ndarray]) -> list[str]:
+    gaps = np.flatnonzero(~np.all([np.isfinite(column) for column in columns], axis=0))
+    if not gaps.size:
+        return []
+    return [f"Points with a gap are left out: {gaps.size:,} rows, from {table.where(int(gaps[0]))}"]
+
+
+def _two_tables(
+    fit: _Series, new: _Series, names: list[str], settings: dict[str, Any]
+) -> tuple[Any, tuple[regression.ValidationTests, ...]]:
+    require_same_kind(
+        {name: x.times.dtype.kind == "M" for name, x in zip(names, (fit, new), strict=True)}
+    )
+    keys = pd.concat([fit.keys, new.keys]).drop_duplicates(ignore_index=True)
+    if len(keys) == len(fit.keys) + len(new.keys):
+        raise ValueError(
+            f"The tables have no series in common: {names[0]} starts with "
+            f"{fit.keys.iloc[0].tolist()} and {names[1]} with {new.keys.iloc[0].tolist()}. "
+            "Check --by."
+        )
+    fit, new = fit.matching(keys), new.matching(keys)
+    settings = settings | {"fit_covariates": fit.covariates, "new_covariates": new.covariates}
+    tests = regression.validation_tests(fit.times, fit.values, new.times, new.values, **settings)
+    return keys, (tests,)
+
+
+def _cutoffs(cutoff: str, period: str | None, times: np.ndarray) -> np.ndarray:
+    known, dated = times[np.isfinite(times)], times.dtype.kind == "M"
+    given = np.array([_time(text, dated) for text in split(cutoff)])
+    if not given.size or (given[1:] <= given[:-1]).any():
+        raise ValueError(f"--cutoff must be one time, or times in rising order, but is {cutoff!r}.")
+    if known.size and not known.min() <= given[0] < known.max():
+        raise ValueError(
+            f"--cutoff {show(given[0])} leaves nothing to fit or nothing to test: the times run "
+            f"from {show(known.min())} to {show(known.max())}."
+        )
+    if period is None or not known.size:
+        return given
+    if given.size > 1:
+        raise ValueError("--period counts from one --cutoff, but there are several.")
+    nth, last = _stepper(period, given[0], dated), known.max()
+    ends = list(itertools.takewhile(lambda end: end < last, map(nth, range(_MOST_PERIODS + 1))))
+    if len(ends) > _MOST_PERIODS:
+        raise ValueError(f"--period {period} gives over {_MOST_PERIODS:,} periods. Lengthen it.")
+    return np.array(ends)
+
+
+def _time(text: str, dated: bool) -> Any:
+    try:
+        if not dated:
+            return checks.number("--cutoff", float(text))
+        if (date := datetime.datetime.fromisoformat(text)).tzinfo is None:
+            return np.datetime64(date, "us")
+    except ValueError:
+        pass
+    wanted = "a date such as 2020-12-31, with no time zone" if dated else "a number"
+    raise ValueError(f"For these times, --cutoff must be {wanted}, but is {text!r}.")
+
+
+def _stepper(period: str, first: Any, dated: bool) -> Callable[[int], Any]:
+    """The k-th cut-off, counted from the `first` so that rounding does not add up."""
+    match = re.fullmatch(r"(\d{1,4}) *([ymwd])" if dated else r"\d*\.?\d+", period.strip().lower())
+    if not match or not float(match[1 if dated else 0]):
+        wanted = "a length such as 4y, 6m, 2w or 90d" if dated else "a number above 0"
+        raise ValueError(f"--period must be {wanted} for these times, but is {period!r}.")
+    if not dated:
+        return lambda k: float(f"{first + k * float(period):.14g}")
+    start, length, unit = pd.Timestamp(first), int(match[1]), _PERIOD_UNITS[match[2]]
+    # A cut-off at the end of a month stays at the end: 30 June and six months is 31 December.
+    ahead = pd.Timedelta(days=int(start.is_month_end))
+    return lambda k: (start + ahead + pd.DateOffset(**{unit: k * length}) - ahead).to_datetime64()
+
+
+def _stack(
+    periods: Sequence[regression.ValidationTests],
+    cutoffs: np.ndarray | None,
+    view: Callable[[regression.ValidationTests], Any],
+) -> Any:
+    """Each period's `view`, after its cut-off if there is one. The index numbers the series."""
+    if cutoffs is None:
+        return view(periods[0])
+    return pd.concat(map(view, periods), keys=cutoffs, names=["cutoff"]).reset_index("cutoff")
+
+
+def _points(tests: regression.ValidationTests) -> Any:
+    charts = {"individuals": tests.individuals, "xbar": tests.xbar}
+    frames = {name: chart.points() for name, chart in charts.items() if chart is not None}
+    return pd.concat(frames, names=["test"]).reset_index("test", allow_duplicates=True)
+
+
+def _without_idle_periods(frame: Any) -> Any:
+    """A series keeps the periods that it has values in, or else the first, to say it has none."""
+    busy = frame["n_new"] > 0
+    never = ~busy.groupby(level=0).transform("any")
+    return frame[busy | (never & ~frame.index.duplicated())]
+
+
+def _describe(degree: int, series: _Series) -> str:
+    curve = "a straight line" if degree == 1 else f"a polynomial of degree {degree}"
+    trend = f"{curve} in {series.time_column}" if degree else "a constant"
+    return " plus ".join([trend, *series.covariates])

@@ -1,0 +1,49 @@
+"""What `gpuval surveil` prints: the tests of each series and period, and what broke them."""
+
+from typing import Any
+
+from gpuval.cli.keyed import MOST_ROWS_SHOWN, say_rows, say_verdicts
+from gpuval.cli.surveil_results import Findings
+from gpuval.cli.terminal import say, say_notes
+from gpuval.regression.times import show as show_time
+
+_TESTS = {"individuals_pvalue": "p individuals", "xbar_pvalue": "p X-bar", "s_pvalue": "p S"}
+
+
+def show(found: Findings) -> None:
+    frame, points = _readable(found.frame), _readable(found.points)
+    keys = [name for name in [*found.series, "cutoff"] if name in frame]
+    for note in found.file_notes:
+        say(note)
+    say(f"{len(found.series):,} series against {found.model}, alpha {frame['alpha'].iloc[0]:g}\n")
+    worst_first = frame.sort_values("verdict", key=lambda x: x != "invalidated", kind="stable")
+    columns = [*keys, "n_fit", "n_new", *_TESTS.values(), "recommended", "verdict"]
+    say_rows(
+        (worst_first if len(frame) > MOST_ROWS_SHOWN else frame).rename(columns=_TESTS),
+        columns,
+        "--output",
+    )
+    if points["outside"].any():
+        say("\nOutside their limits:")
+        hidden = ("replicates", "pvalue", "outside")
+        say_rows(points[points["outside"]], [x for x in points if x not in hidden], "--points")
+    if frame["s_rejected"].any():
+        say("\nSpread above its limit:")
+        say_rows(frame[frame["s_rejected"]], [*keys, "fit_sd", "s_sd", "s_limit"], "--output")
+    say_verdicts(frame["verdict"])
+    _say_chance(frame[frame["verdict"] != "undetermined"])
+    say_notes(frame["notes"])
+    say(f"\nBackend: {frame['backend'].iloc[0]}")
+
+
+def _say_chance(tested: Any) -> None:
+    expected = (tested["alpha"] * (1 + (tested["recommended"] == "xbar/s"))).sum()
+    say("A verdict follows the recommended tests: X-bar and S, each at alpha, given replicates.")
+    if len(tested) > 1:
+        say(f"If every model held, chance would invalidate up to {expected:,.1f} on average.")
+
+
+def _readable(frame: Any) -> Any:
+    """Times in full: four significant digits would lose the day or the month."""
+    times = [name for name in ("cutoff", "time") if name in frame]
+    return frame.assign(**{x: frame[x].astype("category").map(show_time) for x in times})

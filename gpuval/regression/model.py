@@ -1,0 +1,178 @@
+"""The predictive model: a polynomial in time plus covariates, fitted by least squares."""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from gpuval.backend import (
+    Array,
+    beside,
+    map_beside,
+    namespace,
+    progress,
+    slices,
+    tile_size,
+    to_host,
+)
+from gpuval.linalg import ROUNDING, least_squares, masked_mean
+from gpuval.regression import times as time_axis
+from gpuval.regression.samples import Sample
+
+HIGHEST_DEGREE = 10
+
+
+@dataclass(frozen=True)
+class Model:
+    """What is known per series is on the host, and what is known per point on the device.
+
+    A series with no usable model says why in `faults`, and is NaN in all but `n`.
+    """
+
+    n: np.ndarray
+    df: np.ndarray  # n less the number of coefficients
+    s: np.ndarray  # √(SSE / df)
+    coefficients: np.ndarray
+    fitted: Array  # Ŷ at the fitting points
+    predicted: Array  # Ŷ at the new points
+    leverage: Array  # H = x(XᵀX)⁻¹xᵀ at the new points
+    faults: np.ndarray
+
+
+class _Solution(NamedTuple):
+    """Least squares for a tile of series, before any is judged usable."""
+
+    n: Array
+    sse: Array
+    size: Array  # the sum over the points of the squared terms of Y − Ŷ
+    dependent: Array
+    centre: Array
+    coefficients: Array
+    fitted: Array
+    predicted: Array
+    leverage: Array
+
+
+def fit_model(fit: Sample, new: Sample, degree: int) -> Model:
+    solution = _solve(fit, new, degree)
+    n, sse, size, dependent, centre, coefficients = map(to_host, solution[:6])
+    df = n - dependent.shape[1]
+    # Residuals no larger than the rounding of their terms are no evidence of scatter.
+    usable = (df > 0) & ~dependent.any(axis=1) & (sse > ROUNDING**2 * size)
+    faults = np.full(len(n), "", dtype=object)
+    for row in np.flatnonzero(~usable):
+        fault = design_fault(fit, int(n[row]), dependent[row], centre[row], degree)
+        faults[row] = fault or "the fit is perfect (s = 0), so there are no limits to test against"
+    df, blank = np.where(usable, df, np.nan), np.where(usable, 0.0, np.nan)[:, None]
+    coefficients = _in_powers_of_time(coefficients, centre[:, 0], degree) + blank
+    fitted, predicted, leverage = (x + beside(x, blank) for x in solution[6:])
+    s = np.sqrt(sse / df)
+    return Model(n.astype(np.int64), df, s, coefficients, fitted, predicted, leverage, faults)
+
+
+def predictors(sample: Sample, centre: Array, degree: int) -> Array:
+    """(series, point, predictor): t, (t − centre)², …, then the covariates.
+
+    Plain powers of a year or a date are too nearly alike to be told apart.
+    """
+    higher = [(sample.times - centre) ** k for k in range(2, degree + 1)]
+    columns = namespace(centre).stack([sample.times, *higher, *sample.covariates.values()], axis=-1)
+    return columns if degree else columns[..., 1:]
+
+
+def design_fault(
+    fit: Sample, n: int, dependent: np.ndarray, centre: np.ndarray, degree: int
+) -> str | None:
+    """Why one series' `n` fitting points cannot give a model and an s, whatever their values."""
+    if n <= len(dependent):
+        return f"too few fitting points: {n}, and the model needs at least {len(dependent) + 1}"
+    if not dependent.any():
+        return None
+    first = int(np.argmax(dependent))
+    if first > degree:
+        name = list(fit.covariates)[first - degree - 1]
+        return f"the covariate {name} is constant, or follows from time and the other covariates"
+    if first == 1:
+        time = time_axis.show(fit.shown_times(centre)[0])
+        return f"the fitting points have one distinct time ({time}), so they show no trend"
+    return f"too few distinct fitting times: degree {degree} needs at least {degree + 1}"
+
+
+def _solve(fit: Sample, new: Sample, degree: int) -> _Solution:
+    size, points = fit.values.shape[0], fit.values.shape[1] + new.values.shape[1]
+    tiles = slices(size, tile_size(fit.values) // points) or [slice(None)]
+
+    def one_tile(rows: slice) -> _Solution:
+        parts = fit.map(lambda x: x[rows, :]), new.map(lambda x: x[rows, :])
+        return _line(*parts) if degree == 1 and not fit.covariates else _any_model(*parts, degree)
+
+    solved = []
+    for solution in map_beside(fit.values, one_tile, tiles):
+        solved.append(solution)
+        progress.report("Fitting", len(solved) / len(tiles))
+    return _Solution(*map(namespace(fit.values).concat, zip(*solved, strict=True)))
+
+
+def _line(fit: Sample, new: Sample) -> _Solution:
+    """What `_any_model` gives for a straight line: b = Sₜᵧ/Sₜₜ and H = 1/n + (t − t̄)²/Sₜₜ."""
+    xp, used = namespace(fit.values), fit.present()
+    weight = xp.astype(used, xp.float64)
+    n = xp.vecdot(weight, weight)
+    share = (1 / xp.clip(n, min=1.0))[:, None]
+    (centre, t), (level, y) = (_centred(x, used, weight, share) for x in (fit.times, fit.values))
+    spread, offset = xp.vecdot(t, t), n * centre[:, 0] ** 2
+    one_time = spread <= ROUNDING**2 * offset
+    divisor = xp.where(one_time, xp.inf, spread)[:, None]
+    slope = xp.vecdot(t, y)[:, None] / divisor
+    residuals, ahead = y - slope * t, new.times - centre
+    return _Solution(
+        n=n,
+        sse=xp.vecdot(residuals, residuals),
+        size=xp.vecdot(y, y) + n * level[:, 0] ** 2 + slope[:, 0] ** 2 * (spread + offset),
+        dependent=xp.stack([n == 0, one_time], axis=1),
+        centre=centre,
+        coefficients=xp.concat([level - slope * centre, slope], axis=1),
+        fitted=fit.values - residuals,
+        predicted=level + slope * ahead,
+        leverage=share + ahead * ahead / divisor,
+    )
+
+
+def _centred(values: Array, used: Array, weight: Array, share: Array) -> tuple[Array, Array]:
+    """The mean, and the values about it with 0 in gaps. A second pass takes off its rounding."""
+    xp = namespace(values)
+    mean, rest = 0.0, xp.where(used, values, 0.0)
+    for _ in range(2):
+        step = xp.vecdot(rest, weight)[:, None] * share
+        mean, rest = mean + step, rest - step * weight
+    return mean, rest
+
+
+def _any_model(fit: Sample, new: Sample, degree: int) -> _Solution:
+    xp = namespace(fit.values)
+    centre = masked_mean(fit.times, fit.present())
+    known, wanted = predictors(fit, centre, degree), predictors(new, centre, degree)
+    solved = least_squares(known, fit.values)
+    squares = fit.values**2 + (known**2 @ solved.coefficients[:, 1:, None] ** 2)[..., 0]
+    in_gaps = 0.0 * new.values
+    return _Solution(
+        n=solved.n,
+        sse=solved.sse,
+        size=xp.sum(xp.where(solved.used, squares, 0.0), axis=1),
+        dependent=solved.dependent,
+        centre=centre,
+        coefficients=solved.coefficients,
+        fitted=fit.values - solved.residuals,
+        predicted=solved.predict(wanted) + in_gaps,
+        leverage=solved.leverage(wanted) + in_gaps,
+    )
+
+
+def _in_powers_of_time(coefficients: np.ndarray, centre: np.ndarray, degree: int) -> np.ndarray:
+    """Expand each (t − centre)ᵏ of `predictors` by the binomial theorem."""
+    expanded = coefficients.copy()
+    for k in range(2, degree + 1):
+        for j in range(k):
+            expanded[:, j] += coefficients[:, k] * math.comb(k, j) * (-centre) ** (k - j)
+    return expanded

@@ -1,0 +1,134 @@
+"""The paper's cycle: test a period, refit with it if it passes, and go on to the next."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from gpuval.backend import Array, progress, take, to_host
+from gpuval.backend.dispatch import NUMPY
+from gpuval.boundary import Layout, Notes, Result, as_float, checks
+from gpuval.boundary.notes import join_rows
+from gpuval.boundary.result import NOT_A_COLUMN
+from gpuval.linalg import ROUNDING
+from gpuval.regression import times as time_axis
+from gpuval.regression.model import HIGHEST_DEGREE
+from gpuval.regression.results import ValidationTests
+from gpuval.regression.samples import Sample, read_sample
+from gpuval.regression.validation import VERDICTS, run_tests
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Cycle(Result):
+    """`periods[i]` tests the points after `cutoffs[i]`, up to and including the next cut-off.
+
+    The verdict is "invalidated" when any period's is. Each period has its own α, so false alarms
+    add up over a long cycle.
+    """
+
+    cutoffs: np.ndarray = field(metadata=NOT_A_COLUMN)
+    periods: tuple[ValidationTests, ...] = field(metadata=NOT_A_COLUMN)
+    n_tested: Array
+    n_invalidated: Array
+    verdict: Array
+    backend: str
+    notes: Array
+
+    def to_frame(self) -> Any:
+        """A pandas DataFrame with a row per series and period."""
+        import pandas as pd
+
+        frames = [period.to_frame() for period in self.periods]
+        for frame, cutoff in zip(frames, self.cutoffs, strict=True):
+            frame.insert(0, "cutoff", cutoff)
+        by_series = np.arange(len(frames) * self._layout.size).reshape(len(frames), -1).T
+        return pd.concat(frames).iloc[by_series.ravel()]
+
+
+def cycle(
+    times: Any,
+    values: Any,
+    *,
+    cutoffs: Any,
+    alpha: float = 0.05,
+    degree: int = 1,
+    covariates: Any = None,
+    axis: int = -1,
+    dim: str | None = None,
+    backend: str = "auto",
+) -> Cycle:
+    """Fit up to the first of `cutoffs`, then run `validation_tests` on each period in turn.
+
+    A period that passes joins the fit. One that is invalidated stays out of it, so that later
+    periods still meet the last model that held. One that cannot be tested joins it, with a note.
+    A cut-off belongs to the period before it; dates without a time of day mean those whole days.
+    """
+    alpha = checks.fraction("alpha", alpha)
+    degree = checks.whole_number("degree", degree, 0, HIGHEST_DEGREE)
+    sample, layout = read_sample("", times, values, covariates, axis, dim, backend)
+    ends = _read_cutoffs(cutoffs, sample.dated)
+    periods = _run_periods(sample, layout, ends, degree, alpha)
+
+    verdicts = np.stack([_flat(period.verdict) for period in periods])
+    n_tested, n_invalidated = (
+        (verdicts != "undetermined").sum(0),
+        (verdicts == "invalidated").sum(0),
+    )
+    notes = join_rows(*(_flat(period.notes) for period in periods))
+    if not layout.shape and not n_tested[0]:
+        raise ValueError(f"Nothing can be tested: {notes[0]}.")
+    return Cycle(
+        cutoffs=sample.shown_times(ends),
+        periods=tuple(periods),
+        n_tested=layout.restore(n_tested),
+        n_invalidated=layout.restore(n_invalidated),
+        verdict=layout.restore(VERDICTS[np.where(n_tested > 0, n_invalidated > 0, 2)]),
+        backend=layout.backend.name,
+        notes=layout.restore(notes),
+        _layout=layout,
+    )
+
+
+def _run_periods(
+    sample: Sample, layout: Layout, ends: np.ndarray, degree: int, alpha: float
+) -> list[ValidationTests]:
+    whole_days = sample.dated and (ends == np.floor(ends)).all()
+    times = layout.backend.xp.floor(sample.times) if whole_days else sample.times
+    bounds = [*(ends + ROUNDING * np.abs(ends)).tolist(), np.inf]
+    accepted, periods = times <= bounds[0], []
+    left_out = untested = np.zeros(layout.size, dtype=bool)
+    for i in range(len(ends)):
+        due = (times > bounds[i]) & (times <= bounds[i + 1])
+        notes = Notes(layout.size)
+        notes.add(left_out, "an earlier period was invalidated and is left out of the fit")
+        notes.add(untested, "the fit includes an earlier period that could not be tested")
+        with progress.portion(i / len(ends), (i + 1) / len(ends)):
+            fit, new = _points(sample, accepted), _points(sample, due)
+            periods.append(run_tests(fit, new, layout, degree, alpha, notes))
+        verdict, n_new = _flat(periods[-1].verdict), _flat(periods[-1].individuals.n)
+        failed = verdict == "invalidated"
+        accepted = accepted | (due & layout.backend.asarray(~failed, "bool")[:, None])
+        left_out, untested = (
+            left_out | failed,
+            untested | ((verdict == "undetermined") & (n_new > 0)),
+        )
+    return periods
+
+
+def _read_cutoffs(cutoffs: Any, dated: bool) -> np.ndarray:
+    numbers, are_dates = time_axis.as_numbers("cutoffs", cutoffs)
+    ends = np.atleast_1d(as_float("cutoffs", numbers, NUMPY))
+    if ends.ndim > 1 or not ends.size or not np.isfinite(ends).all() or (np.diff(ends) <= 0).any():
+        raise ValueError(f"cutoffs must be one time, or times in rising order, but is {cutoffs!r}.")
+    time_axis.require_same_kind({"times": dated, "cutoffs": are_dates})
+    return ends
+
+
+def _points(sample: Sample, keep: Array) -> Sample:
+    """The points to `keep`, without the columns that are gaps in every series."""
+    columns = np.flatnonzero(to_host(keep).any(axis=0))
+    return sample.only(keep).map(lambda x: take(x, columns if columns.size else np.zeros(1), 1))
+
+
+def _flat(values: Array) -> np.ndarray:
+    return to_host(values).reshape(-1)

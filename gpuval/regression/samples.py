@@ -1,0 +1,126 @@
+"""Read the measurements of a batch, and pair its fitting series with its new ones."""
+
+import functools
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from gpuval.backend import Array, Backend, namespace, select, take, to_host
+from gpuval.backend.arrays import is_device_array
+from gpuval.boundary import Layout, as_float, labels, read_batch
+from gpuval.regression import times as time_axis
+
+
+@dataclass(frozen=True)
+class Sample:
+    """Arrays of (series, point). A point that lacks any of them is NaN in all."""
+
+    times: Array
+    values: Array
+    covariates: dict[str, Array]
+    dated: bool
+
+    def map(self, change: Callable[[Array], Array]) -> "Sample":
+        covariates = {name: change(x) for name, x in self.covariates.items()}
+        return Sample(change(self.times), change(self.values), covariates, self.dated)
+
+    def only(self, keep: Array) -> "Sample":
+        """The same shape, with gaps where `keep` is False."""
+        xp = namespace(keep)
+        return self.map(lambda x: xp.where(keep, x, xp.nan))
+
+    def present(self) -> Array:
+        return namespace(self.values).isfinite(self.values)
+
+    def shown_times(self, times: Array) -> Array:
+        """`times` as the caller gave them: dates, or numbers."""
+        return time_axis.as_dates(to_host(times)) if self.dated else times
+
+
+def read_sample(
+    prefix: str, times: Any, values: Any, covariates: Any, axis: int, dim: str | None, backend: str
+) -> tuple[Sample, Layout]:
+    """The arguments `prefix`times, `prefix`values and `prefix`covariates."""
+    numbers, dated = time_axis.as_numbers(f"{prefix}times", times)
+    columns = _covariate_columns(f"{prefix}covariates", covariates)
+    inputs = {f"{prefix}times": numbers, f"{prefix}values": values}
+    inputs |= {f"{prefix}covariates[{name!r}]": x for name, x in columns.items()}
+    batch = read_batch(inputs, axis=axis, dim=dim, backend=backend)
+    xp = batch.backend.xp
+    arrays = list(batch.arrays)
+    if not arrays[0].shape[1]:
+        # One gap stands for no points, so that nothing below meets an empty axis.
+        arrays = [batch.backend.asarray(np.full((batch.layout.size, 1), np.nan))] * len(arrays)
+    complete = functools.reduce(xp.logical_and, map(xp.isfinite, arrays))
+    sample = Sample(arrays[0], arrays[1], dict(zip(columns, arrays[2:], strict=True)), dated)
+    return sample.only(complete), batch.layout
+
+
+def pair_samples(
+    fit: tuple[Sample, Layout], new: tuple[Sample, Layout], backend: str
+) -> tuple[Sample, Sample, Layout]:
+    """Give both the same series, paired by label where they have labels, and on one device."""
+    (fit_sample, fit_layout), (new_sample, new_layout) = fit, new
+    time_axis.require_same_kind({"fit_times": fit_sample.dated, "new_times": new_sample.dated})
+    if set(fit_sample.covariates) != set(new_sample.covariates):
+        raise ValueError(
+            "fit_covariates and new_covariates must hold the same covariates, but hold "
+            f"{list(fit_sample.covariates)} and {list(new_sample.covariates)}."
+        )
+    in_order = {name: new_sample.covariates[name] for name in fit_sample.covariates}
+    samples = fit_sample, replace(new_sample, covariates=in_order)
+    own = (x.values for x, layout in (fit, new) if not layout.backend.host_results)
+    home = select(backend, *own)
+    rows, layout = _paired_rows(fit_layout, new_layout)
+    first, second = (_rows_of(x, at, home) for x, at in zip(samples, rows, strict=True))
+    return first, second, replace(layout, backend=home)
+
+
+def _covariate_columns(name: str, covariates: Any) -> dict[str, Any]:
+    if covariates is None:
+        return {}
+    if isinstance(covariates, Mapping) or hasattr(covariates, "columns"):
+        return {str(key): x for key, x in covariates.items()}
+    if not (labels.is_pandas(covariates) or labels.is_xarray(covariates)):
+        home = select("auto" if is_device_array(covariates) else "numpy", covariates)
+        covariates = as_float(name, covariates, home)
+    if covariates.ndim < 2:
+        return {"x1": covariates}
+    return {f"x{j + 1}": covariates[..., j] for j in range(covariates.shape[-1])}
+
+
+def _paired_rows(fit: Layout, new: Layout) -> tuple[list[np.ndarray], Layout]:
+    """Align the row numbers of both as if they were data. A series that one lacks gets NaN."""
+    if fit.labels is None or new.labels is None:
+        try:
+            np.broadcast_shapes(fit.shape, new.shape)
+        except ValueError:
+            raise ValueError(
+                "The axes other than time must broadcast, but the fitting data have series of "
+                f"shape {fit.shape} and the new data of shape {new.shape}."
+            ) from None
+    numbers = {"fit_values": _row_numbers(fit), "new_values": _row_numbers(new)}
+    batch = read_batch(numbers, axis=0, backend="numpy")
+    return [x[:, 0] for x in batch.arrays], batch.layout
+
+
+def _row_numbers(layout: Layout) -> Any:
+    """Each series' number, with its labels, after a time axis of length 1."""
+    numbers = np.arange(layout.size, dtype=float).reshape(layout.shape)
+    if layout.labels is None:
+        return numbers[None]
+    if labels.is_xarray(layout.labels):
+        return layout.labels.copy(data=numbers).expand_dims("_point")
+    import pandas as pd
+
+    return pd.DataFrame(numbers[None], columns=layout.labels)
+
+
+def _rows_of(sample: Sample, rows: np.ndarray, home: Backend) -> Sample:
+    sample = sample.map(home.asarray)
+    if np.array_equal(rows, np.arange(sample.values.shape[0])):
+        return sample
+    found = home.asarray(~np.isnan(rows), "bool")
+    return sample.map(lambda x: take(x, np.nan_to_num(rows))).only(found[:, None])

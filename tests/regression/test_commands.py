@@ -1,0 +1,125 @@
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from gpuval import regression
+
+EXAMPLE = Path(__file__).parents[2] / "examples" / "synthetic_ageing.csv"
+LOTS = ["--value", "strength", "--by", "lot"]
+DESIGN = ["--fit-times", "1:10", "--new-times", "11:14", "--seed", 1]
+
+
+@pytest.fixture
+def table():
+    return pd.read_csv(EXAMPLE)
+
+
+@pytest.fixture
+def run(cli, tmp_path):
+    """Run a command on DataFrames or other arguments, and give back the table it writes."""
+
+    def run(*arguments):
+        arguments = list(arguments)
+        for i, argument in enumerate(arguments):
+            if isinstance(argument, pd.DataFrame):
+                arguments[i] = tmp_path / f"in{i}.csv"
+                argument.to_csv(arguments[i], index=False)
+        ran = cli(*arguments, "-o", tmp_path / "out.csv")
+        assert ran.code == 0, ran.err
+        return pd.read_csv(tmp_path / "out.csv")
+
+    return run
+
+
+def test_the_cycle_finds_the_planted_changes(run, tmp_path):
+    points = tmp_path / "points.csv"
+    found = run("surveil", EXAMPLE, *LOTS, "--cutoff", 10, "--period", 4, "--points", points)
+    assert (found.columns[0], found.columns[-1]) == ("lot", "notes")
+    failed = found[found["verdict"] == "invalidated"]
+    assert failed[["lot", "cutoff"]].to_numpy().tolist() == [["C", 10], ["C", 14], ["D", 14]]
+    assert failed["s_rejected"].tolist() == [False, False, True]
+    assert pd.read_csv(points)["test"].value_counts().to_dict() == {"individuals": 96, "xbar": 32}
+    pd.testing.assert_frame_equal(run("surveil", EXAMPLE, *LOTS, "--cutoff", "10,14"), found)
+
+
+def test_two_tables_are_matched_by_key(run, table):
+    one = run("surveil", table, *LOTS, "--cutoff", 10)
+    fit, new = table.query("year <= 10 and lot != 'D'"), table.query("year > 10 and lot != 'A'")
+    two = run("surveil", fit, new[::-1].rename(columns=str.upper), *LOTS)
+    np.testing.assert_allclose(two["xbar_pvalue"], one["xbar_pvalue"] * [np.nan, 1, 1, np.nan])
+    assert two["notes"][0] == "no new values to test"
+    assert "too few fitting points: 0" in two["notes"][3]
+
+
+def test_properties_polynomials_and_covariates(run, table):
+    table = table.assign(mass=table["strength"] ** 2, heat=np.arange(len(table)) % 2)
+    options = ["--value", "strength,mass", "--by", "lot", "--degree", 2, "--covariates", "heat"]
+    found = run("surveil", table, *options, "--cutoff", 10).set_index(["lot", "property"])
+    lot = table[table["lot"] == "B"]
+    expected = regression.cycle(
+        lot["year"], lot["mass"], cutoffs=10, degree=2, covariates=lot[["heat"]]
+    )
+    assert found.loc[("B", "mass"), "s_pvalue"] == pytest.approx(expected.periods[0].s.pvalue)
+
+
+def test_dates_and_periods_of_months(run, table):
+    table["date"] = pd.to_datetime("2019-12-31") + table.pop("year").map(pd.offsets.MonthEnd)
+    found = run("surveil", table, *LOTS, "--cutoff", "2020-06-30", "--period", "6m")
+    assert found["cutoff"][:2].tolist() == ["2020-06-30", "2020-12-31"]
+    assert found["n_new"].tolist() == [18] * 8
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ([], "Pass --cutoff"),
+        (["--cutoff", 18], "times run from 1 to 18"),
+        (["--cutoff", 1], "one distinct time (1)"),
+        (["--cutoff", "2020-01-01"], "must be a number"),
+        (["--cutoff", "14,10"], "rising order"),
+        (["--cutoff", 10, "--period", 0], "--period must be a number above 0"),
+        (["--cutoff", 10, "--period", 0.001], "over 1,000 periods"),
+        (["--cutoff", 10, "--covariates", "year"], "the covariate year"),
+        ([EXAMPLE, "--cutoff", 10], "leave them out"),
+    ],
+)
+def test_surveil_refuses(cli, options, message):
+    ran = cli("surveil", EXAMPLE, *options, *LOTS)
+    assert ran.code == 2
+    assert message in ran.err
+
+
+def test_power_of_a_design_is_the_librarys(run):
+    found = run("power", *DESIGN, "--validation-replicates", 3, "--mean-shift", "1:2:0.5")
+    new_times, shifts = np.repeat(range(11, 15), 3), [0, 1, 1.5, 2]
+    expected = regression.power(range(1, 11), new_times, mean_shift=shifts, rng=1)
+    assert found.query("test == 'xbar'")["power"].tolist() == pytest.approx(expected.power)
+    assert set(run("power", *DESIGN)["test"]) == {"individuals"}
+
+
+def test_the_smallest_plan(run):
+    plan = run("power", *DESIGN, "--mean-shift", 2, "--sd-ratio", 2, "--target", 0.8)
+    assert plan.loc[0, ["fitting_replicates", "validation_replicates"]].tolist() == [3, 4]
+
+
+def test_one_command_prints_nine_tables(cli):
+    assert cli("power", "--paper-tables", "--simulations", 20).out.count("Table ") == 9
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        (["--test", "s"], "needs replicates"),
+        (["--target", 0.8], "--target needs one --mean-shift"),
+        (["--mean-shift", "3:1"], "A range rises"),
+        (["--mean-shift", "0:1:0"], "A range rises"),
+        (["--sd-ratio", "two"], "--sd-ratio takes numbers"),
+        (["--paper-tables"], "Leave out --fit-times"),
+    ],
+)
+def test_power_refuses(cli, options, message):
+    ran = cli("power", *DESIGN, *options)
+    assert ran.code == 2
+    assert message in ran.err
