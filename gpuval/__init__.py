@@ -1,17 +1,46 @@
 """Does the evidence support this predictive model? For thousands of series at once."""
 
 from importlib import import_module
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from gpuval._version import __version__
 
-__all__ = ["__version__"]
+if TYPE_CHECKING:
+    from gpuval import baselines, binomial, bootstrap, cvse, nulls, regression, subsets
+    from gpuval.metrics.fit import FitIndices, fit_indices
+    from gpuval.permutation.invalidation import InvalidationResult, invalidation_test
 
-_SUBMODULES = {"binomial", "cvse", "nulls", "regression"}
+__all__ = [
+    "FitIndices",
+    "InvalidationResult",
+    "__version__",
+    "baselines",
+    "binomial",
+    "bootstrap",
+    "cvse",
+    "fit_indices",
+    "invalidation_test",
+    "nulls",
+    "regression",
+    "subsets",
+]
+
+_HOMES = {
+    "FitIndices": "gpuval.metrics.fit",
+    "fit_indices": "gpuval.metrics.fit",
+    "InvalidationResult": "gpuval.permutation.invalidation",
+    "invalidation_test": "gpuval.permutation.invalidation",
+}
 
 
 def __getattr__(name: str) -> Any:
     # Names load on first use, so that `gpuval --help` does not wait for NumPy.
-    if name in _SUBMODULES:
+    if name in _HOMES:
+        return getattr(import_module(_HOMES[name]), name)
+    if name in __all__:
         return import_module(f"gpuval.{name}")
     raise AttributeError(f"module 'gpuval' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

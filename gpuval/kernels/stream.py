@@ -91,9 +91,19 @@ class Shuffles:
         return np.asarray(halves[start % 2 :][: stop - start] * choices >> 32)
 
 
+def prepare(draws: Draws, n: int) -> bool:
+    """Load the kernel if all these draws merit it, so that `orders` uses it for each part."""
+    if draws.seed is None or not kernels.worthwhile(len(draws) * n * SECONDS_PER_INDEX):
+        return False
+    from gpuval.kernels import cpu_stream
+
+    cpu_stream.orders(np.zeros(0, dtype=np.uint64), n)
+    return True
+
+
 def orders(draws: Draws, n: int) -> np.ndarray:
     """The drawn permutations of `n` items, a row each."""
-    if draws.seed is not None and kernels.worthwhile(len(draws) * n * SECONDS_PER_INDEX):
+    if prepare(draws, n):
         from gpuval.kernels import cpu_stream
 
         return cpu_stream.orders(draws.keys(), n)

@@ -1,13 +1,22 @@
 """The problem that every permutation engine solves. Engines know sums, not metrics."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import Final
+from typing import Final, TypeAlias
 
-from gpuval.backend import Array
+import numpy as np
+
+from gpuval.backend import Array, namespace
+from gpuval.kernels.stream import Draws
 
 PRODUCT: Final = 0  # x·y
 POWER: Final = 1  # |x − y|^exponent
 AGREEMENT: Final = 2  # x·y + weight·|x·y|
+
+_PER_SERIES = ("x", "y", "weight", "low", "high")
+
+Arrange: TypeAlias = Callable[[Draws], np.ndarray]
+"""Gives the drawn orders, `(draws, n)`, of a null that is not the plain shuffle."""
 
 
 @dataclass(frozen=True)
@@ -35,25 +44,22 @@ class SumProblem:
         return int(self.x.shape[1])
 
     def part(self, rows: slice) -> "SumProblem":
-        return replace(
-            self,
-            x=self.x[rows, :],
-            y=self.y[rows, :],
-            weight=self.weight[rows],
-            low=self.low[rows],
-            high=self.high[rows],
-        )
+        return replace(self, **{name: getattr(self, name)[rows, ...] for name in _PER_SERIES})
+
+    @staticmethod
+    def join(problems: Sequence["SumProblem"]) -> "SumProblem":
+        """Problems of one kind and length as one."""
+        xp = namespace(problems[0].x)
+        arrays = {name: xp.concat([getattr(p, name) for p in problems]) for name in _PER_SERIES}
+        return replace(problems[0], **arrays)
 
     def terms(self, x: Array, y: Array) -> Array:
-        """The terms of arrays that broadcast, with the series along their first axis."""
+        """The terms, with the series along the last axis. `y` has their shape and is used up."""
         if self.kind == POWER:
-            distance = abs(x - y)
-            return distance if self.exponent == 1 else distance**self.exponent
-        product = x * y
-        if self.kind == PRODUCT:
-            return product
-        weight = self.weight[(slice(None), *[None] * (product.ndim - 1))]
-        return product + weight * abs(product)
+            y -= x
+            return abs(y) if self.exponent == 1 else abs(y) ** self.exponent
+        y *= x
+        return y if self.kind == PRODUCT else y + self.weight * abs(y)
 
 
 def reaches(sums: Array, low: Array, high: Array) -> Array:

@@ -84,7 +84,9 @@ def lookup(name: Any) -> Metric:
     if key in METRICS:
         return METRICS[key]
     if re.fullmatch(r"e(\d+\.?\d*|\.\d+)", key) and (c := float(key[1:])) > 0:
-        return MomentMetric(key, formulas.nse) if c == 2 else PowerMetric(key, formulas.efficiency, c)
+        return (
+            MomentMetric(key, formulas.nse) if c == 2 else PowerMetric(key, formulas.efficiency, c)
+        )
     raise ValueError(
         f"metric must be one of {', '.join(METRICS)}, or e<c> with c > 0 (such as e1 or e0.5), "
         f"but is {name!r}."

@@ -41,7 +41,7 @@ def is_reversed(sample: Sample) -> np.ndarray:
 
 
 def _explain_undefined(sample: Sample, scores: dict[str, np.ndarray], notes: Notes) -> None:
-    undefined = np.isnan(list(scores.values())).any(axis=0)
+    undefined = np.isnan(sum(scores.values(), np.zeros(len(notes.texts))))
     if sample.n == 1:
         notes.add(np.arange(len(undefined)), ONE_PAIR)
         return
@@ -56,6 +56,7 @@ def _explain_undefined(sample: Sample, scores: dict[str, np.ndarray], notes: Not
         negative, no_log = to_host((o.least < 0) | (p.least < 0)), np.isnan(scores["log_nse"])
         notes.add(negative, "log_nse met negative values")
         notes.add(
-            no_log & ~to_host(o.constant), "log_nse is undefined: a value plus epsilon is not above 0"
+            no_log & ~to_host(o.constant),
+            "log_nse is undefined: a value plus epsilon is not above 0",
         )
     notes.add(undefined & (notes.texts == ""), "an index overflows or underflows on these values")

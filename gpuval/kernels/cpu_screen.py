@@ -1,0 +1,152 @@
+"""Counts for many series side by side. The plain twin is `permutation.gather.counts`.
+
+Sums are taken in 16-bit integers, 32 series to a cache line. `cpu_pack` bounds their error, and
+any sum within that bound of a threshold is taken again in float64, so the counts are the same.
+"""
+
+import numpy as np
+
+from gpuval.kernels import cpu_vectors as vectors
+from gpuval.kernels.cpu_direct import distance_sum, product_sum
+from gpuval.kernels.cpu_pack import BLOCK, MAYBE_HIGH, MAYBE_LOW, SURE_HIGH, SURE_LOW, shift_for
+from gpuval.kernels.cpu_stream import U, advance, insert, place
+from gpuval.kernels.cpu_vectors import LANES, ORDERS_PER_PASS
+from gpuval.kernels.jit import kernel
+
+
+@kernel
+def screened_counts(
+    distance: bool,
+    x: np.ndarray,
+    y: np.ndarray,
+    offsets: np.ndarray,
+    low: np.ndarray,
+    high: np.ndarray,
+    tile_starts: np.ndarray,
+    x_tiles: np.ndarray,
+    y_tiles: np.ndarray,
+    bounds: np.ndarray,
+    keys: np.ndarray,
+    orders: np.ndarray,
+    given: bool,
+    totals: np.ndarray,
+    counts: np.ndarray,
+) -> None:
+    """Add to `counts` the orders whose Σ x·y, or Σ|x − y| if `distance`, reaches a threshold.
+
+    Rows and `orders` are as in `direct_sums`, with room for an even number of orders. A tile is
+    summed at the length of its shortest series, then grown step by step to each of the others.
+    """
+    sure, possible = np.empty(LANES, np.int32), np.empty(LANES, np.int32)
+    for first in range(0, len(keys), len(orders)):
+        block, done = keys[first : first + len(orders)], 0
+        for tile in range(len(bounds)):
+            top, bottom = tile_starts[tile], tile_starts[tile + 1]
+            x_tile, y_tile, limits = x_tiles[top:bottom], y_tiles[top:bottom], bounds[tile]
+            shift = shift_for(distance, bottom - top)
+            for lane in range(min(LANES, len(counts) - tile * LANES)):
+                row = tile * LANES + lane
+                start, stop = offsets[row], offsets[row + 1]
+                n = stop - start
+                if lane == 0:
+                    advance(orders, block, n if given else done, n)
+                    _sum_tile(distance, x_tile, y_tile, orders, len(block), n, shift, totals)
+                elif n > done:
+                    _grow(distance, x_tile, y_tile, orders, block, done, n, shift, totals)
+                if lane == 0 or n > done:
+                    _tally(totals, len(block), limits, sure, possible)
+                done = n
+                counts[row] += sure[lane]
+                doubtful, j = possible[lane] - sure[lane], 0
+                while doubtful:
+                    if _in_doubt(totals[j, lane], limits, lane):
+                        if distance:
+                            total = distance_sum(x[start:stop], y[start:stop], orders[j])
+                        else:
+                            total = product_sum(x[start:stop], y[start:stop], orders[j])
+                        counts[row] += (total <= low[row]) | (total >= high[row])
+                        doubtful -= 1
+                    j += 1
+
+
+@kernel
+def _sum_tile(
+    distance: bool,
+    x: np.ndarray,
+    y: np.ndarray,
+    orders: np.ndarray,
+    count: int,
+    n: int,
+    shift: int,
+    totals: np.ndarray,
+) -> None:
+    cells, stride, even = totals.reshape(-1), orders.shape[1], n - n % 2
+    for cell in range(len(cells)):
+        cells[cell] = 0
+    for start in range(0, even, BLOCK):
+        stop = min(start + BLOCK, even)
+        for j in range(0, count, ORDERS_PER_PASS):
+            if distance:
+                vectors.add_distance_block(totals, x, y, orders, stride, j, start, stop, shift)
+            else:
+                vectors.add_product_block(totals, x, y, orders, stride, j, start, stop, shift)
+    for j in range(count if n % 2 else 0):
+        _add_term(distance, totals, j, x, U(even), y, U(orders[j, even]), 1, shift)
+
+
+@kernel
+def _grow(
+    distance: bool,
+    x: np.ndarray,
+    y: np.ndarray,
+    orders: np.ndarray,
+    keys: np.ndarray,
+    start: int,
+    stop: int,
+    shift: int,
+    totals: np.ndarray,
+) -> None:
+    """`advance`, keeping the totals up to date: each step parts one pair and makes two."""
+    for j in range(len(keys)):
+        order = orders[j]
+        for i in range(start, stop):
+            step = U(i)
+            drawn = place(keys[j], step)
+            insert(order, step, drawn)
+            moved = U(order[step])
+            _add_term(distance, totals, j, x, drawn, y, moved, -1, shift)
+            _add_term(distance, totals, j, x, drawn, y, step, 1, shift)
+            _add_term(distance, totals, j, x, step, y, moved, 1, shift)
+
+
+@kernel
+def _add_term(
+    distance: bool,
+    totals: np.ndarray,
+    j: int,
+    x: np.ndarray,
+    i: np.uint64,
+    y: np.ndarray,
+    pick: np.uint64,
+    sign: int,
+    shift: int,
+) -> None:
+    if distance:
+        vectors.add_distance_term(totals, j, x, i, y, pick, sign, shift)
+    else:
+        vectors.add_product_term(totals, j, x, i, y, pick, sign, shift)
+
+
+@kernel
+def _tally(
+    totals: np.ndarray, count: int, limits: np.ndarray, sure: np.ndarray, possible: np.ndarray
+) -> None:
+    vectors.count_outside(sure, totals, count, limits, SURE_LOW, SURE_HIGH)
+    vectors.count_outside(possible, totals, count, limits, MAYBE_LOW, MAYBE_HIGH)
+
+
+@kernel
+def _in_doubt(total: int, limits: np.ndarray, lane: int) -> bool:
+    sure = (total < limits[SURE_LOW, lane]) | (total > limits[SURE_HIGH, lane])
+    possible = (total < limits[MAYBE_LOW, lane]) | (total > limits[MAYBE_HIGH, lane])
+    return possible != sure  # type: ignore[no-any-return]

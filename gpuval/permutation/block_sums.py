@@ -1,0 +1,80 @@
+"""Exchanging blocks needs only a block × block table of sums: one term per block, not per time."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from gpuval.backend import Array, namespace, to_host
+from gpuval.kernels.stream import Draws
+from gpuval.kernels.sums import PRODUCT, SumProblem
+from gpuval.metrics.sample import EPS
+from gpuval.permutation import placed, tables
+from gpuval.permutation.gather import series_last
+from gpuval.permutation.scheme import Trial
+
+
+class BlockTrial(Trial):
+    """`problem.x` and `.y` are `(series, blocks, slots)`. See `placed` for the gaps."""
+
+    def __init__(self, problem: SumProblem, real: Array) -> None:
+        xp = namespace(real)
+        (x, in_x), (y, in_y) = placed.filled(problem.x), placed.filled(problem.y)
+        if problem.kind == PRODUCT:
+            self.terms = placed.anomalies(x, in_x, axis=1) @ placed.anomalies(y, in_y, axis=1).mT
+        else:
+            self.terms = _interactions(problem, x, in_x, y, in_y)
+        # Where either side has no gap, every arrangement has as many pairs as the real one.
+        varies = to_host(xp.any(in_x == 0, axis=(1, 2)) & xp.any(in_y == 0, axis=(1, 2))).any()
+        self.pairs = in_x @ in_y.mT if varies else None
+        self.real = real
+        self.unmoved = xp.linalg.trace(self.terms), xp.sum(in_x * in_y, axis=(1, 2))
+        largest = xp.maximum(xp.max(self.terms, axis=(1, 2)), -xp.min(self.terms, axis=(1, 2)))
+        rounding = 8 * EPS * (x.shape[1] + 8) * (largest + abs(self.unmoved[0]))
+        self.low, self.high = problem.low + rounding, problem.high - rounding
+
+    def sums(self, draws: Draws) -> Iterator[Array]:
+        blocks = tables.looked_up(self.terms, draws)
+        if self.pairs is None:
+            return (block + (self.real - self.unmoved[0]) for block in blocks)
+        both = zip(blocks, tables.looked_up(self.pairs, draws), strict=True)
+        return (placed.as_real_sums(*block, self.unmoved, self.real) for block in both)
+
+    def counts(self, draws: Draws) -> Iterator[tuple[float, np.ndarray]]:
+        if draws.seed is None:
+            return tables.count_all(self._tables, self.low, self.high, draws)
+        return super().counts(draws)
+
+    def _tables(self, rows: slice, bound: Array) -> tuple[Array, Array]:
+        """Σ terms / Σ pairs ≥ θ is Σ(terms − θ·pairs) ≥ 0: one table again."""
+        needed = bound - self.real[rows] + self.unmoved[0][rows]
+        if self.pairs is None:
+            return self.terms[rows, ...], needed
+        mean = (needed / self.unmoved[1][rows])[:, None, None]
+        return self.terms[rows, ...] - mean * self.pairs[rows, ...], 0 * needed
+
+
+def _interactions(problem: SumProblem, x: Array, in_x: Array, y: Array, in_y: Array) -> Array:
+    """The table for any term, less each observed and each predicted value's mean term.
+
+    For a product this is the product of the anomalies, which a matrix product gives sooner.
+    """
+    xp = namespace(x)
+    with_x, with_y = (xp.sum(present, axis=1, keepdims=True) for present in (in_x, in_y))
+    table, of_x, of_y = (xp.moveaxis(part, -1, 0) for part in _term_sums(problem, x, in_x, y, in_y))
+    grand = placed.mean_over(xp.sum(of_y, axis=1, keepdims=True), with_x * with_y)
+    table -= ((placed.mean_over(of_x, with_y) - grand) * in_x) @ in_y.mT
+    table -= in_x @ placed.mean_over(of_y, with_x).mT
+    return table
+
+
+def _term_sums(problem: SumProblem, *sides: Array) -> tuple[Array, Array, Array]:
+    """Sums of terms, series last: by pair of blocks, by observed value and by predicted value."""
+    xp = namespace(problem.x)
+    x, in_x, y, in_y = map(series_last, sides)
+    table, of_x, of_y = [], [], xp.zeros_like(y)
+    for block in range(x.shape[0]):
+        terms = problem.terms(x[block, ...], xp.asarray(y, copy=True)) * (in_x[block, ...] * in_y)
+        table.append(xp.sum(terms, axis=1))
+        of_x.append(xp.sum(terms, axis=0))
+        of_y += terms
+    return xp.stack(table), xp.stack(of_x), of_y

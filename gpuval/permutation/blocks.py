@@ -1,0 +1,170 @@
+"""Exchange whole years, or blocks of a given length: which values move, and where to."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from gpuval.backend import slices
+from gpuval.boundary import Batch, Notes, checks
+from gpuval.boundary.calendar import DAY, Calendar
+from gpuval.boundary.pairs import take_rows
+from gpuval.kernels import stream
+from gpuval.kernels.stream import Draws
+from gpuval.metrics.catalogue import Metric
+from gpuval.permutation import placed, scheme
+from gpuval.permutation.block_sums import BlockTrial
+from gpuval.permutation.scheme import Null, Rearrangeable, Scheme, Trial
+from gpuval.permutation.subject import Subject
+
+MOST_BLOCKS = 4_000
+
+
+@dataclass(frozen=True, eq=False)
+class Years(Null):
+    """Exchange whole years of predictions, each date meeting the same date of another year.
+
+    This keeps both the seasons and the persistence within a year. `dates` has one for each time,
+    or for each value of the batch; labelled input brings its own. `start_month=10` gives water
+    years from October. 29 February stays in place, and so does a part year at either end.
+    """
+
+    dates: Any = None
+    start_month: int = field(default=1, kw_only=True)
+
+    def __post_init__(self) -> None:
+        month = checks.whole_number("start_month", self.start_month, 1, 12)
+        object.__setattr__(self, "start_month", month)
+
+    def _schemes(
+        self, batch: Batch, axis: int, n: np.ndarray, testable: np.ndarray, notes: Notes
+    ) -> Iterator[Scheme]:
+        present = placed.presence(batch)
+        for rows, positions, calendar in placed.dated_sets(self.dates, batch, axis, testable):
+            year, slot = self._cells(calendar)
+            shape = int(year.max()) + 1, int(slot.max(initial=0)) + 1
+            if placed.is_regular(slot, shape[0] * shape[1], rows, notes):
+                grid = np.full(shape, -1)
+                grid[year[slot >= 0], slot[slot >= 0]] = positions[slot >= 0]
+                grid = _without_part_ends(grid[:, (grid >= 0).any(axis=0)])
+                yield from _block_schemes(rows, grid, present, n, notes, "whole years")
+
+    def _cells(self, calendar: Calendar) -> tuple[np.ndarray, np.ndarray]:
+        """Each date's year from 0, and its time step within the year; −1 if it has no match."""
+        year = calendar.water_year(self.start_month)
+        _, step = calendar.steps()
+        if step == 0:
+            return year - year.min(), (calendar.month - self.start_month) % 12
+        slot = (calendar.day_of_year(self.start_month) * DAY + calendar.second) // step
+        return year - year.min(), np.where(calendar.is_leap_day, -1, slot)
+
+
+@dataclass(frozen=True, eq=False)
+class Blocks(Null):
+    """Exchange consecutive blocks of `length` time steps, which keeps persistence within them.
+
+    Steps left over at the end stay in place. With `dates`, or labelled input, a date that is
+    absent is a gap; otherwise each position is a step.
+    """
+
+    length: int
+    dates: Any = field(default=None, kw_only=True)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "length", checks.whole_number("length", self.length, 1))
+
+    def _schemes(
+        self, batch: Batch, axis: int, n: np.ndarray, testable: np.ndarray, notes: Notes
+    ) -> Iterator[Scheme]:
+        present = placed.presence(batch)
+        for rows, places in placed.timelines(self.dates, batch, axis, testable, notes):
+            if self.dates is None and self.length > len(places):
+                raise ValueError(
+                    f"The block length must not exceed the series' {len(places):,} time steps, "
+                    f"but is {self.length:,}."
+                )
+            whole = len(places) // self.length
+            grid = places[: whole * self.length].reshape(whole, self.length if whole else 0)
+            yield from _block_schemes(rows, grid, present, n, notes, "whole blocks")
+
+
+def _block_schemes(
+    rows: np.ndarray,
+    grid: np.ndarray,
+    present: list[np.ndarray],
+    n: np.ndarray,
+    notes: Notes,
+    unit: str,
+) -> Iterator[Scheme]:
+    """`grid[block, slot]` is a position in time, or −1."""
+    if len(grid) < 2:
+        notes.add(rows, f"too few {unit} for any p to reach alpha")
+        return
+    rows = scheme.shortest_first(rows, n)
+    moving, kept = np.zeros((len(rows), len(grid)), dtype=bool), np.zeros(len(rows))
+    for part in slices(len(rows), scheme.VALUES_AT_ONCE // grid.size):
+        moving[part], kept[part] = _moving(*(side[rows[part]][:, grid] for side in present))
+    counts = moving.sum(axis=1)
+    notes.add(rows[counts < 2], f"too few {unit} for any p to reach alpha")
+    notes.add(rows[counts > MOST_BLOCKS], f"more than {MOST_BLOCKS:,} blocks: use longer ones")
+    usable = placed.enough_overlap(rows, kept, notes) & (counts >= 2) & (counts <= MOST_BLOCKS)
+    for same in scheme.alike(np.flatnonzero(usable), moving[usable]):
+        blocks = moving[same[0]]
+        values = 2 * max(grid.size, present[0].shape[1]) + 2 * int(blocks.sum()) ** 2
+        for part in slices(len(same), scheme.VALUES_AT_ONCE // values):
+            yield _BlockScheme(rows[same[part]], grid, blocks, unit)
+
+
+def _without_part_ends(grid: np.ndarray) -> np.ndarray:
+    """Drop the first or last year if the dates begin or end part of the way through it."""
+    dated = grid >= 0
+    if not dated.any():
+        return grid[:0]
+    first, from_last = dated.argmax(axis=1), dated[:, ::-1].argmax(axis=1)
+    late, early = (np.median(edge[dated.any(axis=1)]) for edge in (first, from_last))
+    return grid[int(first[0] > late) : len(grid) - int(from_last[-1] > early)]
+
+
+def _moving(observed: np.ndarray, predicted: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The blocks that move, and the share of their pairs that a typical exchange keeps.
+
+    A block with under half the pairs of the median block would add more gaps than evidence.
+    """
+    pairs = (observed & predicted).sum(axis=2)
+    middle = pairs.shape[1] - 1 - (pairs > 0).sum(axis=1, keepdims=True) // 2
+    median = np.take_along_axis(np.sort(pairs, axis=1), middle, axis=1)
+    moving = (pairs > 0) & (2 * pairs >= median)
+    real = (pairs * moving).sum(axis=1)
+    o, p = ((side & moving[..., None]).sum(axis=1) for side in (observed, predicted))
+    return moving, ((o * p).sum(axis=1) - real) / ((moving.sum(axis=1) - 1) * real)
+
+
+class _BlockScheme(Scheme):
+    def __init__(self, rows: np.ndarray, grid: np.ndarray, moving: np.ndarray, unit: str) -> None:
+        self.rows, self.grid, self.moving, self.unit = rows, grid, moving, unit
+        self.size = int(moving.sum())
+        self.arrangements = scheme.factorial(self.size)
+
+    def trial(self, subject: Subject, metric: Metric) -> Trial:
+        return BlockTrial(
+            *placed.placed_problem(subject, metric, self.rows, self.grid[self.moving])
+        )
+
+    def rearrangeable(self, subject: Subject) -> Iterator[Rearrangeable]:
+        grid = self.grid[self.moving]
+        fixed = np.setdiff1d(np.arange(subject.observed.shape[1]), grid)
+        # In order of time, as the metric saw the real order; absent dates, all gaps, come first.
+        places = np.concatenate([grid.reshape(-1), fixed])
+        cells = np.argsort(np.argsort(places, kind="stable"))[: grid.size].reshape(grid.shape)
+
+        def arrange(draws: Draws) -> np.ndarray:
+            orders = np.tile(np.arange(len(places)), (len(draws), 1))
+            orders[:, cells] = cells[stream.orders(draws, self.size)]
+            return orders
+
+        observed, predicted = (
+            placed.at(take_rows(side, self.rows), np.sort(places))
+            for side in (subject.observed, subject.predicted)
+        )
+        yield Rearrangeable(observed, predicted, arrange)

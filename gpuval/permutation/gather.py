@@ -1,0 +1,82 @@
+"""The portable engine: a (k × n) gather and a reduction, in tiles. It defines the right answer."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from gpuval.backend import (
+    Array,
+    beside,
+    map_beside,
+    namespace,
+    slices,
+    take,
+    thread_count,
+    tile_size,
+    to_host,
+)
+from gpuval.kernels.stream import Draws, Shuffles
+from gpuval.kernels.sums import Arrange, SumProblem, reaches
+
+_SERIES_PER_TILE = 32
+_ALL_THREADS_BYTES = 2**27
+_TILES_PER_TASK = 2**10
+
+
+def sums(problems: Sequence[SumProblem], draws: Draws, arrange: Arrange | None) -> Iterator[Array]:
+    """Σᵢ term(x[i], y[π(i)]) as consecutive `(draws, series)` blocks."""
+    like, longest = problems[0].x, problems[-1].n
+    xp, tile = namespace(like), tile_size(like)
+    tiles = [
+        _Tile(problem.part(rows))
+        for problem in problems
+        for rows in slices(problem.size, max(_SERIES_PER_TILE, tile // (64 * problem.n)))
+    ]
+
+    def run(task: Draws) -> Array:
+        if arrange:
+            orders = arrange(task)
+            return xp.concat([t.sums(orders) for t in tiles], axis=1)
+        shuffles = Shuffles(task.keys(), longest, enumerating=task.seed is None)
+        return xp.concat([t.sums(shuffles.at(t.problem.n)) for t in tiles], axis=1)
+
+    series = sum(problem.size for problem in problems)
+    size = min(
+        _ALL_THREADS_BYTES // thread_count() // (32 * series + (24 if arrange else 4) * longest),
+        _TILES_PER_TASK * tile // (sum(p.size * p.n for p in problems) + 16 * longest),
+    )
+    return map_beside(like, run, draws.split(size))
+
+
+def counts(
+    problems: Sequence[SumProblem], draws: Draws, arrange: Arrange | None
+) -> Iterator[tuple[int, np.ndarray]]:
+    """For consecutive parts of the draws, their number and each series' count."""
+    xp = namespace(problems[0].x)
+    low, high = xp.concat([p.low for p in problems]), xp.concat([p.high for p in problems])
+    for block in sums(problems, draws, arrange):
+        yield block.shape[0], to_host(xp.count_nonzero(reaches(block, low, high), axis=0))
+
+
+class _Tile:
+    """A few series side by side, so that one index fetches a whole row of memory."""
+
+    def __init__(self, problem: SumProblem) -> None:
+        self.problem = problem
+        self.x, self.y = series_last(problem.x), series_last(problem.y)
+        self.ones = beside(self.x, np.ones(problem.n))
+
+    def sums(self, orders: np.ndarray) -> Array:
+        at_once = tile_size(self.x) // (self.problem.size * self.problem.n)
+        parts = [
+            self.ones @ self.problem.terms(self.x, take(self.y, orders[part]))
+            for part in slices(len(orders), at_once)
+        ]
+        return namespace(self.x).concat(parts, axis=0)
+
+
+def series_last(values: Array) -> Array:
+    """`(series, ...)` as a contiguous `(..., series)`."""
+    xp = namespace(values)
+    moved = xp.moveaxis(values, 0, -1)
+    return xp.reshape(xp.reshape(moved, (-1,)), moved.shape)

@@ -1,0 +1,132 @@
+"""What the nulls share in which values keep their place in time, and gaps with them.
+
+Moving predictions then changes which pairs are complete, and how many. To keep that from
+mattering, the effects of each observed value alone and of each predicted value alone, which no
+arrangement of complete series changes, are taken out of the terms, and arrangements are compared
+by the mean of what is left. Without gaps this ranks arrangements exactly as the metric does.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from gpuval.backend import Array, namespace, take, to_host
+from gpuval.boundary import Batch, Notes
+from gpuval.boundary.calendar import Calendar
+from gpuval.boundary.pairs import take_rows
+from gpuval.boundary.timeline import read_dates
+from gpuval.kernels.sums import SumProblem
+from gpuval.metrics.catalogue import Metric
+from gpuval.metrics.sample import Sample
+from gpuval.permutation import statistic
+from gpuval.permutation.subject import Subject
+
+# Shares of the real order's pairs that a typical rearrangement keeps.
+_CONSERVATIVE_BELOW, _UNTESTABLE_BELOW = 0.8, 0.25
+_MOST_STEPS_PER_DATE = 100
+
+
+def timelines(
+    dates: Any, batch: Batch, axis: int, testable: np.ndarray, notes: Notes
+) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """Sets of rows, and for each regular time step its position in the arrays, or −1."""
+    if dates is None and not _is_time_index(batch.times):
+        yield np.flatnonzero(testable), np.arange(batch.arrays[0].shape[1])
+        return
+    for rows, positions, calendar in dated_sets(dates, batch, axis, testable):
+        steps, _ = calendar.steps()
+        if is_regular(steps, steps.max() + 1, rows, notes):
+            places = np.full(steps.max() + 1, -1)
+            places[steps] = positions
+            yield rows, places
+
+
+def dated_sets(
+    dates: Any, batch: Batch, axis: int, testable: np.ndarray
+) -> Iterator[tuple[np.ndarray, np.ndarray, Calendar]]:
+    for rows, positions, calendar in read_dates("dates", dates, batch, axis):
+        if testable[rows].any():
+            yield rows[testable[rows]], positions, calendar
+
+
+def is_regular(steps: np.ndarray, span: int, rows: np.ndarray, notes: Notes) -> bool:
+    """Whether a grid of `span` steps is a fair way to hold these. If not, the rows get a note."""
+    if span > _MOST_STEPS_PER_DATE * len(steps) + 10**5:
+        notes.add(rows, "the dates are too irregular for this null: resample to a regular step")
+        return False
+    return True
+
+
+def _is_time_index(times: Any) -> bool:
+    if times is None or not len(times):
+        return False
+    return hasattr(times[0], "year") and hasattr(times[0], "month")
+
+
+def presence(batch: Batch) -> list[np.ndarray]:
+    """Where there is an observation, and where a prediction, with False last for position −1."""
+    xp = batch.backend.xp
+    return [np.pad(to_host(xp.isfinite(values)), ((0, 0), (0, 1))) for values in batch.arrays]
+
+
+def enough_overlap(rows: np.ndarray, kept: np.ndarray, notes: Notes) -> np.ndarray:
+    """Which rows can be tested, when rearranging keeps the share `kept` of their pairs."""
+    enough = ~(kept < _UNTESTABLE_BELOW)
+    notes.add(rows[~enough], "gaps leave too few pairs when predictions are moved in time")
+    notes.add(
+        rows[enough & (kept < _CONSERVATIVE_BELOW)],
+        "many gaps are common to both series, so p errs on the large side",
+    )
+    return enough
+
+
+def at(values: Array, places: np.ndarray) -> Array:
+    """`values[:, places]`, with NaN at place −1."""
+    xp = namespace(values)
+    padded = xp.concat([values, xp.full_like(values[:, :1], math.nan)], axis=1)
+    return take(padded, places % padded.shape[1], axis=1)
+
+
+def placed_problem(
+    subject: Subject, metric: Metric, rows: np.ndarray, places: np.ndarray
+) -> tuple[SumProblem, Array]:
+    """The rows' problem with x and y at `places`, NaN in gaps, and the real order's sums."""
+
+    def build(rows: np.ndarray, sample: Sample) -> tuple[SumProblem, Array]:
+        problem, real = statistic.sum_problem(metric, sample)
+        whole = take_rows(subject.observed, rows), take_rows(subject.predicted, rows)
+        x, y = (at(side, places) for side in statistic.in_place(metric, sample, *whole))
+        return replace(problem, x=x, y=y), real
+
+    problems, reals = zip(*subject.map_samples(build, rows), strict=True)
+    return SumProblem.join(problems), namespace(subject.observed).concat(reals)
+
+
+def filled(values: Array) -> tuple[Array, Array]:
+    """The values with 0 in gaps, and 1 where there is a value."""
+    xp = namespace(values)
+    present = xp.isfinite(values)
+    return xp.where(present, values, 0.0), xp.astype(present, xp.float64)
+
+
+def mean_over(total: Array, count: Array) -> Array:
+    return total / namespace(count).clip(count, 1.0, None)
+
+
+def anomalies(values: Array, present: Array, axis: int) -> Array:
+    """Filled values less their mean along `axis`. Gaps stay 0."""
+    xp = namespace(values)
+    total, count = (xp.sum(part, axis=axis, keepdims=True) for part in (values, present))
+    return (values - mean_over(total, count)) * present
+
+
+def as_real_sums(sums: Array, pairs: Array, unmoved: tuple[Array, Array], real: Array) -> Array:
+    """What the metric's sum would be, if the real order's pairs had this mean term.
+
+    `unmoved` is the real order's own `sums` and `pairs`. With no pair left, it is a tie.
+    """
+    change = mean_over(sums, pairs) * unmoved[1] - unmoved[0]
+    return real + namespace(sums).where(pairs > 0, change, 0.0)

@@ -1,0 +1,117 @@
+"""Reduce "fits as well or better" to a threshold on one sum.
+
+Reordering P leaves its mean and variance alone, so it changes only
+
+    Σ(O − Ō)(P − P̄)     for every index made of second moments, also of logarithms or ranks
+    Σ|O − P|^c          for E_c and the mean absolute error
+    Σ(o·p + q·|o·p|)    for d ≥ 1 − q, with o = O − Ō and p = P − Ō
+
+Ties count. Their tolerance scales with the terms summed, since the sum itself may be 0.
+"""
+
+import math
+
+from gpuval.backend import Array, namespace
+from gpuval.kernels.sums import AGREEMENT, POWER, PRODUCT, SumProblem
+from gpuval.metrics import formulas
+from gpuval.metrics.catalogue import SIGN_BLIND, AgreementMetric, Metric, MomentMetric, PowerMetric
+from gpuval.metrics.sample import EPS, Moments, Sample, dot, mid_ranks
+
+# Decimals such as 1000.1 are stored with an error that is large beside their spread. Ties among
+# them are honoured up to this share of the terms; beyond it the stored values are taken as exact.
+_STORAGE_ERROR_LIMIT = 1e-10
+
+
+def sum_problem(metric: Metric, sample: Sample) -> tuple[SumProblem, Array]:
+    """The problem whose count is the metric's, and the sum of the real order."""
+    if isinstance(metric, MomentMetric):
+        return _cross_product(metric, metric.view(sample))
+    if isinstance(metric, PowerMetric):
+        return _power(metric, sample)
+    return _agreement(metric, sample)
+
+
+def metric_of_sums(metric: MomentMetric | PowerMetric, sample: Sample, sums: Array) -> Array:
+    """The metric of the reorderings that have these `(draws, series)` sums."""
+    if isinstance(metric, PowerMetric):
+        return metric.formula(sample, sums, metric.c)
+    return metric.formula(metric.view(sample).moments.reordered(sums))
+
+
+def in_place(metric: Metric, sample: Sample, observed: Array, predicted: Array) -> list[Array]:
+    """The problem's x and y for whole series, NaN in gaps, with values that have no partner too.
+
+    Cross-products may be off by a constant each, which the nulls that call this take out.
+    """
+    xp = sample.xp
+    sides = [xp.where(xp.isfinite(v), v, math.nan) for v in (observed, predicted)]
+    sides = [values / sample.unit[:, None] for values in sides]
+    if isinstance(metric, PowerMetric):
+        return [values / formulas.power_unit(sample)[:, None] for values in sides]
+    if isinstance(metric, AgreementMetric):
+        first = sample.o.values[:, :1]
+        return [values - first + sample.o.deviations[:, :1] for values in sides]
+    if metric.of == "ranks":
+        return [_ranks_with_gaps(values, sample.n) for values in sides]
+    if metric.of == "logs":
+        sides, sample = [sample.logarithm(values) for values in sides], sample.logs
+    return [sides[0] - sample.o.values[:, :1], sides[1] - sample.p.values[:, :1]]
+
+
+def _cross_product(metric: MomentMetric, sample: Sample) -> tuple[SumProblem, Array]:
+    xp, m, o, p = sample.xp, sample.moments, sample.o, sample.p
+    level = formulas.ratio(o.magnitude, m.soo**0.5) + formulas.ratio(p.magnitude, m.spp**0.5)
+    tolerance = (m.soo * m.spp) ** 0.5 * _relative_error(sample.n, level * sample.n**0.5)
+    low, high = xp.full_like(m.sop, -math.inf), m.sop - tolerance
+    if metric.name in SIGN_BLIND:
+        nearer_zero = xp.sign(m.sop) * xp.clip(abs(m.sop) - tolerance, 0.0, None)
+        mirror = _equal_v(m, nearer_zero) if metric.name == "v" else -nearer_zero
+        low, high = xp.minimum(nearer_zero, mirror), xp.maximum(nearer_zero, mirror)
+    high = _unless_all_tie(sample, high)
+    return SumProblem(PRODUCT, o.deviations, p.deviations, xp.zeros_like(low), low, high), m.sop
+
+
+def _equal_v(m: Moments, sop: Array) -> Array:
+    """The cross-product of the other sign with the same V, which is ∝ sop² / (a − 2·sop)."""
+    a = m.soo + m.sse + 2 * m.sop
+    return -sop * a / (a - 2 * sop)
+
+
+def _power(metric: PowerMetric, sample: Sample) -> tuple[SumProblem, Array]:
+    xp, unit, real = sample.xp, formulas.power_unit(sample), metric.error_sum(sample)
+    typical = (real / sample.n) ** (1 / metric.c) * unit
+    level = formulas.ratio(sample.o.magnitude + sample.p.magnitude, typical)
+    low = real * (1 + max(metric.c, 1) * _relative_error(sample.n, level))
+    high = _unless_all_tie(sample, xp.full_like(real, math.inf))
+    x, y = sample.o.values / unit[:, None], sample.p.values / unit[:, None]
+    return SumProblem(POWER, x, y, xp.zeros_like(real), low, high, metric.c), real
+
+
+def _agreement(metric: AgreementMetric, sample: Sample) -> tuple[SumProblem, Array]:
+    xp, (x, y) = sample.xp, formulas.about_observed_mean(sample)
+    weight = 1 - metric.score(sample)
+    real = dot(x, y) + weight * dot(abs(x), abs(y))
+    size = 2 * (dot(x, x) * dot(y, y)) ** 0.5
+    level = formulas.ratio(sample.o.magnitude, sample.moments.soo**0.5) * 2 * sample.n**0.5
+    high = _unless_all_tie(sample, real - size * _relative_error(sample.n, level))
+    return SumProblem(AGREEMENT, x, y, weight, xp.full_like(real, -math.inf), high), real
+
+
+def _relative_error(n: int, level: Array) -> Array:
+    """Of a sum of n terms, whose inputs are `level` times as large as what varies in them."""
+    storage = EPS * level
+    storage = namespace(level).where(storage < _STORAGE_ERROR_LIMIT, storage, _STORAGE_ERROR_LIMIT)
+    return 2 * (n + 8) * EPS + storage
+
+
+def _unless_all_tie(sample: Sample, high: Array) -> Array:
+    return sample.xp.where(sample.o.constant | sample.p.constant, -math.inf, high)
+
+
+def _ranks_with_gaps(values: Array, n: int) -> Array:
+    """Mid-ranks among the values present, scaled as if there were n of them."""
+    xp = namespace(values)
+    present = xp.isfinite(values)
+    ranks = mid_ranks(xp.where(present, values, math.inf))
+    scale = n / xp.sum(xp.astype(present, xp.float64), axis=1, keepdims=True)
+    return xp.where(present, ranks * scale, math.nan)

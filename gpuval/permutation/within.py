@@ -1,0 +1,93 @@
+"""Shuffle within groups, such as months or regions. A pair keeps its group when others drop."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from gpuval.backend import slices, to_host
+from gpuval.boundary import Batch, Notes
+from gpuval.boundary.pairs import is_complete
+from gpuval.boundary.timeline import read_groups
+from gpuval.kernels import stream
+from gpuval.kernels.stream import Draws
+from gpuval.kernels.sums import Arrange
+from gpuval.metrics.catalogue import Metric
+from gpuval.permutation import scheme
+from gpuval.permutation.scheme import Null, Rearrangeable, Scheme, SumTrial, Trial
+from gpuval.permutation.subject import Subject
+
+
+@dataclass(frozen=True, eq=False)
+class Within(Null):
+    """Shuffle predictions only among times that share a label in `groups`.
+
+    A model then earns nothing for knowing the groups' means. `groups` has a label for each time,
+    or for each value of the batch. A pair with no label stays in place.
+    """
+
+    groups: Any
+
+    def _schemes(
+        self, batch: Batch, axis: int, n: np.ndarray, testable: np.ndarray, notes: Notes
+    ) -> Iterator[Scheme]:
+        complete = to_host(is_complete(*batch.arrays))
+        for rows, codes in read_groups("groups", self.groups, batch, axis):
+            rows = rows[testable[rows]]
+            unlabelled = complete[rows][:, codes < 0].any(axis=1)
+            notes.add(rows[unlabelled], "pairs that have no group stay in place")
+            for same in scheme.alike(rows, np.packbits(complete[rows], axis=1)):
+                for part in slices(len(same), scheme.VALUES_AT_ONCE // len(codes)):
+                    yield _WithinScheme(same[part], codes, complete[same[0]])
+
+
+class _WithinScheme(Scheme):
+    # No shortcut here: every arrangement is visited.
+    enumerated_by_default, enumerated_at_most = 10**6, 10**8
+
+    def __init__(self, rows: np.ndarray, codes: np.ndarray, complete: np.ndarray) -> None:
+        self.rows, self.codes, self.complete = rows, codes, complete
+        self.size, self.unit = int(complete.sum()), "pairs within groups"
+        self.arrangements = 1
+        for members in self._members():
+            self.arrangements = min(self.arrangements * scheme.factorial(len(members)), 2**62)
+
+    def trial(self, subject: Subject, metric: Metric) -> Trial:
+        return SumTrial(scheme.sum_problems(subject, metric, self.rows), self._arranger())
+
+    def rearrangeable(self, subject: Subject) -> Iterator[Rearrangeable]:
+        arrange = self._arranger()
+        for group in subject.groups(self.rows):
+            yield Rearrangeable(*group.pairs(subject.observed, subject.predicted), arrange)
+
+    def _members(self) -> list[np.ndarray]:
+        """The places, among the complete pairs, of each group that has more than one."""
+        codes = self.codes[self.complete]
+        order = np.argsort(codes, kind="stable")
+        groups = np.split(order, np.flatnonzero(np.diff(codes[order])) + 1)
+        return [members for members in groups if len(members) > 1 and codes[members[0]] >= 0]
+
+    def _arranger(self) -> Arrange:
+        groups = self._members()
+
+        def arrange(draws: Draws) -> np.ndarray:
+            orders = np.tile(np.arange(self.size, dtype=np.uint32)[:, None], (1, len(draws)))
+            for members, shuffled in zip(groups, _shuffles(groups, draws), strict=True):
+                orders[members] = members.astype(np.uint32)[shuffled.T]
+            return orders.T
+
+        return arrange
+
+
+def _shuffles(groups: list[np.ndarray], draws: Draws) -> Iterator[np.ndarray]:
+    """Orders for each group: from a stream of its own, or from its digit of the rank."""
+    if draws.seed is None:
+        ranks = draws.keys()
+        for members in groups:
+            ranks, digit = np.divmod(ranks, np.uint64(scheme.factorial(len(members))))
+            yield stream.Shuffles(digit, len(members), enumerating=True).at(len(members))
+    else:
+        seeds = np.uint64(draws.seed) ^ stream.mix(np.arange(len(groups), dtype=np.uint64))
+        for members, seed in zip(groups, seeds.tolist(), strict=True):
+            yield stream.orders(replace(draws, seed=seed), len(members))
