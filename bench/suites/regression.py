@@ -1,5 +1,7 @@
 """Surveillance of 10,000 synthetic series against a statsmodels loop, and the nine tables."""
 
+from collections.abc import Callable
+
 import numpy as np
 import statsmodels.api as sm
 from scipy import special
@@ -7,14 +9,35 @@ from scipy import special
 from bench.measure import peak_megabytes, print_table, seconds
 from gpuval import regression
 
-SERIES, PEER_SERIES, ALPHA = 10_000, 1_000, 0.05
+SERIES, PEER_SERIES, ALPHA = 10_000, 500, 0.05
 TIMES, REPLICATES = 4, 3
 FIT_TIMES = np.repeat(np.arange(1.0, 11), 4)
 NEW_TIMES = np.repeat(np.arange(11.0, 11 + TIMES), REPLICATES)
 
 
-def statsmodels_loop(fit_values: np.ndarray, new_values: np.ndarray) -> np.ndarray:
-    """The three decisions, with one fit and one prediction a series and the rest made once."""
+def full_loop(fit_values: np.ndarray, new_values: np.ndarray) -> np.ndarray:
+    """What gpuval returns: the limits and p-values of the three tests. Gives their decisions."""
+    X, new_X = sm.add_constant(FIT_TIMES), sm.add_constant(NEW_TIMES)
+    rejected = []
+    for old, new in zip(fit_values, new_values, strict=True):
+        model, sets = sm.OLS(old, X).fit(), new.reshape(TIMES, REPLICATES)
+        pvalues = []
+        for rows, values, m in (
+            (new_X, new, 1),
+            (new_X[::REPLICATES], sets.mean(axis=1), REPLICATES),
+        ):
+            prediction = model.get_prediction(rows, weights=m)
+            prediction.conf_int(obs=True, alpha=ALPHA / len(rows))
+            t = np.abs(values - prediction.predicted_mean) / prediction.se_obs
+            pvalues.append((2 * len(rows) * special.stdtr(model.df_resid, -t)).min())
+        ratio = sets.var(axis=1, ddof=1).mean() / model.scale
+        pvalues.append(special.fdtrc(sets.size - TIMES, model.df_resid, ratio))
+        rejected.append(np.less(pvalues, ALPHA))
+    return np.array(rejected)
+
+
+def lean_loop(fit_values: np.ndarray, new_values: np.ndarray) -> np.ndarray:
+    """The decisions alone: no limits or p-values, and the critical values made once for all."""
     X, new_X = sm.add_constant(FIT_TIMES), sm.add_constant(NEW_TIMES)
     df = len(X) - 2
     t_single, t_mean = (special.stdtrit(df, 1 - ALPHA / (2 * k)) for k in (len(new_X), TIMES))
@@ -28,13 +51,12 @@ def statsmodels_loop(fit_values: np.ndarray, new_values: np.ndarray) -> np.ndarr
         mean_sd = np.sqrt(model.scale / REPLICATES + prediction.var_pred_mean[::REPLICATES])
         individuals = (np.abs(errors) > t_single * prediction.se_obs).any()
         xbar = (np.abs(sets.mean(axis=1)) > t_mean * mean_sd).any()
-        rejected.append(
-            [individuals, xbar, sets.var(axis=1, ddof=1).mean() > f_limit * model.scale]
-        )
+        s = sets.var(axis=1, ddof=1).mean() > f_limit * model.scale
+        rejected.append([individuals, xbar, s])
     return np.array(rejected)
 
 
-def run() -> None:
+def compare(name: str, loop: Callable[[np.ndarray, np.ndarray], np.ndarray]) -> list[str]:
     rng = np.random.default_rng(0)
     old, new = (rng.normal(times, size=(SERIES, len(times))) for times in (FIT_TIMES, NEW_TIMES))
 
@@ -42,15 +64,21 @@ def run() -> None:
         return regression.validation_tests(FIT_TIMES, old, NEW_TIMES, new, alpha=ALPHA)
 
     def peer() -> np.ndarray:
-        return statsmodels_loop(old[:PEER_SERIES], new[:PEER_SERIES])
+        return loop(old[:PEER_SERIES], new[:PEER_SERIES])
 
     np.testing.assert_array_equal(ours().to_frame().filter(like="rejected")[:PEER_SERIES], peer())
     fast, slow = seconds(ours, 7), seconds(peer, warm=False) * SERIES / PEER_SERIES
+    return [name, f"{fast:.3f} s", f"{slow:.1f} s", f"{slow / fast:.0f}×"]
+
+
+def run() -> None:
+    loops = {"limits and p-values, as gpuval does": full_loop, "decisions only": lean_loop}
+    print(f"\n{SERIES:,} series of 40 + 12 points at shared times, all three tests.")
     print_table(
-        ["Three tests, 40 + 12 points", "gpuval", "statsmodels loop", "Ratio"],
-        [[f"{SERIES:,} series", f"{fast:.3f} s", f"{slow:.1f} s", f"{slow / fast:.0f}×"]],
+        ["The loop computes", "gpuval", "statsmodels loop", "Ratio"],
+        (compare(name, loop) for name, loop in loops.items()),
     )
-    print(f"\nThe loop is timed on {PEER_SERIES:,} series and scaled. Its decisions are the same.")
+    print(f"\nEach loop is timed on {PEER_SERIES:,} series and scaled. Its decisions are the same.")
 
     jobs = {
         "The nine tables, 10,000 runs a cell": lambda: regression.paper_tables(rng=0),

@@ -37,5 +37,7 @@ def prediction_scale(replicates: Array, leverage: Array) -> Array:
 
 def _distinct_pairs(count: Any, df: Any) -> tuple[np.ndarray, np.ndarray]:
     """Quantiles are slow and a batch needs few different ones. A count of 0 gives NaN."""
-    pairs, back = np.unique(np.where(count > 0, count, np.nan) + 1j * df, return_inverse=True)
-    return pairs, back
+    pairs = np.where(count > 0, count, np.nan) + 1j * df
+    if pairs.size and (pairs == pairs.flat[0]).all():
+        return pairs.reshape(-1)[:1], np.zeros(pairs.shape, dtype=int)
+    return np.unique(pairs, return_inverse=True)

@@ -66,7 +66,9 @@ def fit_model(fit: Sample, new: Sample, degree: int) -> Model:
         faults[row] = fault or "the fit is perfect (s = 0), so there are no limits to test against"
     df, blank = np.where(usable, df, np.nan), np.where(usable, 0.0, np.nan)[:, None]
     coefficients = _in_powers_of_time(coefficients, centre[:, 0], degree) + blank
-    fitted, predicted, leverage = (x + beside(x, blank) for x in solution[6:])
+    fitted, predicted, leverage = (
+        x if usable.all() else x + beside(x, blank) for x in solution[6:]
+    )
     s = np.sqrt(sse / df)
     return Model(n.astype(np.int64), df, s, coefficients, fitted, predicted, leverage, faults)
 
@@ -116,22 +118,24 @@ def _solve(fit: Sample, new: Sample, degree: int) -> _Solution:
 
 def _line(fit: Sample, new: Sample) -> _Solution:
     """What `_any_model` gives for a straight line: b = Sₜᵧ/Sₜₜ and H = 1/n + (t − t̄)²/Sₜₜ."""
-    xp, used = namespace(fit.values), fit.present()
+    xp, design = namespace(fit.values), fit.design()
+    used = design.present()
     weight = xp.astype(used, xp.float64)
     n = xp.vecdot(weight, weight)
     share = (1 / xp.clip(n, min=1.0))[:, None]
-    (centre, t), (level, y) = (_centred(x, used, weight, share) for x in (fit.times, fit.values))
+    (centre, t), (level, y) = (_centred(x, used, weight, share) for x in (design.times, fit.values))
     spread, offset = xp.vecdot(t, t), n * centre[:, 0] ** 2
     one_time = spread <= ROUNDING**2 * offset
     divisor = xp.where(one_time, xp.inf, spread)[:, None]
     slope = xp.vecdot(t, y)[:, None] / divisor
     residuals, ahead = y - slope * t, new.times - centre
+    n, one_time = (xp.broadcast_to(x, level.shape[:1]) for x in (n, one_time))
     return _Solution(
         n=n,
         sse=xp.vecdot(residuals, residuals),
         size=xp.vecdot(y, y) + n * level[:, 0] ** 2 + slope[:, 0] ** 2 * (spread + offset),
         dependent=xp.stack([n == 0, one_time], axis=1),
-        centre=centre,
+        centre=xp.broadcast_to(centre, level.shape),
         coefficients=xp.concat([level - slope * centre, slope], axis=1),
         fitted=fit.values - residuals,
         predicted=level + slope * ahead,
@@ -145,7 +149,8 @@ def _centred(values: Array, used: Array, weight: Array, share: Array) -> tuple[A
     mean, rest = 0.0, xp.where(used, values, 0.0)
     for _ in range(2):
         step = xp.vecdot(rest, weight)[:, None] * share
-        mean, rest = mean + step, rest - step * weight
+        mean += step
+        rest -= step * weight
     return mean, rest
 
 

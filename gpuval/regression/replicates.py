@@ -14,7 +14,8 @@ class Replicates:
     """The sets of replicates in order of time, as (series, set), with NaN after a series' last.
 
     `order` sorts each series' points so that a set is a run. `set_of` numbers the sorted points'
-    sets, with the gaps after them all, and `last` is where each set ends.
+    sets, with the gaps after them all, and `last` is where each set ends. When all series share
+    one design, each field has one row.
     """
 
     order: Array
@@ -52,6 +53,7 @@ class Replicates:
 
 
 def find_replicates(sample: Sample) -> Replicates:
+    sample = sample.design()
     xp, present = namespace(sample.values), sample.present()
     keys = [sample.times, *sample.covariates.values()]
     order = _sort_order([xp.where(present, key, xp.inf) for key in keys])
@@ -91,5 +93,7 @@ def _repeats(key: Array) -> Array:
 def _pick(values: Array, columns: Array) -> Array:
     """`take_along_axis`, which NumPy does at a third of this speed."""
     xp, (size, width) = namespace(values), values.shape
+    if columns.shape[0] == 1:
+        return xp.take(values, columns[0, :], axis=1)
     flat = xp.reshape(columns + beside(columns, np.arange(size)[:, None] * width), (-1,))
     return xp.reshape(xp.take(xp.reshape(values, (-1,)), flat), columns.shape)

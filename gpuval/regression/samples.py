@@ -34,6 +34,15 @@ class Sample:
     def present(self) -> Array:
         return namespace(self.values).isfinite(self.values)
 
+    def design(self) -> "Sample":
+        """The first series alone if all share its times and covariates, and otherwise all of them.
+
+        What depends on these alone is then computed once, to the same bits, and broadcasts.
+        """
+        xp, keys = namespace(self.times), [self.times, *self.covariates.values()]
+        shared = self.times.shape[0] > 1 and all(to_host(xp.all(x == x[:1, :])) for x in keys)
+        return self.map(lambda x: x[:1, :]) if shared else self
+
     def shown_times(self, times: Array) -> Array:
         """`times` as the caller gave them: dates, or numbers."""
         return time_axis.as_dates(to_host(times)) if self.dated else times

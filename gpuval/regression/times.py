@@ -19,7 +19,8 @@ def as_numbers(name: str, times: Any) -> tuple[Any, bool]:
     if is_device_array(times):
         return times, False
     try:
-        array = np.asarray(times)
+        periods = str(getattr(times, "dtype", "")).startswith("period")
+        array = np.asarray(times.array.to_timestamp() if periods else times)
     except ValueError:
         return times, False  # Ragged: read_batch says so.
     stamps = _stamps(name, array)

@@ -145,6 +145,7 @@ def test_offsets_and_scales_change_nothing(degree):
         lambda dates: dates.astype(datetime.date).tolist(),
         lambda dates: pd.Series(dates.astype("M8[ns]")),
         lambda dates: pd.DatetimeIndex(dates, tz="UTC"),
+        lambda dates: pd.DatetimeIndex(dates).to_period("D"),
     ],
 )
 def test_times_may_be_dates(form):
@@ -224,3 +225,12 @@ def test_series_are_paired_by_label():
     result = validation_tests(fit.time, fit, new.time, new)
     assert result.s.pvalue.sel(lot="c") == pytest.approx(expected[2])
     assert result.xbar.low.dims == ("lot", "point")
+
+
+def test_shared_times_are_only_a_shortcut(put):
+    y, new_y = draw(FIT, 4), draw(NEW, 4, seed=1)
+    shared = validation_tests(put(FIT), put(y), put(NEW), put(new_y))
+    y[3, 0] = new_y[3, 0] = np.nan
+    own = validation_tests(put(FIT), put(y), put(NEW), put(new_y))
+    pd.testing.assert_frame_equal(shared.to_frame()[:3], own.to_frame()[:3], rtol=1e-12)
+    pd.testing.assert_frame_equal(shared.xbar.points()[:9], own.xbar.points()[:9], rtol=1e-12)
