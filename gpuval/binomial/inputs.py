@@ -156,6 +156,7 @@ def read_pairs(
 def read_counts(counts: dict[str, Any], backend: str) -> tuple[np.ndarray, Layout, Notes]:
     """The named counts as (cell, table) on the host. A table with a bad count is left empty."""
     series = {name: _as_series(name, x, backend) for name, x in counts.items()}
+    _require_common_shape({name: x for name, x in series.items() if not _is_labelled(x)})
     batch = read_batch(series, axis=0, backend=backend)
     cells = np.stack([to_host(x)[:, 0] for x in batch.arrays])
     faults = Notes(batch.layout.size)
@@ -175,6 +176,18 @@ def _as_series(name: str, counts: Any, backend: str) -> Any:
         return counts.expand_dims("table")
     home = select(backend if is_device_array(counts) else "numpy", counts)
     return as_float(name, counts, home)[None, ...]
+
+
+def _is_labelled(values: Any) -> bool:
+    return labels.is_pandas(values) or labels.is_xarray(values)
+
+
+def _require_common_shape(series: dict[str, Any]) -> None:
+    shapes = {name: tuple(x.shape[1:]) for name, x in series.items()}
+    try:
+        np.broadcast_shapes(*shapes.values())
+    except ValueError:
+        raise ValueError(f"The counts must broadcast, but have the shapes {shapes}.") from None
 
 
 def _fault(layout: Layout, faults: Notes, row: int, message: str) -> None:

@@ -132,6 +132,7 @@ def test_thresholds(put, options, cells, dtype):
         (lambda: binomial.verify(np.ones((3, 1)), np.ones(3)), r"\(3, 1\) .* \(3,\)"),
         (lambda: binomial.verify([1], [1], threshold="=>1"), "threshold must be a number"),
         (lambda: from_cells((1, 2, -3, 4)), "misses must not be negative, but is -3"),
+        (lambda: from_cells(([1, 2], [1, 2, 3], 3, 4)), r"broadcast, .*\(2,\).*\(3,\)"),
         (lambda: from_cells((1.5, 2, 3, 4)), "hits must be a whole number .* 1.5"),
     ],
 )
