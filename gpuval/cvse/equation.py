@@ -1,0 +1,186 @@
+"""A forecast equation that outlives the data: save it, load it, and forecast a new year."""
+
+import json
+import os
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, fields
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+
+from gpuval.backend import select
+from gpuval.boundary import Layout, Notes, Result, as_float, checks, labels
+from gpuval.cvse import transforms
+
+FORMAT = "gpuval-equation"
+VERSION = 1
+
+# Normal deviates by chance of exceedance. NRCS's M4 rounds them to three decimals, and the same
+# rounding here lets a forecaster reproduce its volumes digit for digit.
+DEVIATES = {90: -1.282, 70: -0.524, 50: 0.0, 30: 0.524, 10: 1.282}
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Forecast(Result):
+    """The volumes with a 90, 70, 50, 30 and 10% chance of being exceeded. 90% is the low one."""
+
+    exceedance_90: Any
+    exceedance_70: Any
+    exceedance_50: Any
+    exceedance_30: Any
+    exceedance_10: Any
+    notes: Any
+    backend: str
+
+
+@dataclass(frozen=True, kw_only=True)
+class Equation:
+    """transform(target) = coefficients[0] + Σ coefficients[j]·predictors[j − 1].
+
+    `lowest` and `highest` are each predictor's range in the `n` years fitted. `loo_error` is
+    √(PRESS/n) and `nested_error` is from nested validation; both are on the transformed scale.
+    """
+
+    target: str | None
+    predictors: tuple[str | int, ...]
+    coefficients: tuple[float, ...]
+    lowest: tuple[float, ...]
+    highest: tuple[float, ...]
+    transform: str | None
+    n: int
+    cvse: float
+    loo_error: float
+    nested_error: float | None = None
+
+    def __post_init__(self) -> None:
+        _check(self)
+
+    def forecast(self, X: Any, *, error: str = "loo") -> Forecast:
+        """The exceedance volumes ŷ + z·s, in the target's own units, computed on the host.
+
+        `X` holds the predictors by name (a dict, a Series, or a DataFrame with a row per year), or
+        is an array (..., predictors) in this equation's order. s is `loo_error`, as in NRCS's M4,
+        or with `error="nested"` the `nested_error`, which allows for the search.
+        """
+        spread = self._spread(error)
+        rows, layout = self._read(X)
+        rows = np.where(np.isfinite(rows), rows, np.nan)
+        centre = self.coefficients[0] + rows @ np.array(self.coefficients[1:])
+        volumes = {
+            f"exceedance_{chance}": transforms.backward(centre + z * spread, self.transform)
+            for chance, z in DEVIATES.items()
+        }
+        notes = Notes(len(rows))
+        for name, x, low, high in zip(
+            self.predictors, rows.T, self.lowest, self.highest, strict=True
+        ):
+            notes.add(np.isnan(x), f"predictor {name} is missing")
+            notes.add((x < low) | (x > high), f"predictor {name} is outside its fitted range")
+        notes.add(volumes["exceedance_90"] < 0, "a volume is negative")
+        return Forecast(
+            **{name: layout.restore(values) for name, values in volumes.items()},
+            notes=layout.restore(notes.texts),
+            backend=layout.backend.name,
+            _layout=layout,
+        )
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write versioned JSON. Numbers come back from it exactly."""
+        document = {"format": FORMAT, "version": VERSION, **asdict(self)}
+        text = json.dumps(document, indent=2, ensure_ascii=False, allow_nan=False)
+        Path(path).write_text(text + "\n", encoding="utf-8")
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str]) -> Self:
+        """Read what `save` wrote, in this release or an earlier one."""
+        document = _read_document(Path(path))
+        names = [f.name for f in fields(cls)]
+        if absent := [name for name in names if name not in document]:
+            raise ValueError(f"{path}: the equation lacks {', '.join(absent)}.")
+        values: dict[str, Any] = {
+            k: tuple(v) if isinstance(v, list) else v for k, v in document.items() if k in names
+        }
+        try:
+            return cls(**values)
+        except (TypeError, ValueError) as error:
+            raise ValueError(f"{path}: {error}") from None
+
+    def _spread(self, error: str) -> float:
+        if checks.one_of("error", error, ("loo", "nested")) == "loo":
+            return self.loo_error
+        if self.nested_error is None:
+            raise ValueError(
+                "This equation was made without nested validation, so it has no nested error."
+            )
+        return self.nested_error
+
+    def _read(self, X: Any) -> tuple[np.ndarray, Layout]:
+        host = select("numpy")
+        if labels.is_xarray(X):
+            X = X.to_pandas()
+        elif isinstance(X, Mapping) and any(map(labels.is_pandas, X.values())):
+            import pandas as pd
+
+            X = pd.DataFrame(X)
+        index = X.index if labels.is_pandas(X) and X.ndim == 2 else None
+        if isinstance(X, Mapping) or labels.is_pandas(X):
+            columns = [
+                as_float(f"The predictor {p!r}", _lookup(X, p), host) for p in self.predictors
+            ]
+            X = np.stack(np.broadcast_arrays(*columns), axis=-1)
+        rows, width = as_float("X", X, host), len(self.predictors)
+        if rows.shape[-1:] != (width,):
+            raise ValueError(
+                f"The last axis of X must hold the predictors {list(self.predictors)} and no "
+                f"others, but X has shape {rows.shape}."
+            )
+        return rows.reshape(-1, width), Layout(rows.shape[:-1], host, index)
+
+
+def _lookup(values: Any, predictor: str | int) -> Any:
+    names = list(values.keys())
+    found = [name for name in names if str(name) == str(predictor)]
+    if len(found) != 1:
+        raise ValueError(
+            f"The equation needs one predictor named {predictor!r}, but X has {len(found)}. "
+            f"Its names are: {', '.join(map(str, names))}."
+        )
+    return values[found[0]]
+
+
+def _read_document(path: Path) -> dict[str, Any]:
+    try:
+        # From bytes, json detects the UTF-16 and byte-order marks that Windows editors leave.
+        document = json.loads(path.read_bytes())
+    except (ValueError, RecursionError) as error:
+        raise ValueError(f"{path} is not a saved equation: it is not JSON ({error}).") from None
+    if not isinstance(document, dict) or document.get("format") != FORMAT:
+        raise ValueError(f'{path} is not a saved equation: it lacks "format": "{FORMAT}".')
+    if document.get("version") != VERSION:
+        raise ValueError(
+            f"{path} has format version {document.get('version')!r}, but this release reads "
+            f"version {VERSION}. Upgrade gpuval."
+        )
+    return document
+
+
+def _check(equation: Equation) -> None:
+    """An equation may come from a file that was edited by hand."""
+    names = equation.predictors
+    if not isinstance(names, tuple | list) or not all(isinstance(p, str | int) for p in names):
+        raise TypeError(f"predictors must be a list of names or positions, but is {names!r}.")
+    if not names or len(set(names)) < len(names):
+        raise ValueError(f"predictors must be one or more distinct names, but is {names!r}.")
+    for name, extra in (("coefficients", 1), ("lowest", 0), ("highest", 0)):
+        values, length = getattr(equation, name), len(names) + extra
+        if not isinstance(values, tuple | list) or len(values) != length:
+            raise ValueError(f"{name} must be a list of {length} numbers, but is {values!r}.")
+        for value in values:
+            checks.number(f"each of {name}", value)
+    transforms.check(equation.transform)
+    checks.whole_number("n", equation.n, 1)
+    for name in ("cvse", "loo_error", "nested_error"):
+        value = getattr(equation, name)
+        if (value is not None or name != "nested_error") and checks.number(name, value) < 0:
+            raise ValueError(f"{name} must be 0 or more, but is {value!r}.")

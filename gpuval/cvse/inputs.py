@@ -1,0 +1,143 @@
+"""Read predictors and a target into one layout, and put their labels back on results."""
+
+from collections import Counter
+from collections.abc import Hashable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from gpuval.backend import Array, Backend, select
+from gpuval.boundary import Layout, as_float, labels
+
+
+@dataclass(frozen=True)
+class Record:
+    """`X` is (series, predictors, years) and `y` is (series, years), both on the device.
+
+    `names` are the predictors' labels, or their positions. `years` is the index of labelled input.
+    """
+
+    X: Array
+    y: Array
+    layout: Layout
+    names: tuple[Hashable, ...]
+    target: str | None = None
+    years: Any = None
+    dim: str | None = None
+
+    @property
+    def backend(self) -> Backend:
+        return self.layout.backend
+
+    def by_year(self, values: Array) -> Any:
+        """(series, years) values labelled like the target, so that the two pair by year."""
+        restored = self.layout.restore(values, self.dim or "time")
+        if self.years is None:
+            return restored
+        if self.dim is not None:
+            return restored.assign_coords({self.dim: self.years})
+        import pandas as pd
+
+        if restored.ndim == 1:
+            return pd.Series(restored, index=self.years)
+        return restored.T.set_axis(self.years) if labels.is_pandas(restored) else restored
+
+
+def read_record(X: Any, y: Any, dim: str | None, backend: str) -> Record:
+    """Align, check and broadcast `X` (..., years, predictors) and `y` (..., years)."""
+    target = getattr(y, "name", None)
+    names = years = series = None
+    if labels.is_xarray(X):
+        X, y, names, years, series, dim = _from_xarray(X, y, dim)
+    elif dim is not None or labels.is_xarray(y):
+        raise TypeError(
+            f"With dim= or a DataArray y, X must be a DataArray, not {type(X).__name__}."
+        )
+    elif labels.is_pandas(X) or labels.is_pandas(y):
+        X, y, names, years, series = _from_pandas(X, y)
+    chosen = select(backend, X, y)
+    X, y, xp = as_float("X", X, chosen), as_float("y", y, chosen), chosen.xp
+    shape = _batch_shape(tuple(X.shape), tuple(y.shape))
+    X = X[None, :] if X.ndim == 1 else X.mT
+    layout = Layout(shape, chosen, series if series is None or series.shape == shape else None)
+    return Record(
+        xp.reshape(xp.broadcast_to(X, (*shape, *X.shape[-2:])), (layout.size, *X.shape[-2:])),
+        xp.reshape(xp.broadcast_to(y, (*shape, y.shape[-1])), (layout.size, y.shape[-1])),
+        layout,
+        _distinct(range(X.shape[-2]) if names is None else names),
+        None if target is None else str(target),
+        years,
+        dim,
+    )
+
+
+def only(record: Record, positions: tuple[int, ...]) -> Record:
+    """`record` as the source of labels for a model of some of its predictors."""
+    return replace(record, names=tuple(record.names[j] for j in positions))
+
+
+def _batch_shape(x_shape: tuple[int, ...], y_shape: tuple[int, ...]) -> tuple[int, ...]:
+    shapes = f"X has shape {x_shape} and y has shape {y_shape}"
+    table = (*x_shape, 1) if len(x_shape) == 1 else x_shape
+    if not x_shape or not y_shape or table[-2] != y_shape[-1]:
+        raise ValueError(f"X must be (..., years, predictors) and y (..., years), but {shapes}.")
+    if 0 in table[-2:]:
+        raise ValueError(f"X needs at least one year and one predictor, but {shapes}.")
+    try:
+        return np.broadcast_shapes(table[:-2], y_shape[:-1])
+    except ValueError:
+        raise ValueError(f"The axes before years must broadcast, but {shapes}.") from None
+
+
+def _distinct(names: Any) -> tuple[Hashable, ...]:
+    for name, count in Counter(names).items():
+        if count > 1:
+            raise ValueError(f"X has {count} predictors named {name!r}. Give each its own name.")
+    return tuple(names)
+
+
+def _from_pandas(X: Any, y: Any) -> tuple[Any, ...]:
+    """Years are the index. The columns of a DataFrame `y` are so many targets."""
+    names, years = None, (X if labels.is_pandas(X) else y).index
+    if labels.is_pandas(X):
+        frame = X.to_frame() if X.ndim == 1 else X
+        names, X = frame.columns.tolist(), _numbers(frame)
+    if not labels.is_pandas(y):
+        return X, y, names, years, None
+    if labels.needs_reindexing("year", ("X", years), ("y", y.index)):
+        y = y.reindex(years)
+    return X, labels.pandas_values(y).T, names, years, y.columns if y.ndim == 2 else None
+
+
+def _numbers(frame: Any) -> np.ndarray:
+    """The values of a frame. A column that is not numeric is refused by name."""
+    values = labels.pandas_values(frame)
+    if values.dtype.kind not in "biuf":
+        for name, column in frame.items():
+            as_float(f"The predictor {name!r}", column, select("numpy"))
+    return values
+
+
+def _from_xarray(X: Any, y: Any, dim: str | None) -> tuple[Any, ...]:
+    """Years run along `dim`, and predictors along the last of X's other dimensions."""
+    if X.ndim == 1:
+        X = X.expand_dims("predictor", axis=1)
+    dim = dim or ("time" if "time" in X.dims else X.dims[-2])
+    across = [name for name in X.dims if name != dim][-1]
+    if across in getattr(y, "dims", ()):
+        raise ValueError(
+            f"The predictors must lie along the last dimension of X, but y has {across!r} too. "
+            "Transpose X to (..., years, predictors)."
+        )
+    aligned = labels.align({"X": X, "y": y}, -1, dim)
+    assert aligned is not None
+    at = aligned.labels.dims.index(across)
+    return (
+        np.moveaxis(aligned.arrays["X"], at, -1),
+        np.take(aligned.arrays["y"], 0, axis=at),
+        X.get_index(across).tolist(),
+        aligned.times,
+        aligned.labels.isel({across: 0}, drop=True),
+        dim,
+    )

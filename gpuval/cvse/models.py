@@ -1,0 +1,189 @@
+"""One regression per series, judged by its cross-validation standard error."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass, field, fields
+from functools import partial
+from typing import Any, TypeVar
+
+import numpy as np
+
+from gpuval.backend import Array, to_host
+from gpuval.boundary import Result, as_float
+from gpuval.boundary.result import NOT_A_COLUMN
+from gpuval.cvse import transforms
+from gpuval.cvse.components import MIN_YEARS, T_CRITICAL, Rules, read_rules
+from gpuval.cvse.equation import Equation
+from gpuval.cvse.fitting import fit_batch, fit_components, fit_least_squares
+from gpuval.cvse.inputs import Record, read_record
+
+_YEARLY = ("fitted", "loo_predictions", "leverages")
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Regression(Result):
+    """A fitted equation per series, on its `n` complete years.
+
+    `coefficients` has the intercept first. `fitted` and `loo_predictions` are in the target's own
+    units and NaN in gaps; with a `transform`, everything else is on the transformed scale.
+    """
+
+    predictors: tuple[Hashable, ...] = field(metadata=NOT_A_COLUMN)
+    coefficients: Array = field(metadata=NOT_A_COLUMN)
+    n: Array
+    cvse: Array
+    se: Array
+    press: Array
+    cv_mse: Array
+    adjusted_r2: Array
+    aic: Array
+    bic: Array
+    cp: Array
+    fitted: Array = field(metadata=NOT_A_COLUMN)
+    loo_predictions: Array = field(metadata=NOT_A_COLUMN)
+    leverages: Array = field(metadata=NOT_A_COLUMN)
+    transform: str | None
+    notes: Any
+    backend: str
+    _target: str | None = field(metadata=NOT_A_COLUMN)
+    _ranges: tuple[Array, Array] = field(metadata=NOT_A_COLUMN)
+
+    def equation(self, *, nested_error: float | None = None) -> Equation:
+        """The equation of a single series, to forecast with or to save.
+
+        `nested_error` is the `error` of the `nested_validation` of the search that found it.
+        """
+        if self._layout.shape:
+            raise ValueError(
+                f"An equation is one series, but these have shape {self._layout.shape}."
+            )
+        if np.isnan(to_host(self.cvse)):
+            raise ValueError(f"This fit gives no equation: {np.asarray(self.notes).item()}.")
+        coefficients = to_host(self.coefficients).tolist()
+        lowest, highest = (tuple(to_host(values)[0].tolist()) for values in self._ranges)
+        return Equation(
+            target=self._target,
+            predictors=tuple(p if isinstance(p, int) else str(p) for p in self.predictors),
+            coefficients=tuple([0.0, *coefficients][-len(self.predictors) - 1 :]),
+            lowest=lowest,
+            highest=highest,
+            transform=self.transform,
+            n=int(to_host(self.n)),
+            cvse=float(to_host(self.cvse)),
+            loo_error=float(np.sqrt(to_host(self.cv_mse))),
+            nested_error=None if nested_error is None else float(to_host(nested_error)),
+        )
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class ComponentRegression(Regression):
+    """A regression on the first `n_components` principal components; 0 when there is no model."""
+
+    n_components: Array
+
+
+Model = TypeVar("Model", bound=Regression)
+
+
+def regress(
+    X: Any,
+    y: Any,
+    *,
+    intercept: bool = True,
+    transform: str | None = None,
+    full_variance: Any = None,
+    dim: str | None = None,
+    backend: str = "auto",
+) -> Regression:
+    """Least squares of `y` (..., years) on `X` (..., years, predictors), cross-validated.
+
+    With residuals e, leverages h and p coefficients, PRESS = Σ(e/(1 − h))² (Allen 1971),
+    CV MSE = PRESS/n, SE = √(Σe²/(n − p)) and CVSE = √(PRESS/(n − p)).
+
+    `transform` is "sqrt", "cbrt" or "log". `full_variance` is the σ² of Mallows' Cp: the SE² of the
+    fullest model under comparison. By default that is this model, so Cp = p.
+    """
+    record = read_record(X, y, dim, backend)
+    fitter = partial(fit_least_squares, intercept=bool(intercept))
+    variance = _per_series(full_variance, record)
+    values, notes = fit_batch(fitter, record.X, record.y, transforms.check(transform), variance)
+    return build(Regression, record, values, notes, transform)
+
+
+def pcr(
+    X: Any,
+    y: Any,
+    *,
+    n_components: int | None = None,
+    t_critical: float = T_CRITICAL,
+    refit_components: bool = False,
+    transform: str | None = None,
+    full_variance: Any = None,
+    dim: str | None = None,
+    backend: str = "auto",
+) -> ComponentRegression:
+    """Principal components regression, with coefficients in the predictors' original units.
+
+    Unless `n_components` fixes their number, components are added by falling eigenvalue while the
+    newest has |t| ≥ `t_critical` and 4 degrees of freedom remain. The model kept is the longest in
+    which every coefficient has the sign of its predictor's correlation with y (Garen 1992).
+
+    Leave-one-out holds the components fixed, or with `refit_components` finds the same number anew
+    without each year. For k components p = k + 1. By default Cp is against all the components.
+    The rest is as in `regress`.
+    """
+    record = read_record(X, y, dim, backend)
+    rules = component_rules(record, n_components, t_critical, refit_components)
+    fitter, variance = partial(fit_components, rules=rules), _per_series(full_variance, record)
+    values, notes = fit_batch(fitter, record.X, record.y, transforms.check(transform), variance)
+    return build(ComponentRegression, record, values, notes, transform)
+
+
+def component_rules(record: Record, n_components: Any, t_critical: Any, refit: Any) -> Rules:
+    rules = read_rules(n_components, t_critical, MIN_YEARS, refit)
+    if (rules.n_components or 0) > len(record.names):
+        raise ValueError(
+            f"n_components must be at most the number of predictors, {len(record.names)}, "
+            f"but is {n_components}."
+        )
+    return rules
+
+
+def build(
+    kind: type[Model],
+    record: Record,
+    values: dict[str, Array],
+    notes: np.ndarray,
+    transform: str | None,
+) -> Model:
+    """A result from the flat output of `fit_batch`, labelled like `record`."""
+    layout = record.layout
+    restored = {
+        f.name: record.by_year(values[f.name])
+        if f.name in _YEARLY
+        else layout.restore(values[f.name], *["term"] * (f.name == "coefficients"))
+        for f in fields(kind)
+        if f.name in values
+    }
+    return kind(
+        **restored,
+        predictors=record.names,
+        transform=transform,
+        notes=layout.restore(notes),
+        backend=record.backend.name,
+        _layout=layout,
+        _target=record.target,
+        _ranges=(values["lowest"], values["highest"]),
+    )
+
+
+def _per_series(variance: Any, record: Record) -> Array | None:
+    if variance is None:
+        return None
+    xp, shape = record.backend.xp, record.layout.shape
+    values = as_float("full_variance", variance, record.backend)
+    if tuple(values.shape) not in ((), shape) or bool(xp.any(values <= 0)):
+        raise ValueError(
+            f"full_variance must be a positive number, or one per series (shape {shape}), "
+            f"but is {variance!r}."
+        )
+    return xp.reshape(xp.broadcast_to(values, shape), (record.layout.size,))

@@ -1,0 +1,80 @@
+"""Nested validation: the error of the whole procedure, search included."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass, field
+from typing import Any, Unpack
+
+import numpy as np
+
+from gpuval.backend import Array, to_host
+from gpuval.boundary import Result, notes
+from gpuval.boundary.result import NOT_A_COLUMN
+from gpuval.cvse import repeats, transforms
+from gpuval.cvse.problem import KEEP, SearchOptions, read_problem
+
+NO_SKILL_NOTE = "no skill: the search predicts unseen years no better than their mean does"
+FALLBACK_NOTE = "some years had no usable model and were predicted by the mean"
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class NestedValidation(Result):
+    """Each year's prediction by a search that never saw it, and the `predictors` it then chose.
+
+    `predictions`, `rmse` and `baseline_rmse` (of the other years' mean) are in the target's own
+    units, and `skill` is 1 − (rmse/baseline_rmse)². `error` is the RMSE on the fitted scale, the
+    one to set beside a CVSE; it equals `rmse` unless there is a transform.
+    """
+
+    predictions: Array = field(metadata=NOT_A_COLUMN)
+    predictors: tuple[tuple[Hashable, ...], ...] = field(metadata=NOT_A_COLUMN)
+    n: int
+    rmse: float
+    baseline_rmse: float
+    skill: float
+    error: float
+    notes: str
+    backend: str
+
+
+def nested_validation(
+    X: Any, y: Any, *, keep: int = KEEP, **options: Unpack[SearchOptions]
+) -> NestedValidation:
+    """Leave out each year, repeat the whole `search` on the others, and predict it (Stone 1974).
+
+    The year is predicted by the best listed model whose predictors it has, and failing that by the
+    mean of the other years. The options are those of `search`.
+    """
+    problem = read_problem(X, y, keep, options, spare=1)
+    record, years, n = problem.record, problem.years.tolist(), len(problem.years)
+    whole, pool = repeats.first_task(problem, n)
+    folds = (repeats.fold(whole, year) for year in years)
+    outcomes = repeats.run_all(repeats.predict_held_out, folds, whole, n, "Nested validation")
+
+    predicted, subsets = np.full(len(whole.y), np.nan), [outcome[1] for outcome in outcomes]
+    predicted[years] = [outcome[0] for outcome in outcomes]
+    chosen = dict(zip(years, subsets, strict=True))
+    observed, predictions = to_host(record.y)[0], transforms.backward(predicted, problem.transform)
+    rmse = _rmse(observed[years] - predictions[years])
+    # A year lies n/(n − 1) times further from the mean of the others than from the mean of all.
+    baseline = float(observed[years].std()) * n / (n - 1)
+    skill = 1 - (rmse / baseline) ** 2
+    remarks = [NO_SKILL_NOTE] * (skill <= 1e-12) + [FALLBACK_NOTE] * (() in subsets)
+    return NestedValidation(
+        predictions=record.by_year(predictions[None, :]),
+        predictors=tuple(
+            tuple(record.names[j] for j in chosen.get(year, ())) for year in range(len(whole.y))
+        ),
+        n=n,
+        rmse=rmse,
+        baseline_rmse=baseline,
+        skill=skill,
+        error=_rmse(whole.y[years] - predicted[years]),
+        notes=notes.join(*problem.notes(pool), *remarks),
+        backend=record.backend.name,
+        _layout=record.layout,
+    )
+
+
+def _rmse(errors: np.ndarray) -> float:
+    """Every year counts, even one whose prediction overflowed on the way back from a logarithm."""
+    return float(np.linalg.norm(errors) / np.sqrt(len(errors)))

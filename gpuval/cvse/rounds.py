@@ -1,0 +1,81 @@
+"""The keep-the-best search: one list of subsets of any size, extended a predictor at a time."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gpuval.backend import progress
+from gpuval.cvse.pool import Pool
+
+Subset = tuple[int, ...]
+
+NO_MODEL_NOTE = "no subset gives a valid model"
+
+TIE = 1e-11
+"""CVSEs closer than this share of the centred target's length are equal: rounding must not rank."""
+
+
+@dataclass(frozen=True)
+class Shortlist:
+    """`cvse` maps the best subsets, best first, to their scores in the units of `Pool.score`."""
+
+    cvse: dict[Subset, float]
+    n_subsets: int
+    saturated: bool
+
+
+def shortlist(pool: Pool) -> Shortlist:
+    """Each round extends the list's newest members, until one puts nothing on the list."""
+    plan, unusable = pool.plan, pool.unusable()
+    candidates = np.array([j for j in plan.optional if j not in unusable], dtype=np.int64)
+    largest = min(plan.max_predictors, len(plan.forced) + len(candidates))
+    best: dict[Subset, float] = {}
+    newest, tried, saturated = [plan.forced], 0, False
+    for size in range(max(len(plan.forced), 1), largest + 1):
+        # The forced predictors are tried alone first, and extended even if they fail alone.
+        alone = size == len(plan.forced)
+        subsets = np.array(newest, dtype=np.int64)
+        subsets = subsets if alone else _extensions(subsets, candidates, pool.X.shape[0])
+        scores = pool.score(subsets)
+        tried, saturated = tried + len(scores), saturated or bool(np.isinf(scores).any())
+        best = _ranked(best | _contenders(subsets, scores, plan.keep), plan.keep)
+        if not alone:
+            newest = [subset for subset in best if len(subset) == size]
+        if not newest:
+            break
+        progress.report("Searching", size / largest)
+    return Shortlist(best, tried, saturated)
+
+
+def _extensions(parents: np.ndarray, candidates: np.ndarray, width: int) -> np.ndarray:
+    """Every distinct subset that is one of `parents` and one more candidate, in sorted rows."""
+    member = np.zeros((len(parents), width), dtype=bool)
+    np.put_along_axis(member, parents, True, axis=1)
+    # Two parents make the same child only if they differ in one predictor. The earlier keeps it.
+    taken, ones = member.copy(), member.astype(np.float32)
+    step = max(1, 2**22 // len(parents))
+    for start in range(0, len(parents), step):
+        shared = ones[start : start + step] @ ones.T
+        siblings = np.tril(shared == parents.shape[1] - 1, k=start - 1)
+        taken[start : start + step] |= siblings.astype(np.float32) @ ones > 0
+    parent, added = np.nonzero(~taken[:, candidates])
+    children = np.column_stack([parents[parent], candidates[added]])
+    children.sort(axis=1)
+    return children
+
+
+def _contenders(subsets: np.ndarray, scores: np.ndarray, keep: int) -> dict[Subset, float]:
+    """The round's `keep` best, and any that tie with the last of them."""
+    rows = np.flatnonzero(np.isfinite(scores))
+    if len(rows) > keep:
+        rows = rows[scores[rows] <= np.partition(scores[rows], keep - 1)[keep - 1] + TIE]
+    return dict(zip(map(tuple, subsets[rows].tolist()), scores[rows].tolist(), strict=True))
+
+
+def _ranked(scores: dict[Subset, float], keep: int) -> dict[Subset, float]:
+    """The `keep` best. Of tied subsets the smaller comes first, then that of earlier columns."""
+    level, keys = -np.inf, []
+    for subset in sorted(scores, key=scores.__getitem__):
+        level = level if scores[subset] <= level + TIE else scores[subset]
+        keys.append((level, len(subset), subset))
+    return {subset: scores[subset] for *_, subset in sorted(keys)[:keep]}

@@ -1,0 +1,158 @@
+"""The search for the predictors that give the lowest CVSE."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from gpuval.backend import Array, progress, to_host
+from gpuval.boundary import Result, notes
+from gpuval.boundary.result import NOT_A_COLUMN
+from gpuval.cvse import criteria
+from gpuval.cvse.components import MIN_YEARS, T_CRITICAL
+from gpuval.cvse.fitting import fit_batch, fit_components
+from gpuval.cvse.inputs import only
+from gpuval.cvse.models import ComponentRegression, build
+from gpuval.cvse.pool import take, wants_kernel
+from gpuval.cvse.problem import KEEP, Names, Problem, SearchOptions, read_problem
+from gpuval.cvse.rounds import NO_MODEL_NOTE, Shortlist, Subset, shortlist
+from gpuval.linalg import least_squares
+
+_COLUMNS = (
+    *("n_components", "n", "cvse", "se", "press", "cv_mse"),
+    *("adjusted_r2", "aic", "bic", "cp", "notes"),
+)
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Search(Result):
+    """The best `models`, best first, of the `n_subsets` tried on `n` years.
+
+    The winner's CVSE flatters it, because it won. `nested_validation` gives the error to expect.
+    """
+
+    models: tuple[ComponentRegression, ...] = field(metadata=NOT_A_COLUMN)
+    n: int
+    n_subsets: int
+    notes: str
+    backend: str
+
+    def to_frame(self) -> Any:
+        """A pandas DataFrame with a row per model, indexed by rank from 1."""
+        import pandas as pd
+
+        index = pd.RangeIndex(1, len(self.models) + 1, name="rank")
+        return pd.DataFrame(model_columns(self.models), index=index)
+
+    def _columns(self) -> dict[str, Any]:
+        best = {
+            name: values[0] for name, values in model_columns(self.models[:1]).items() if values
+        }
+        shown = {f"best {name}": best[name] for name in ("predictors", "cvse") if best}
+        return {"models": len(self.models), **shown, **super()._columns()}
+
+
+def model_columns(models: Sequence[ComponentRegression]) -> dict[str, list[Any]]:
+    """The columns of a table with a row per model."""
+    return {
+        "predictors": [" + ".join(map(str, model.predictors)) for model in models],
+        "n_predictors": [len(model.predictors) for model in models],
+        **{name: [to_host(getattr(model, name)).item() for model in models] for name in _COLUMNS},
+    }
+
+
+def search(
+    X: Any,
+    y: Any,
+    *,
+    keep: int = KEEP,
+    force: Names = None,
+    exclude: Names = None,
+    max_predictors: int | None = None,
+    min_years: int = MIN_YEARS,
+    n_components: int | None = None,
+    t_critical: float = T_CRITICAL,
+    refit_components: bool = False,
+    transform: str | None = None,
+    dim: str | None = None,
+    backend: str = "auto",
+) -> Search:
+    """Find the subsets of `X` (years, predictors) whose `pcr` has the lowest CVSE (Garen 1992).
+
+    Every single predictor is scored, and one list holds the best `keep` subsets of any size. Each
+    round extends the list's newest members by one predictor, until a round puts nothing on it.
+
+    `force` and `exclude` take a frame's names, or an array's column positions. Each subset is
+    fitted on its own complete years, and needs `min_years` of them. A subset with fewer than
+    `n_components` predictors uses all its components. Cp is against least squares on all the
+    candidates, and NaN if there are too few years for that. The rest is as in `pcr`.
+    """
+    options = SearchOptions(
+        force=force,
+        exclude=exclude,
+        max_predictors=max_predictors,
+        min_years=min_years,
+        n_components=n_components,
+        t_critical=t_critical,
+        refit_components=refit_components,
+        transform=transform,
+        dim=dim,
+        backend=backend,
+    )
+    problem = read_problem(X, y, keep, options)
+    pool = problem.pool(wants_kernel(problem.plan, searches=1))
+    found = shortlist(pool)
+    usable = sorted({*problem.plan.forced, *problem.plan.optional} - set(pool.unusable()))
+    with progress.listening(None):
+        models = _fit_models(problem, list(found.cvse), _full_variance(problem, usable))
+    return Search(
+        models=models,
+        n=len(problem.years),
+        n_subsets=found.n_subsets,
+        notes=notes.join(*problem.notes(pool), *_list_notes(found, models)),
+        backend=problem.record.backend.name,
+        _layout=problem.record.layout,
+    )
+
+
+def _fit_models(
+    problem: Problem, subsets: list[Subset], variance: float
+) -> tuple[ComponentRegression, ...]:
+    """The full `pcr` result of each subset, a batch per size."""
+    record, xp = problem.record, problem.record.backend.xp
+    fitter, models = partial(fit_components, rules=problem.plan.rules), {}
+    for size in set(map(len, subsets)):
+        batch = [subset for subset in subsets if len(subset) == size]
+        y = xp.broadcast_to(record.y, (len(batch), record.y.shape[-1]))
+        X, variances = take(problem.X, np.array(batch)), xp.full_like(y[:, 0], variance)
+        values, texts = fit_batch(fitter, X, y, problem.transform, variances)
+        for i, subset in enumerate(batch):
+            one: dict[str, Array] = {name: x[i : i + 1, ...] for name, x in values.items()}
+            labelled = only(record, subset)
+            models[subset] = build(
+                ComponentRegression, labelled, one, texts[i : i + 1], problem.transform
+            )
+    return tuple(models[subset] for subset in subsets)
+
+
+def _full_variance(problem: Problem, usable: list[int]) -> float:
+    if not 0 < len(usable) < len(problem.years) - 1:
+        return np.nan
+    xp = problem.record.backend.xp
+    fit = least_squares(take(problem.X, np.array(usable)).mT, problem.y)
+    rank = xp.sum(xp.astype(~fit.dependent, xp.float64))
+    return float(to_host(criteria.standard_error(fit.sse, fit.n, rank))) ** 2
+
+
+def _list_notes(found: Shortlist, models: Sequence[ComponentRegression]) -> list[str]:
+    years = {int(to_host(model.n)) for model in models}
+    remarks = {
+        NO_MODEL_NOTE: not models,
+        "subsets with a leverage of 1 were not ranked": found.saturated,
+        "gaps give the models different years, so their CVSEs are not strictly comparable": (
+            len(years) > 1
+        ),
+    }
+    return [text for text, applies in remarks.items() if applies]

@@ -1,0 +1,94 @@
+"""Could the search have found as good a model in a target that has nothing to do with X?"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from typing import Any, Unpack
+
+import numpy as np
+
+from gpuval.backend import Array
+from gpuval.boundary import Result, checks, notes
+from gpuval.boundary.result import NOT_A_COLUMN
+from gpuval.cvse import repeats
+from gpuval.cvse.problem import KEEP, SearchOptions, read_problem
+from gpuval.cvse.rounds import NO_MODEL_NOTE, TIE
+from gpuval.kernels.stream import permutations
+from gpuval.permutation import pvalues
+
+_DRAWN_AT_ONCE = 256
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class PermutationTest(Result):
+    """`statistic` is the winner's CVSE, and `count` the shuffled targets that did as well.
+
+    `null_statistics` holds each shuffled target's best CVSE, NaN where it gave no model.
+    """
+
+    statistic: float
+    count: int
+    n_permutations: int
+    pvalue: float
+    pvalue_upper: float
+    n: int
+    verdict: str
+    null_statistics: Array = field(metadata=NOT_A_COLUMN)
+    notes: str
+    seed: int
+    backend: str
+
+
+def permutation_test(
+    X: Any,
+    y: Any,
+    *,
+    keep: int = KEEP,
+    n_permutations: int = 199,
+    alpha: float = 0.05,
+    rng: checks.Rng = None,
+    **options: Unpack[SearchOptions],
+) -> PermutationTest:
+    """Repeat the whole `search` on `n_permutations` shuffles of y among the years that have it.
+
+    p = (count + 1)/(n_permutations + 1). The search is "not invalidated" when p ≤ `alpha`, as in
+    `invalidation_test`. Years are taken to be exchangeable. The options are those of `search`.
+    """
+    total = checks.whole_number("n_permutations", n_permutations, 1)
+    alpha, seed = checks.fraction("alpha", alpha), checks.seed(rng)
+    problem = read_problem(X, y, keep, options)
+    real, pool = repeats.first_task(problem, total + 1)
+    tasks = _real_then_shuffled(real, problem.years, seed, total)
+    scores = np.array(
+        repeats.run_all(repeats.best_cvse, tasks, real, total + 1, "Shuffled searches")
+    )
+
+    count = int(np.sum(scores[1:] <= scores[0] + TIE))
+    p, decidable = pvalues.pvalue(count, total), bool(pvalues.pvalue(0, total) <= alpha)
+    cvse = np.where(np.isfinite(scores), scores * pool.unit, np.nan)
+    remarks = [NO_MODEL_NOTE] * bool(np.isnan(cvse[0]))
+    remarks += ["too few permutations for any p to reach alpha"] * (not decidable)
+    return PermutationTest(
+        statistic=float(cvse[0]),
+        count=count,
+        n_permutations=total,
+        pvalue=float(p),
+        pvalue_upper=float(pvalues.upper_bound(count, total)),
+        n=len(problem.years),
+        verdict=pvalues.verdict(p, alpha, decidable).item(),
+        null_statistics=problem.record.backend.deliver(cvse[1:]),
+        notes=notes.join(*problem.notes(pool), *remarks),
+        seed=seed,
+        backend=problem.record.backend.name,
+        _layout=problem.record.layout,
+    )
+
+
+def _real_then_shuffled(
+    real: repeats.Task, years: np.ndarray, seed: int, total: int
+) -> Iterator[repeats.Task]:
+    yield real
+    for start in range(0, total, _DRAWN_AT_ONCE):
+        for order in permutations(seed, start, min(start + _DRAWN_AT_ONCE, total), len(years)):
+            y = real.y.copy()
+            y[years] = real.y[years[order]]
+            yield replace(real, y=y)

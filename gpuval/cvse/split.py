@@ -1,0 +1,78 @@
+"""Split-sample validation, the older practice that leave-one-out replaces."""
+
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from gpuval.backend import Array
+from gpuval.boundary import Result, checks
+from gpuval.boundary.result import NOT_A_COLUMN
+from gpuval.cvse import criteria
+from gpuval.cvse.components import T_CRITICAL
+from gpuval.cvse.fitting import Fitter, fit_batch, fit_components, fit_least_squares
+from gpuval.cvse.inputs import Record, read_record
+from gpuval.cvse.models import component_rules
+from gpuval.linalg import ROUNDING
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class SplitSample(Result):
+    """`se` is of the calibration years, and `rmse` of the `predictions` for the later ones."""
+
+    n_calibration: Array
+    n_validation: Array
+    se: Array
+    rmse: Array
+    predictions: Array = field(metadata=NOT_A_COLUMN)
+    notes: Any
+    backend: str
+
+
+def split_sample(
+    X: Any,
+    y: Any,
+    *,
+    calibration: float = 0.5,
+    method: str = "regress",
+    n_components: int | None = None,
+    dim: str | None = None,
+    backend: str = "auto",
+) -> SplitSample:
+    """Fit the first `calibration` share of each series' complete years, and predict the rest.
+
+    The share is rounded down. `method` is "regress" or "pcr", each with an intercept.
+    """
+    share = checks.fraction("calibration", calibration)
+    record = read_record(X, y, dim, backend)
+    xp, layout = record.backend.xp, record.layout
+    complete = xp.all(xp.isfinite(record.X), axis=-2) & xp.isfinite(record.y)
+    so_far = xp.cumulative_sum(xp.astype(complete, xp.float64), axis=-1)
+    later = complete & (so_far > share * so_far[:, -1:] * (1 + ROUNDING))
+    fitter = _fitter(record, method, n_components)
+    values, notes = fit_batch(fitter, record.X, xp.where(later, xp.nan, record.y), None, None)
+    b = values["coefficients"]
+    with np.errstate(invalid="ignore"):
+        predictions = xp.where(later, b[:, :1] + (b[:, None, 1:] @ record.X)[:, 0, :], xp.nan)
+    n_validation = xp.sum(xp.astype(later, xp.float64), axis=-1)
+    squares = criteria.sum_of_squares(xp.where(later, record.y - predictions, 0.0))
+    return SplitSample(
+        n_calibration=layout.restore(values["n"]),
+        n_validation=layout.restore(xp.astype(n_validation, xp.int64)),
+        se=layout.restore(values["se"]),
+        rmse=layout.restore(criteria.standard_error(squares, n_validation, 0)),
+        predictions=record.by_year(predictions),
+        notes=layout.restore(notes),
+        backend=record.backend.name,
+        _layout=layout,
+    )
+
+
+def _fitter(record: Record, method: str, n_components: int | None) -> Fitter:
+    if checks.one_of("method", method, ("regress", "pcr")) == "pcr":
+        rules = component_rules(record, n_components, T_CRITICAL, refit=False)
+        return partial(fit_components, rules=rules)
+    if n_components is not None:
+        raise ValueError(f'n_components={n_components!r} needs method="pcr".')
+    return partial(fit_least_squares, intercept=True)
