@@ -1,0 +1,50 @@
+"""`gpuval forecast`: exceedance volumes from a saved equation."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from gpuval.cli import options
+
+
+def forecast(
+    equation: Annotated[
+        Path, typer.Argument(metavar="EQUATION", help="A file written by select --save.")
+    ],
+    file: Annotated[
+        Path | None, typer.Argument(metavar="[FILE]", help="The predictors, a row per forecast.")
+    ] = None,
+    value: Annotated[
+        list[str] | None,
+        typer.Option("--value", metavar="NAME=X", help="One predictor, in place of FILE. Repeat."),
+    ] = None,
+    by: options.By = None,
+    error: Annotated[
+        str,
+        typer.Option(
+            "--error",
+            metavar="NAME",
+            help="What sets the spread: loo, as the agencies do, or nested, which is more honest.",
+        ),
+    ] = "loo",
+    missing: options.Missing = None,
+    output: options.Output = None,
+) -> None:
+    """Forecast 90, 70, 50, 30 and 10% exceedance volumes with a saved equation."""
+    from gpuval.cli import forecast_results
+    from gpuval.cvse import Equation
+    from gpuval.tables import check_output, read_table, write_table
+
+    check_output(output, [equation, file])
+    saved = Equation.load(equation)
+    if (file is None) == (not value):
+        raise ValueError(
+            "Give the predictors in a FILE or with --value NAME=X, one or the other. "
+            f"The equation needs: {', '.join(map(str, saved.predictors))}."
+        )
+    table = None if file is None else read_table(file, missing=options.split(missing))
+    frame = forecast_results.compute(saved, table, value or [], options.split(by), error)
+    if output is not None:
+        write_table(frame, output)
+    forecast_results.show(saved, frame, error, [] if table is None else table.notes)

@@ -1,0 +1,120 @@
+"""`gpuval select`: choose a water-supply forecast equation, and learn how far to trust it."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from gpuval.cli import options
+from gpuval.cli.terminal import showing_progress
+
+
+def _option(flag: str, metavar: str, text: str, low: int | None = None) -> Any:
+    return typer.Option(flag, metavar=metavar, help=text, min=low)
+
+
+def select(
+    files: Annotated[
+        list[Path],
+        typer.Argument(
+            metavar="FILE...", help="A row per year. Several files are forecast dates, in order."
+        ),
+    ],
+    target: Annotated[str | None, _option("--target", "COL", "The volume to forecast.")] = None,
+    year: Annotated[str | None, _option("--year", "COL", "The year of each row.")] = None,
+    predictors: Annotated[
+        list[str] | None,
+        _option("--predictors", "COL,COL", "The candidates. By default, every other column."),
+    ] = None,
+    force: Annotated[
+        list[str] | None, _option("--force", "COL,COL", "Predictors that every model must hold.")
+    ] = None,
+    exclude: Annotated[
+        list[str] | None, _option("--exclude", "COL,COL", "Columns to leave out.")
+    ] = None,
+    max_predictors: Annotated[
+        int | None, _option("--max-predictors", "N", "The largest model.", 1)
+    ] = None,
+    keep: Annotated[int, _option("--keep", "N", "The length of the list of best models.", 1)] = 30,
+    min_years: Annotated[
+        int, _option("--min-years", "N", "The fewest complete years a model may have.", 6)
+    ] = 6,
+    transform: Annotated[
+        str | None, _option("--transform", "NAME", "Fit the target's sqrt, cbrt or log.")
+    ] = None,
+    components: Annotated[
+        int | None, _option("--components", "K", "A fixed count, not the t and sign rules.", 1)
+    ] = None,
+    t_critical: Annotated[
+        float, _option("--t-critical", "T", "The least |t| of a component.", 0)
+    ] = 1.2,
+    refit_components: Annotated[
+        bool,
+        typer.Option("--refit-components", help="Find the components anew in each fold. Slow."),
+    ] = False,
+    nested: Annotated[
+        bool,
+        typer.Option("--nested/--no-nested", help="Repeat the search without each year."),
+    ] = True,
+    permutations: Annotated[
+        int, _option("--permutations", "K", "Repeat the search on K shuffled targets.", 0)
+    ] = 0,
+    alpha: options.Alpha = 0.05,
+    seed: options.Seed = None,
+    forecast_date: Annotated[
+        str | None,
+        _option("--forecast-date", "COL", "Search the rows of each forecast date apart."),
+    ] = None,
+    station: Annotated[
+        str | None,
+        _option("--station", "REGEX", "The part of a predictor's name that is its station."),
+    ] = None,
+    penalty: Annotated[
+        float, _option("--penalty", "P", "The share of CVSE worth one change of station.", 0)
+    ] = 0.01,
+    rank: Annotated[
+        int | None, _option("--rank", "N", "Take this model of the list, not the winner.", 1)
+    ] = None,
+    missing: options.Missing = None,
+    output: options.Output = None,
+    predictions: Annotated[
+        Path | None, _option("--predictions", "FILE", "Write each year's held-out predictions.")
+    ] = None,
+    save: Annotated[
+        Path | None, _option("--save", "FILE", "Write the equation, as .json, for forecast.")
+    ] = None,
+    backend: options.Backend = "auto",
+) -> None:
+    """Search for the predictors that forecast a seasonal volume best."""
+    from gpuval.cli import select_inputs, select_outputs, select_results, select_summary
+    from gpuval.tables import read_table
+
+    outputs = select_outputs.Outputs(output, predictions, save)
+    tables = [read_table(path, missing=options.split(missing)) for path in files]
+    lists = map(options.split, (predictors, force, exclude))
+    columns = select_inputs.Columns(target, year, forecast_date, *lists)
+    issues = select_inputs.read_issues(files, tables, columns)
+    outputs.check(files, [issue.date for issue in issues])
+    request = select_results.Request(
+        keep=keep,
+        options={
+            "max_predictors": max_predictors,
+            "min_years": min_years,
+            "n_components": components,
+            "t_critical": t_critical,
+            "refit_components": refit_components,
+            "transform": transform,
+            "backend": backend,
+        },
+        nested=nested,
+        permutations=permutations,
+        alpha=alpha,
+        seed=seed,
+        station=station,
+        penalty=penalty,
+        rank=rank,
+    )
+    with showing_progress():
+        found = select_results.compute(issues, request)
+    select_summary.show(found, [note for table in tables for note in table.notes])
+    outputs.write(found)
