@@ -98,7 +98,8 @@ def _screened_counts(
         keys, orders, given = _orders(task, arrange, room, rows.longest)
         totals = _aligned_zeros(len(orders), np.int32)
         found = np.zeros(len(rows.low), dtype=np.int64)
-        cpu_screen.screened_counts(*packed, keys, orders, given, totals, found)
+        arguments = (*packed, keys, orders, given, totals, found)
+        cpu_screen.screened_counts(*arguments)
         return len(task), found
 
     # Making an index costs about as much as two tile rows.

@@ -1,0 +1,99 @@
+"""The result table. A row depends on its own series alone, but for the adjusted p-value."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gpuval.backend import progress
+from gpuval.boundary.notes import join_rows
+from gpuval.evaluation.series import Series, prepare
+from gpuval.evaluation.settings import Settings
+from gpuval.metrics.fit import fit_indices
+from gpuval.permutation import multiple, pvalues
+from gpuval.permutation.invalidation import InvalidationResult, invalidation_test
+from gpuval.tables import Pairs
+
+_TEST_COLUMNS = ["metric", "count", "n_permutations", "exact", "pvalue", "pvalue_upper"]
+_OTHER_COLUMNS = ["n", "slope", "intercept", "pvalue_adjusted", "verdict", "notes"]
+_PADDED_VALUES = 2**24
+
+
+@dataclass(frozen=True)
+class Evaluation:
+    """`frame` has a row per series and model. `backends` is what ran, such as "numpy (numba)"."""
+
+    frame: Any
+    backends: frozenset[str]
+
+
+def evaluate(pairs: Pairs, settings: Settings, backend: str = "auto") -> Evaluation:
+    """Score and test every entry. Pass the table of the whole run through `adjusted` afterwards."""
+    if clash := set(pairs.keys) & {*settings.index_names, *_TEST_COLUMNS, *_OTHER_COLUMNS}:
+        raise ValueError(
+            f'The results have a column "{min(clash)}" of their own. Rename it in the input.'
+        )
+    parts = [np.arange(len(pairs))] if settings.adjust == "max" else list(_of_like_length(pairs))
+    frames, backends, done = [], set(), 0
+    for entries in parts:
+        with progress.portion(done / len(pairs), (done := done + len(entries)) / len(pairs)):
+            frame, ran = _evaluate_part(pairs.take(entries), settings, backend)
+        frames.append(frame.set_axis(entries))
+        backends.add(ran)
+    return Evaluation(pd.concat(frames).sort_index().reset_index(drop=True), frozenset(backends))
+
+
+def adjusted(frame: Any, settings: Settings) -> Any:
+    """The table with Benjamini–Hochberg or Holm p-values over all its rows, if they are wanted."""
+    if settings.adjust in (None, "max"):
+        return frame
+    tested = frame["pvalue"].where(frame["verdict"] != pvalues.UNDETERMINED).to_numpy(float)
+    p = multiple.adjust(tested, str(settings.adjust))
+    frame = frame.assign(verdict=frame["verdict"].mask(p > settings.alpha, pvalues.INVALIDATED))
+    frame.insert(frame.columns.get_loc("verdict"), "pvalue_adjusted", p)
+    return frame
+
+
+def run_test(series: Series, settings: Settings, **options: Any) -> InvalidationResult:
+    """The test that `settings` describe. `options` are passed on, and prevail."""
+    described = {
+        "metric": settings.metric,
+        "n_permutations": settings.permutations,
+        "method": settings.method,
+        "null": series.null,
+        "alpha": settings.alpha,
+        "adjust": "max" if settings.adjust == "max" else None,
+        "log_epsilon": settings.log_epsilon,
+        "rng": settings.seed,
+    }
+    return invalidation_test(series.observed, series.predicted, **described | options)
+
+
+def _of_like_length(pairs: Pairs) -> Iterator[np.ndarray]:
+    """Sets of entries small enough to pad to their longest."""
+    lengths = np.diff(pairs.offsets)
+    order = np.argsort(-lengths, kind="stable")
+    start = 0
+    while start < len(order):
+        size = max(1, _PADDED_VALUES // max(1, int(lengths[order[start]])))
+        yield np.sort(order[start : start + size])
+        start += size
+
+
+def _evaluate_part(pairs: Pairs, settings: Settings, backend: str) -> tuple[Any, str]:
+    series = prepare(pairs, settings)
+    test = run_test(series, settings, backend=backend)
+    fit = fit_indices(
+        series.observed,
+        series.predicted,
+        metrics=settings.index_names,
+        log_epsilon=settings.log_epsilon,
+        backend=backend,
+    )
+    tested = [*_TEST_COLUMNS, *["pvalue_adjusted"] * (settings.adjust == "max"), "verdict"]
+    scores = fit.to_frame().drop(columns=["notes", "backend"])
+    frame = pd.concat([pairs.keys, scores, test.to_frame()[tested]], axis=1)
+    frame["notes"] = join_rows(pairs.series_notes, fit.notes, test.notes)
+    return frame, f"{test.backend} ({test.engine})"
