@@ -40,6 +40,25 @@ def read_dates(
     return sets
 
 
+def read_numeric_times(
+    name: str, times: Any, batch: Batch, axis: int = -1
+) -> list[tuple[np.ndarray, np.ndarray, np.ndarray]]:
+    """`read_dates` for times that are numbers, such as years. NaN is no time."""
+    values = np.asarray(batch.times if times is None else _by_label(name, times, batch), float)
+    sets = []
+    for rows, series in _identical(name, values, batch, -1 if _is_labelled(times) else axis):
+        timed = np.isfinite(series)
+        _require_dated(name, rows, timed, batch)
+        distinct, counts = np.unique(series[timed], return_counts=True)
+        if (counts > 1).any():
+            raise ValueError(
+                f"{name} must not repeat, but {distinct[counts.argmax()]:g} does. "
+                "Drop or combine the repeats."
+            )
+        sets.append((rows, np.flatnonzero(timed), series[timed]))
+    return sets
+
+
 def read_groups(
     name: str, groups: Any, batch: Batch, axis: int = -1
 ) -> list[tuple[np.ndarray, np.ndarray]]:

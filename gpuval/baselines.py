@@ -1,0 +1,216 @@
+"""What a model must beat: the mean of the season or region, or the last observation."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from gpuval.backend import Array, beside, namespace, slices, take, tile_size, to_host
+from gpuval.boundary import Batch, Notes, Result, checks, labels, read_batch
+from gpuval.boundary.calendar import as_dates, is_dated, read_calendar
+from gpuval.boundary.pairs import by_length, is_complete, pair_counts, take_rows
+from gpuval.boundary.series import read_clocks, read_span, restore_series
+from gpuval.boundary.timeline import read_groups
+from gpuval.metrics import formulas, scoring
+from gpuval.metrics.sample import EPS, Sample
+
+__all__ = [
+    "BenchmarkEfficiency",
+    "anomalies",
+    "calendar_groups",
+    "climatology",
+    "efficiency",
+    "persistence",
+]
+
+_CALENDAR_GROUPS = ("month", "day_of_year")
+
+
+def calendar_groups(dates: Any, by: str = "month") -> Any:
+    """The month (1 to 12) or day of the year (1 to 365) of each date, NaN where there is none.
+
+    A date has the same day of the year in every year: 29 February joins the 28th.
+    """
+    checks.one_of("by", by, _CALENDAR_GROUPS)
+    values = as_dates("dates", dates)
+    dated, groups = is_dated(values), np.full(values.shape, np.nan)
+    if dated.any():
+        calendar = read_calendar("dates", values[dated])
+        groups[dated] = calendar.month if by == "month" else calendar.day_of_year() + 1
+    if labels.is_xarray(dates):
+        return dates.copy(data=groups).rename(by)
+    return type(dates)(groups, *dates.axes) if labels.is_pandas(dates) else groups
+
+
+def anomalies(
+    observed: Any,
+    predicted: Any,
+    groups: Any,
+    *,
+    axis: int = -1,
+    dim: str | None = None,
+    backend: str = "auto",
+) -> tuple[Array, Array]:
+    """O − Ō_g and P − Ō_g, where Ō_g is the mean observation of the group's complete pairs.
+
+    The errors P − O are unchanged, so the NSE of the anomalies is the efficiency against the group
+    means. `groups` holds a label for each time or for each value; labelled input can pass "month"
+    or "day_of_year". An incomplete pair, or one with no label, is NaN in both results.
+    """
+    inputs = {"observed": observed, "predicted": predicted}
+    batch = read_batch(inputs, axis=axis, dim=dim, backend=backend)
+    xp, complete = batch.backend.xp, is_complete(*batch.arrays)
+    o, p = (xp.where(complete, x, math.nan) for x in batch.arrays)
+    means = _group_means(o, groups, batch, axis)
+    first, second = (restore_series(x - means, batch, axis, observed, predicted) for x in (o, p))
+    return first, second
+
+
+def climatology(
+    observed: Any, groups: Any, *, axis: int = -1, dim: str | None = None, backend: str = "auto"
+) -> Array:
+    """At each time, the mean of the observations in its group. `groups` is as in `anomalies`.
+
+    Times with no observation get their group's mean too, so to keep an evaluation period out of
+    the means, set its observations to NaN.
+    """
+    batch = read_batch({"observed": observed}, axis=axis, dim=dim, backend=backend)
+    return restore_series(_group_means(batch.arrays[0], groups, batch, axis), batch, axis, observed)
+
+
+def persistence(
+    observed: Any,
+    *,
+    lag: Any = 1,
+    dates: Any = None,
+    axis: int = -1,
+    dim: str | None = None,
+    backend: str = "auto",
+) -> Array:
+    """At each time, the observation `lag` earlier, or NaN where there is none.
+
+    `lag` is a number of time steps or a timedelta. With `dates`, or labelled input, a date that is
+    absent is a gap; otherwise each position is a step.
+    """
+    span, in_seconds = read_span("lag", lag)
+    batch = read_batch({"observed": observed}, axis=axis, dim=dim, backend=backend)
+    values, parts = batch.arrays[0], []
+    for clock in read_clocks(dates, batch, axis, in_seconds):
+        earlier = np.searchsorted(clock.ticks, clock.ticks - span)
+        found = clock.ticks[earlier] == clock.ticks - span
+        source = np.full(values.shape[1], -1)
+        source[clock.positions[found]] = clock.positions[earlier[found]]
+        parts.append((clock.rows, _take_or_nan(take_rows(values, clock.rows), source)))
+    return restore_series(_in_row_order(parts, values), batch, axis, observed)
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class BenchmarkEfficiency(Result):
+    """`efficiency` is 1 for a perfect model, 0 for one as good as the benchmark."""
+
+    n: Array
+    efficiency: Array
+    rmse: Array
+    benchmark_rmse: Array
+    notes: Array
+    backend: str
+
+
+@np.errstate(all="ignore")
+def efficiency(
+    observed: Any,
+    predicted: Any,
+    benchmark: Any,
+    *,
+    axis: int = -1,
+    dim: str | None = None,
+    backend: str = "auto",
+) -> BenchmarkEfficiency:
+    """1 − Σ(O − P)² / Σ(O − B)², over the times that have all three values.
+
+    This is the benchmark efficiency of Schaefli and Gupta (2007), "Do Nash values have value?".
+    With the observed mean as the benchmark B it is NSE.
+    """
+    inputs = {"observed": observed, "predicted": predicted, "benchmark": benchmark}
+    batch = read_batch(inputs, axis=axis, dim=dim, backend=backend)
+    (o, p, b), xp = batch.arrays, batch.backend.xp
+    o = xp.where(is_complete(p, b), o, math.nan)
+    n = pair_counts(o, p)
+    rmse, benchmark_rmse, rounding = np.full((3, len(n)), np.nan)
+    for group in by_length(o, n):
+        model, reference = Sample(*group.pairs(o, p)), Sample(*group.pairs(o, b))
+        rmse[group.rows] = to_host(formulas.rmse(model.moments))
+        benchmark_rmse[group.rows] = to_host(formulas.rmse(reference.moments))
+        rounding[group.rows] = to_host(2 * EPS * reference.o.magnitude * reference.unit)
+    perfect, notes = benchmark_rmse <= rounding, Notes(len(n))
+    notes.add(n == 0, scoring.NO_PAIRS)
+    notes.add(perfect, "the benchmark equals the observations, so the efficiency is undefined")
+    restore = batch.layout.restore
+    return BenchmarkEfficiency(
+        n=restore(n),
+        efficiency=restore(np.where(perfect, np.nan, 1 - (rmse / benchmark_rmse) ** 2)),
+        rmse=restore(rmse),
+        benchmark_rmse=restore(benchmark_rmse),
+        notes=restore(notes.texts),
+        backend=batch.backend.name,
+        _layout=batch.layout,
+    )
+
+
+def _group_means(values: Array, groups: Any, batch: Batch, axis: int) -> Array:
+    """The mean of each value's group, `(series, time)`."""
+    if isinstance(groups, str):
+        checks.one_of("groups, when it is text,", groups, _CALENDAR_GROUPS)
+        if batch.times is None:
+            raise ValueError(
+                f"groups={groups!r} needs input with a time index. For plain arrays, pass "
+                f"calendar_groups(dates, {groups!r})."
+            )
+        groups = calendar_groups(batch.times, groups)
+    xp, parts = namespace(values), []
+    for rows, codes in read_groups("groups", groups, batch, axis):
+        tables, source = list(_members(codes)), np.full(len(codes), -1)
+        start = 0
+        for table in tables:
+            source[table] = start + np.arange(len(table))[:, None]
+            start += len(table)
+        for part in slices(len(rows), 8 * tile_size(values) // max(len(codes), 1)):
+            tile = take_rows(values, rows[part])
+            means = [_finite_mean(take(tile, table, axis=1)) for table in tables]
+            parts.append((rows[part], _take_or_nan(xp.concat(means or [tile], axis=1), source)))
+    return _in_row_order(parts, values)
+
+
+def _members(codes: np.ndarray) -> Iterator[np.ndarray]:
+    """For each size of group, the positions in the groups of that size: `(groups, size)`."""
+    order = np.argsort(codes, kind="stable")[np.count_nonzero(codes < 0) :]
+    sizes = np.bincount(codes[order])
+    starts = np.cumsum(sizes) - sizes
+    for size in np.unique(sizes):
+        yield order[starts[sizes == size, None] + np.arange(size)]
+
+
+def _finite_mean(values: Array) -> Array:
+    """Along the last axis, and exact for equal values, whose anomalies must be 0."""
+    xp = namespace(values)
+    finite = xp.isfinite(values)
+    count = xp.astype(xp.count_nonzero(finite, axis=-1), xp.float64)
+    least = xp.where(count > 0, xp.min(xp.where(finite, values, math.inf), axis=-1), 0.0)
+    # A running sum rounds the same however much padding follows; a pairwise sum does not.
+    total = xp.cumulative_sum(xp.where(finite, values - least[..., None], 0.0), axis=-1)[..., -1]
+    return least + formulas.ratio(total, count)
+
+
+def _take_or_nan(values: Array, source: np.ndarray) -> Array:
+    """The columns `source`, with NaN for −1."""
+    taken = take(values, np.maximum(source, 0), axis=1)
+    return namespace(values).where(beside(values, source >= 0), taken, math.nan)
+
+
+def _in_row_order(parts: list[tuple[np.ndarray, Array]], empty: Array) -> Array:
+    if not parts:
+        return empty
+    rows, values = zip(*parts, strict=True)
+    return take(namespace(empty).concat(values, axis=0), np.argsort(np.concatenate(rows)))
