@@ -1,0 +1,161 @@
+"""`interval`, `exceeds` and `compare`."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from gpuval.backend import Array
+from gpuval.bootstrap.summary import Summary, read_metric, summarise
+from gpuval.boundary import Result, checks, read_batch
+from gpuval.boundary.result import NOT_A_COLUMN
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class _Resampled(Result):
+    """`block_length` is None for whole years, and `seed` when the years were given."""
+
+    metric: str
+    n: Array
+    statistic: Array
+    n_replicates: int
+    block_length: Array
+    notes: Array
+    seed: int | None
+    backend: str
+    replicates: Array = field(metadata=NOT_A_COLUMN)
+
+    def _columns(self) -> dict[str, Any]:
+        columns = super()._columns()
+        last = ("n_replicates", "block_length", "notes", "seed", "backend")
+        return {name: columns[name] for name in sorted(columns, key=last.__contains__)}
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Interval(_Resampled):
+    """`statistic` is the index of the series itself, and `low` to `high` its interval."""
+
+    low: Array
+    high: Array
+    standard_error: Array
+    confidence: float
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class ThresholdTest(_Resampled):
+    """`verdict` is "better", "not shown better" or "undetermined"."""
+
+    threshold: float
+    pvalue: Array
+    verdict: Array
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Comparison(_Resampled):
+    """`difference` is `statistic` − `rival_statistic`, and `low` to `high` its interval."""
+
+    rival_statistic: Array
+    difference: Array
+    low: Array
+    high: Array
+    confidence: float
+    pvalue: Array
+    verdict: Array
+
+
+def interval(
+    observed: Any,
+    predicted: Any,
+    *,
+    metric: Any = "nse",
+    resample: Any = "stationary",
+    confidence: float = 0.95,
+    n_replicates: int = 1000,
+    keep_replicates: bool = False,
+    rng: checks.Rng = None,
+    log_epsilon: float | None = None,
+    axis: int = -1,
+    dim: str | None = None,
+    backend: str = "auto",
+) -> Interval:
+    """A bootstrap confidence interval for a fit index, by the expanded percentile method.
+
+    `metric` is any name that `fit_indices` takes, or a function of observed and predicted arrays
+    that reduces their last axis. `resample` is "stationary" (blocks that suit each series'
+    persistence), "years" (water years, for seasonal series), "independent", or a `Stationary` or
+    `Years` with its settings. With `keep_replicates`, the result holds every replicate.
+    """
+    confidence = checks.fraction("confidence", confidence)
+    summary = Summary(read_metric(metric), keep_replicates, confidence=confidence)
+    inputs = {"observed": observed, "predicted": predicted}
+    batch = read_batch(inputs, axis=axis, dim=dim, backend=backend)
+    fields = summarise(summary, batch, axis, resample, n_replicates, rng, log_epsilon)
+    return Interval(confidence=confidence, **fields)
+
+
+def exceeds(
+    observed: Any,
+    predicted: Any,
+    *,
+    threshold: float,
+    metric: Any = "nse",
+    greater_is_better: bool | None = None,
+    resample: Any = "stationary",
+    alpha: float = 0.05,
+    n_replicates: int = 1000,
+    keep_replicates: bool = False,
+    rng: checks.Rng = None,
+    log_epsilon: float | None = None,
+    axis: int = -1,
+    dim: str | None = None,
+    backend: str = "auto",
+) -> ThresholdTest:
+    """Test that the fit is better than `threshold`, as in NSE > 0.65.
+
+    Better is below for rmse and mae, and closer to 0 for bias and pbias. A function as `metric`
+    needs `greater_is_better`. The p-value is one-sided, from the share of replicates that are no
+    better than the threshold. The other arguments are as in `interval`.
+    """
+    threshold, chosen = (
+        checks.number("threshold", threshold),
+        read_metric(metric, greater_is_better, directed=True),
+    )
+    summary = Summary(
+        chosen, keep_replicates, alpha=checks.fraction("alpha", alpha), threshold=threshold
+    )
+    inputs = {"observed": observed, "predicted": predicted}
+    batch = read_batch(inputs, axis=axis, dim=dim, backend=backend)
+    fields = summarise(summary, batch, axis, resample, n_replicates, rng, log_epsilon)
+    return ThresholdTest(threshold=threshold, **fields)
+
+
+def compare(
+    observed: Any,
+    predicted: Any,
+    rival: Any,
+    *,
+    metric: Any = "nse",
+    greater_is_better: bool | None = None,
+    resample: Any = "stationary",
+    alpha: float = 0.05,
+    confidence: float = 0.95,
+    n_replicates: int = 1000,
+    keep_replicates: bool = False,
+    rng: checks.Rng = None,
+    log_epsilon: float | None = None,
+    axis: int = -1,
+    dim: str | None = None,
+    backend: str = "auto",
+) -> Comparison:
+    """Test that `predicted` fits better than `rival`, on the times that both predict.
+
+    Both are scored on the same resamples, so the luck of a wet or dry year cancels. The p-value
+    is one-sided, from the share of replicates in which `predicted` is no better. Replicates are
+    of the difference. The other arguments are as in `exceeds` and `interval`.
+    """
+    confidence, alpha = checks.fraction("confidence", confidence), checks.fraction("alpha", alpha)
+    summary = Summary(
+        read_metric(metric, greater_is_better, directed=True), keep_replicates, confidence, alpha
+    )
+    inputs = {"observed": observed, "predicted": predicted, "rival": rival}
+    batch = read_batch(inputs, axis=axis, dim=dim, backend=backend)
+    fields = summarise(summary, batch, axis, resample, n_replicates, rng, log_epsilon)
+    return Comparison(confidence=confidence, **fields)

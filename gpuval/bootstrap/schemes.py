@@ -1,0 +1,248 @@
+"""The ways to resample, and the sets of series that can share their resamples under each."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from gpuval.backend import Array, beside, map_beside, namespace, to_host
+from gpuval.bootstrap import resamples
+from gpuval.boundary import Batch, Notes, checks
+from gpuval.boundary.pairs import EqualLength, by_length
+from gpuval.boundary.series import Clock, read_clocks
+from gpuval.boundary.timeline import read_dates
+from gpuval.kernels.stream import Draws
+from gpuval.metrics.formulas import ratio
+from gpuval.metrics.sample import Sample, dot
+
+FEWEST_BLOCKS = 5
+_ENOUGH_BLOCKS = 10
+
+
+@dataclass(frozen=True, eq=False)
+class Stationary:
+    """Blocks of consecutive pairs, of random lengths with mean `length` (Politis and Romano 1994).
+
+    By default each series gets a length that suits its persistence. `length=1` resamples pairs
+    independently. `dates`, or the time index of labelled input, only put the pairs in order.
+    """
+
+    length: int | None = None
+    dates: Any = field(default=None, kw_only=True)
+
+    def __post_init__(self) -> None:
+        if self.length is not None:
+            object.__setattr__(self, "length", checks.whole_number("length", self.length, 1))
+
+
+@dataclass(frozen=True, eq=False)
+class Years:
+    """Whole years from `start_month`, drawn with replacement (Clark et al. 2021).
+
+    `dates` has one for each time, or for each value of the batch; labelled input brings its own.
+    `resampled`, of shape `(replicates, years)`, gives the years of each replicate in place of
+    random ones. A year is named for the calendar year that it ends in.
+    """
+
+    dates: Any = None
+    start_month: int = field(default=10, kw_only=True)
+    resampled: Any = field(default=None, kw_only=True)
+
+    def __post_init__(self) -> None:
+        month = checks.whole_number("start_month", self.start_month, 1, 12)
+        object.__setattr__(self, "start_month", month)
+        if self.resampled is not None:
+            years = np.asarray(self.resampled)
+            if years.ndim != 2 or not years.size or years.dtype.kind not in "iuf":
+                raise ValueError(
+                    "resampled must hold years as numbers, a row for each replicate, but has "
+                    f"shape {years.shape} and holds {years.dtype}."
+                )
+            object.__setattr__(self, "resampled", years)
+
+
+_NAMED: dict[str, Stationary | Years] = {
+    "stationary": Stationary(),
+    "independent": Stationary(1),
+    "years": Years(),
+}
+
+
+def read_scheme(resample: Any) -> Stationary | Years:
+    if isinstance(resample, Stationary | Years):
+        return resample
+    if not isinstance(resample, str):
+        kind = type(resample)
+        raise TypeError(
+            "resample must be a name, a bootstrap.Stationary or a bootstrap.Years, but is a "
+            f"{kind.__module__}.{kind.__name__}."
+        )
+    return _NAMED[checks.one_of("resample", resample, _NAMED)]
+
+
+@dataclass(frozen=True)
+class Design:
+    """Rows that have the same number of `units`, and so the same resamples.
+
+    `sizes`, `(rows, units)`, holds the pairs in each year; without it the units are the pairs.
+    `given` holds the units of each replicate when they are not drawn.
+    """
+
+    rows: np.ndarray
+    units: int
+    block_length: int = 1
+    sizes: np.ndarray | None = None
+    given: np.ndarray | None = None
+
+    @property
+    def blocks(self) -> float:
+        return self.units / self.block_length
+
+    def runs(self, draws: Draws) -> resamples.Runs:
+        if self.given is not None:
+            return resamples.Runs(self.units, self.given[draws.start : draws.stop])
+        return resamples.draw(draws, self.units, self.block_length)
+
+
+@dataclass(frozen=True)
+class Plan:
+    """The observations and each model's predictions in time order, and how to resample them."""
+
+    arrays: tuple[Array, ...]
+    n: np.ndarray
+    designs: list[Design]
+    block_length: np.ndarray | None
+    notes: Notes
+
+
+def plan(scheme: Stationary | Years, batch: Batch, axis: int) -> Plan:
+    """Only times that have an observation and every model's prediction take part."""
+    xp, (observed, *models) = batch.backend.xp, batch.arrays
+    complete = xp.isfinite(observed)
+    for predicted in models:
+        complete = complete & xp.isfinite(predicted)
+    if len(models) > 1:
+        observed = xp.where(complete, observed, xp.nan)
+    present = to_host(complete)
+    n, notes = np.array([np.count_nonzero(row) for row in present], np.int64), Notes(len(present))
+    if isinstance(scheme, Years):
+        clocks = _year_clocks(scheme, batch, axis)
+        arrays, lengths = _in_time_order((observed, *models), clocks), None
+        designs, unit = _year_designs(clocks, present, n, scheme.resampled, notes), "years"
+    else:
+        clocks = [] if scheme.length == 1 else read_clocks(scheme.dates, batch, axis)
+        arrays = _in_time_order((observed, *models), clocks)
+        lengths = _block_lengths(scheme.length, arrays, n)
+        designs, unit = _pair_designs(n, lengths), "pairs" if scheme.length == 1 else "blocks"
+    for design in designs:
+        if design.blocks < FEWEST_BLOCKS:
+            notes.add(design.rows, f"fewer than {FEWEST_BLOCKS} {unit}: too few to resample")
+        elif design.blocks < _ENOUGH_BLOCKS:
+            notes.add(design.rows, f"fewer than {_ENOUGH_BLOCKS} {unit}: the bootstrap is rough")
+    return Plan(arrays, n, designs, lengths, notes)
+
+
+def _in_time_order(arrays: tuple[Array, ...], clocks: list[Clock]) -> tuple[Array, ...]:
+    unsorted = [clock for clock in clocks if (np.diff(clock.positions) < 0).any()]
+    if not unsorted:
+        return arrays
+    series, length = arrays[0].shape
+    order = np.tile(np.arange(length), (series, 1))
+    for clock in unsorted:
+        order[np.ix_(clock.rows, np.sort(clock.positions))] = clock.positions
+    xp, indices = namespace(arrays[0]), beside(arrays[0], order)
+    return tuple(xp.take_along_axis(array, indices, axis=1) for array in arrays)
+
+
+def _year_clocks(scheme: Years, batch: Batch, axis: int) -> list[Clock]:
+    """Clocks whose ticks are years."""
+    return [
+        Clock(rows, positions[order], calendar.water_year(scheme.start_month)[order])
+        for rows, positions, calendar in read_dates("dates", scheme.dates, batch, axis)
+        for order in [np.argsort(calendar.elapsed)]
+    ]
+
+
+def _year_designs(
+    clocks: list[Clock], present: np.ndarray, n: np.ndarray, given: np.ndarray | None, notes: Notes
+) -> list[Design]:
+    alike = defaultdict(list)
+    for row, years, sizes in _years_with_pairs(clocks, present, n):
+        alike[len(years) if given is None else years.tobytes()].append((row, years, sizes))
+    designs, problem = [], None
+    for members in alike.values():
+        rows, (years, *_), sizes = map(np.array, zip(*members, strict=True))
+        if given is not None and (mismatch := _mismatch(given, years)):
+            notes.add(rows, "the resampled years do not match this series' years")
+            problem = mismatch
+        else:
+            units = None if given is None else np.searchsorted(years, given)
+            designs.append(Design(rows, len(years), sizes=sizes, given=units))
+    if problem and not designs:
+        raise ValueError(problem)
+    return designs
+
+
+def _years_with_pairs(
+    clocks: list[Clock], present: np.ndarray, n: np.ndarray
+) -> Iterator[tuple[int, np.ndarray, np.ndarray]]:
+    """Each row that has any pair, its years that have, and how many they have."""
+    for clock in clocks:
+        years, starts, dated = np.unique(clock.ticks, return_index=True, return_counts=True)
+        for row in clock.rows[n[clock.rows] > 0].tolist():
+            if n[row] == len(clock.positions):
+                yield row, years, dated
+            else:
+                sizes = np.add.reduceat(present[row, clock.positions], starts, dtype=np.int64)
+                yield row, years[sizes > 0], sizes[sizes > 0]
+
+
+def _mismatch(given: np.ndarray, years: np.ndarray) -> str | None:
+    has = f"the series has pairs in {len(years)} years, from {years[0]} to {years[-1]}"
+    if given.shape[1] != len(years):
+        return (
+            f"resampled must have a row for each replicate and a column for each year, but has "
+            f"shape {given.shape} and {has}."
+        )
+    if (unknown := np.setdiff1d(given, years)).size:
+        return f"resampled holds the year {unknown[0]:g}, which has no pairs: {has}."
+    return None
+
+
+def _pair_designs(n: np.ndarray, lengths: np.ndarray) -> list[Design]:
+    alike = defaultdict(list)
+    for row in np.flatnonzero(n).tolist():
+        alike[int(n[row]), int(lengths[row])].append(row)
+    return [Design(np.array(rows), *key) for key, rows in alike.items()]
+
+
+def _block_lengths(length: int | None, arrays: tuple[Array, ...], n: np.ndarray) -> np.ndarray:
+    """The given length, or (2ρ / (1 − ρ²))^⅔ · n^⅓, to the nearest power of two.
+
+    That is the optimal length of Politis and White (2004) for an AR(1) series. ρ is the largest
+    lag-one autocorrelation of the observations and the errors. Rounding lets series share draws.
+    """
+    observed, *models = arrays
+    if length is not None:
+        if length > max(observed.shape[1], 1):
+            raise ValueError(
+                f"The block length must not exceed the series' {observed.shape[1]:,} time steps, "
+                f"but is {length:,}."
+            )
+        return np.full(len(n), length)
+
+    def persistence(group: EqualLength) -> tuple[np.ndarray, np.ndarray]:
+        samples = [Sample(*group.pairs(observed, predicted)) for predicted in models]
+        errors = [sample.p.deviations - sample.o.deviations for sample in samples]
+        series = [samples[0].o.deviations, *errors]
+        lag_one = [to_host(ratio(dot(x[:, 1:], x[:, :-1]), dot(x, x))) for x in series]
+        return group.rows, np.nan_to_num(lag_one).max(axis=0)
+
+    rho = np.zeros(len(n))
+    for rows, values in map_beside(observed, persistence, by_length(observed, n * (n > 1))):
+        rho[rows] = np.clip(values, 0, 1 - 1e-9)
+    best = np.maximum((2 * rho / (1 - rho**2)) ** (2 / 3) * np.cbrt(n), 1)
+    longest = np.floor(np.log2(np.maximum(n / FEWEST_BLOCKS, 1)))
+    return np.asarray(2 ** np.minimum(np.round(np.log2(best)), longest), dtype=np.int64)

@@ -1,0 +1,163 @@
+"""Reduce replicates, a few series at a time, to the fields of a result."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from gpuval.bootstrap import schemes, tails
+from gpuval.bootstrap.replicates import Job, Scores
+from gpuval.boundary import Batch, Notes, checks
+from gpuval.kernels.stream import Draws
+from gpuval.metrics import scoring
+from gpuval.metrics.catalogue import LOWER_IS_BETTER, ORDER_BLIND, Metric, lookup
+from gpuval.permutation import pvalues, subject
+from gpuval.permutation.subject import OwnMetric
+
+BETTER = "better"
+NOT_SHOWN_BETTER = "not shown better"
+
+# One series' replicates are held at once, to be sorted.
+_MOST_REPLICATES = 5_000_000
+# Replicates from sums are good to about this many digits, so closer values are ties.
+_TIE = 1e-8
+
+
+def read_metric(
+    metric: Any, greater_is_better: bool | None = None, directed: bool = False
+) -> Metric | OwnMetric:
+    """As for the invalidation test, with bias and pbias too. Only tests need a direction."""
+    if not callable(metric) and (named := lookup(metric)).name in ORDER_BLIND:
+        if greater_is_better is not None:
+            raise ValueError(f"greater_is_better does not apply to {named.name!r}: 0 is best.")
+        return named
+    return subject.read_metric(
+        metric, True if callable(metric) and not directed else greater_is_better
+    )
+
+
+@dataclass(frozen=True)
+class Summary:
+    """What a call asks for: an interval if it has a `confidence`, a test if it has an `alpha`."""
+
+    metric: Metric | OwnMetric
+    keep_replicates: bool
+    confidence: float | None = None
+    alpha: float | None = None
+    threshold: float | None = None
+
+    def __post_init__(self) -> None:
+        named = not isinstance(self.metric, OwnMetric)
+        if (
+            named
+            and self.metric.name in ORDER_BLIND
+            and self.threshold is not None
+            and self.threshold <= 0
+        ):
+            raise ValueError(
+                f"threshold is the largest acceptable size of {self.metric.name}, so it must be "
+                f"above 0, but is {self.threshold:g}."
+            )
+
+    def columns(self, size: int, n_replicates: int, paired: bool) -> dict[str, np.ndarray]:
+        """The result's fields, as they stand for a series that cannot be resampled."""
+        names = ["statistic"] + ["rival_statistic", "difference"] * paired
+        if self.confidence is not None:
+            names += ["low", "high"] + ["standard_error"] * (not paired)
+        columns = {name: np.full(size, np.nan) for name in names}
+        if self.alpha is not None:
+            columns["pvalue"] = np.full(size, np.nan)
+            columns["verdict"] = np.full(size, pvalues.UNDETERMINED, dtype=object)
+        if self.keep_replicates:
+            columns["replicates"] = np.full((size, n_replicates), np.nan)
+        return columns
+
+    def reduce(
+        self, design: schemes.Design, models: list[Scores], notes: Notes
+    ) -> dict[str, np.ndarray]:
+        """The fields of the design's rows."""
+        ours, rival = models[0], models[1] if len(models) > 1 else None
+        values = ours.replicates - rival.replicates if rival else ours.replicates
+        fields = {"statistic": ours.statistic, "replicates": values}
+        if rival:
+            fields |= {"rival_statistic": rival.statistic}
+            fields |= {"difference": ours.statistic - rival.statistic}
+        if design.blocks < schemes.FEWEST_BLOCKS:
+            return fields
+        scored = ~np.isnan(fields.get("difference", ours.statistic))
+        partly = scored & np.isnan(values).any(axis=1)
+        notes.add(design.rows[partly], "the index is undefined in some resamples")
+        if self.confidence is not None:
+            fields["low"], fields["high"] = tails.bounds(values, self.confidence, design.blocks)
+            fields["standard_error"] = _standard_deviation(values)
+            if (values.shape[1] + 1) * tails.expanded((1 - self.confidence) / 2, design.blocks) < 1:
+                notes.add(design.rows[scored], "too few replicates to reach the interval's ends")
+        if self.alpha is not None:
+            p = tails.pvalue(self._no_better(ours, rival), values.shape[1], design.blocks)
+            if not (decidable := tails.pvalue(0, values.shape[1], design.blocks) <= self.alpha):
+                notes.add(design.rows[scored], "too few replicates for any p to reach alpha")
+            verdict = np.where((p <= self.alpha) & ~ours.reversed, BETTER, NOT_SHOWN_BETTER)
+            fields["pvalue"] = np.where(scored, p, np.nan)
+            fields["verdict"] = np.where(scored & decidable, verdict, pvalues.UNDETERMINED)
+        return fields
+
+    def _no_better(self, ours: Scores, rival: Scores | None) -> np.ndarray:
+        """How many replicates fail to beat the rival's or the threshold. Ties and NaN fail."""
+        mine = self._merit(ours.replicates)
+        theirs = self._merit(rival.replicates if rival else np.asarray(self.threshold))
+        tolerance = _TIE * (abs(mine) + abs(theirs) + abs(ours.statistic[:, None]))
+        return np.asarray(np.count_nonzero(~(mine - theirs > tolerance), axis=1))
+
+    def _merit(self, values: np.ndarray) -> np.ndarray:
+        """The values, turned so that greater is better."""
+        if isinstance(self.metric, OwnMetric):
+            return values if self.metric.greater_is_better else -values
+        if self.metric.name in ORDER_BLIND:
+            return np.asarray(-abs(values))
+        return -values if self.metric.name in LOWER_IS_BETTER else values
+
+
+@np.errstate(all="ignore")
+def summarise(
+    summary: Summary,
+    batch: Batch,
+    axis: int,
+    resample: Any,
+    n_replicates: int,
+    rng: checks.Rng,
+    log_epsilon: float | None,
+) -> dict[str, Any]:
+    """Run the bootstrap, and return the result's fields in the batch's shape."""
+    scheme = schemes.read_scheme(resample)
+    count = checks.whole_number("n_replicates", n_replicates, 2, _MOST_REPLICATES)
+    epsilon = None if log_epsilon is None else checks.number("log_epsilon", log_epsilon)
+    given = scheme.resampled if isinstance(scheme, schemes.Years) else None
+    draws = Draws(checks.seed(rng), 0, count) if given is None else Draws(None, 0, len(given))
+    plan = schemes.plan(scheme, batch, axis)
+    plan.notes.add(plan.n == 0, scoring.NO_PAIRS)
+    columns = summary.columns(len(plan.n), len(draws), paired=len(batch.arrays) > 2)
+    for design, models in Job(plan, summary.metric, epsilon, draws).scores():
+        fields = summary.reduce(design, models, plan.notes)
+        for name in fields.keys() & columns.keys():
+            columns[name][design.rows] = fields[name]
+    restore, kept = batch.layout.restore, columns.pop("replicates", None)
+    return {name: restore(values) for name, values in columns.items()} | {
+        "metric": summary.metric.name,
+        "n": restore(plan.n),
+        "n_replicates": len(draws),
+        "block_length": None if plan.block_length is None else restore(plan.block_length),
+        "notes": restore(plan.notes.texts),
+        "seed": draws.seed,
+        "backend": batch.backend.name,
+        "replicates": None if kept is None else restore(kept, "replicate"),
+        "_layout": batch.layout,
+    }
+
+
+def _standard_deviation(values: np.ndarray) -> np.ndarray:
+    """Of each row's values that are not NaN; NaN if there are fewer than two."""
+    defined = ~np.isnan(values)
+    count = np.count_nonzero(defined, axis=1)
+    mean = np.where(defined, values, 0).sum(axis=1) / count
+    squares = np.where(defined, values - mean[:, None], 0) ** 2
+    return np.asarray(np.sqrt(squares.sum(axis=1) / np.where(count > 1, count - 1, np.nan)))
