@@ -121,7 +121,8 @@ def _factor(design: Array, sizes: Array) -> tuple[Array, Array, Array]:
             rest = rest - _times(q[..., :j, :].mT, overlap)
             recipe = recipe - _times(r_inverse[..., :j], overlap)
         length = _norm(rest)
-        spanned = length <= ROUNDING * xp.sum(xp.abs(recipe) * sizes, axis=-1)
+        # Negated, so that a norm that overflowed is not taken for a sound column.
+        spanned = ~(length > ROUNDING * xp.sum(xp.abs(recipe) * sizes, axis=-1))
         length = xp.where(spanned, xp.inf, length)[..., None]
         q[..., j, :], r_inverse[..., j], dependent[..., j] = rest / length, recipe / length, spanned
     return q, r_inverse, dependent

@@ -15,6 +15,7 @@ TILE = 2**18
 """The number of predictor values fitted at once."""
 
 LEVERAGE_NOTE = "a year has a leverage of 1, so there is no leave-one-out error"
+OVERFLOW_NOTE = "a value beyond 1e150 is too large to square"
 TOO_FEW_NOTE = "too few complete years"
 CONSTANT_TARGET_NOTE = "the target is constant"
 
@@ -93,6 +94,13 @@ def fit_components(X: Array, y: Array, *, rules: Rules) -> Fit:
     )
 
 
+def overflows(X: Array, y: Array) -> Array:
+    """Whether each series holds a value whose sums of squares would not fit in float64."""
+    xp = namespace(X)
+    sizes = xp.abs(xp.concat([X, y[:, None, :]], axis=1))
+    return xp.any(xp.isfinite(sizes) & (sizes > 1e150), axis=(1, 2))
+
+
 def fit_batch(
     fitter: Fitter, X: Array, y: Array, transform: str | None, variance: Array | None
 ) -> tuple[dict[str, Array], np.ndarray]:
@@ -117,7 +125,8 @@ def _describe(
     target = transforms.forward(y, transform)
     fit = fitter(X, target)
     outside = xp.any(transforms.outside_domain(y, transform), axis=-1)
-    failed, notes = _verdicts(fit, {f"a target value has no {transform}": outside})
+    failures = {f"a target value has no {transform}": outside, OVERFLOW_NOTE: overflows(X, y)}
+    failed, notes = _verdicts(fit, failures)
     n = xp.sum(xp.astype(fit.used, xp.float64), axis=-1)
     yearly = {
         "fitted": transforms.backward(target - fit.residuals, transform),

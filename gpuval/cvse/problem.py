@@ -10,6 +10,7 @@ from gpuval.backend import Array, to_host
 from gpuval.boundary import checks
 from gpuval.cvse import transforms
 from gpuval.cvse.components import MIN_YEARS, T_CRITICAL, read_rules
+from gpuval.cvse.fitting import OVERFLOW_NOTE, overflows
 from gpuval.cvse.inputs import Record, read_record
 from gpuval.cvse.pool import Plan, Pool
 
@@ -79,6 +80,8 @@ def read_problem(X: Any, y: Any, keep: int, options: SearchOptions, spare: int =
             f"a batch of shape {record.layout.shape}. Search each in turn."
         )
     plan, transform = _read_plan(record.names, keep, options), options.get("transform")
+    if to_host(overflows(record.X, record.y))[0]:
+        raise ValueError(f"In X or y, {OVERFLOW_NOTE}. If it marks a gap, make it missing.")
     observed = to_host(record.y)[0]
     _check_domain(observed, transforms.check(transform), record.years)
     years = np.flatnonzero(np.isfinite(observed))

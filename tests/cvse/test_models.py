@@ -182,6 +182,14 @@ def test_labels_pair_by_year_and_come_back():
     assert cube.to_frame().loc["one", "cvse"] == pytest.approx(expected.cvse)
 
 
+@pytest.mark.parametrize("method", [cvse.regress, cvse.pcr])
+def test_values_that_overflow_get_a_note(method):
+    X, y = plain.basin(7, 20, 2)
+    found = method(np.array([X * 1e200, X]), y)
+    assert found.notes.tolist() == [fitting.OVERFLOW_NOTE, ""]
+    assert np.isnan(found.cvse).tolist() == [True, False]
+
+
 def test_masked_values_are_gaps():
     X, y = plain.basin(7, 20, 2)
     X[4, 1] = -9999

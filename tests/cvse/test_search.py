@@ -153,6 +153,7 @@ def test_no_valid_model_is_a_note():
         ({"y": [1, 2, 3, 4, 5] + [np.nan] * 5}, "at least 6 with a target value, but there are 5"),
         ({"y": np.full(10, 0.1)}, "target is constant"),
         ({"y": np.arange(10), "transform": "log"}, "is 0 in 2000, which has no log"),
+        ({"y": np.arange(10) * 1e300}, "too large to square"),
         ({"y": np.ones((2, 10))}, "one table"),
         ({"force": "z"}, "force names 'z'.*a, b, c"),
         ({"force": "c"}, "forced predictor 'c' is constant"),
