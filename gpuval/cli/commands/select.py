@@ -83,6 +83,7 @@ def select(
     save: Annotated[
         Path | None, _option("--save", "FILE", "Write the equation, as .json, for forecast.")
     ] = None,
+    report: options.Report = None,
     backend: options.Backend = "auto",
 ) -> None:
     """Search for the predictors that forecast a seasonal volume best."""
@@ -95,6 +96,10 @@ def select(
     columns = select_inputs.Columns(target, year, forecast_date, *lists)
     issues = select_inputs.read_issues(files, tables, columns)
     outputs.check(files, [issue.date for issue in issues])
+    if report is not None:
+        from gpuval.cli import select_report
+
+        select_report.check(report, files)
     request = select_results.Request(
         keep=keep,
         options={
@@ -116,5 +121,8 @@ def select(
     )
     with showing_progress():
         found = select_results.compute(issues, request)
-    select_summary.show(found, [note for table in tables for note in table.notes])
+    remarks = [note for table in tables for note in table.notes]
+    select_summary.show(found, remarks)
     outputs.write(found)
+    if report is not None:
+        select_report.write(report, found, remarks)
