@@ -2,12 +2,14 @@
 
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from gpuval.tables.files import read_table
 from gpuval.tables.pairs import Pairs
 from gpuval.tables.ragged import gather
+from gpuval.tables.source import Source
 
 
 def read_pairs(
@@ -47,3 +49,11 @@ def read_pairs(
         table.notes,
         [f"observed: {truth}", f"predicted: {', '.join(models)}"],
     )
+
+
+def open_pairs(paths: Sequence[str | Path], **options: Any) -> Source:
+    """The series that `read_pairs` would give for these options, to be read a slice at a time."""
+    pairs = read_pairs(paths, **options)
+    models = list(dict.fromkeys(pairs.keys["model"]))
+    sizes = np.diff(pairs.offsets).reshape(-1, len(models)).sum(axis=1)
+    return Source(sizes, models, pairs.notes, pairs.choices, False, pairs)
