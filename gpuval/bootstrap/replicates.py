@@ -59,6 +59,9 @@ class Job:
         done, total = 0.0, sum(len(design.rows) for design in self.plan.designs)
         for design in self.plan.designs:
             size = _VALUES_AT_ONCE // max(design.units, len(self.draws))
+            if self._from_sums and _totals_are_cheaper(design, min(size, len(design.rows))):
+                # Totals are read at random, so they should stay in cache.
+                size = min(size, tile_size(self.plan.arrays[0]) // design.units)
             for rows in slices(len(design.rows), size):
                 sizes = None if design.sizes is None else design.sizes[rows]
                 part, models = replace(design, rows=design.rows[rows], sizes=sizes), []
@@ -127,23 +130,16 @@ class Job:
         """Slices of the replicates, their values, and which of those are in doubt."""
         assert isinstance(self.metric, MomentMetric)
         formula, terms = self.metric.formula, sums.N_TERMS * len(design.rows)
-        gathered = terms * resamples.likely_runs(design.units, design.block_length)
-        by_totals = design.block_length > 1 and (
-            gathered * _TOTALS_COST < design.units * (_COUNT_COST + terms * _PRODUCT_COST)
-        )
-        add_up = unit_sums.by_totals if by_totals else unit_sums.by_counts
+        room = max(tile_size(unit_sums.terms), _VALUES_AT_ONCE // thread_count())
+        if _totals_are_cheaper(design, len(design.rows)):
+            add_up, size = unit_sums.by_totals(), room // (terms * design.likely_runs)
+        else:
+            add_up, size = unit_sums.by_counts, room // max(design.units, terms)
 
         def score(draws: Draws) -> tuple[slice, np.ndarray, np.ndarray]:
             moments, doubtful = unit_sums.moments(add_up(design.runs(draws)))
             return slice(draws.start, draws.stop), to_host(formula(moments)), doubtful
 
-        # A matrix product reads every term for each slice, so its slices are as long as can be.
-        room = max(tile_size(unit_sums.terms), _VALUES_AT_ONCE // thread_count())
-        size = (
-            tile_size(unit_sums.terms) // gathered
-            if by_totals
-            else room // max(design.units, terms)
-        )
         for outcome in self._map(score, self.draws.split(size)):
             progress.report("bootstrap", outcome[0].stop / len(self.draws))
             yield outcome
@@ -195,6 +191,12 @@ class Job:
         if isinstance(self.metric, OwnMetric):
             return map(function, tasks)
         return map_beside(self.plan.arrays[0], function, tasks)
+
+
+def _totals_are_cheaper(design: Design, rows: int) -> bool:
+    terms = sums.N_TERMS * max(rows, 1)
+    by_counts = design.units * (_COUNT_COST + terms * _PRODUCT_COST)
+    return design.block_length > 1 and terms * design.likely_runs * _TOTALS_COST < by_counts
 
 
 def _positions(

@@ -100,6 +100,10 @@ class Design:
     def blocks(self) -> float:
         return self.units / self.block_length
 
+    @property
+    def likely_runs(self) -> int:
+        return resamples.likely_runs(self.units, self.block_length)
+
     def runs(self, draws: Draws) -> resamples.Runs:
         if self.given is not None:
             return resamples.Runs(self.units, self.given[draws.start : draws.stop])

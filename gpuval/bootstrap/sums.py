@@ -4,13 +4,15 @@ The terms are first rounded to a grid so coarse that every sum of them is exact.
 and differences of running totals then agree to the last bit, in any order and on any device.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from gpuval.backend import Array, beside, namespace, take, to_host
 from gpuval.bootstrap.resamples import Runs
-from gpuval.metrics.sample import Moments, Sample, cached, power_of_two
+from gpuval.boundary.pairs import take_rows
+from gpuval.metrics.sample import Moments, Sample, power_of_two
 
 N_TERMS = 8
 _SQUARES = slice(4, 7)
@@ -33,26 +35,26 @@ class UnitSums:
     mean_o: Array
     mean_p: Array
 
-    @cached
-    def _totals(self) -> Array:
-        """Running totals twice round the circle, `(2·units + 1, series·8)`."""
-        xp = namespace(self.terms)
-        terms = xp.reshape(self.terms, (-1, self.terms.shape[2])).T
-        once = xp.cumulative_sum(terms, axis=0, include_initial=True)
-        totals = xp.concat([once, once[1:, :] + once[-1:, :]], axis=0)
-        return np.ascontiguousarray(totals) if isinstance(totals, np.ndarray) else totals
-
     def by_counts(self, runs: Runs) -> Array:
         """The sums of each replicate, `(series, 8, replicates)`."""
         xp = namespace(self.terms)
         sums = xp.reshape(self.terms, (-1, runs.units)) @ beside(self.terms, runs.counts()).T
         return xp.reshape(sums, (*self.grid.shape, -1))
 
-    def by_totals(self, runs: Runs) -> Array:
-        """`by_counts`, at a cost per run instead of per unit."""
-        xp, ends = namespace(self.terms), runs.starts + runs.lengths
-        sums = xp.sum(take(self._totals, ends) - take(self._totals, runs.starts), axis=1)
-        return xp.reshape(sums.T, (*self.grid.shape, -1))
+    def by_totals(self) -> Callable[[Runs], Array]:
+        """A `by_counts` that costs per run instead of per unit, from totals twice round."""
+        xp = namespace(self.terms)
+        terms = xp.reshape(self.terms, (-1, self.terms.shape[2]))
+        once = xp.cumulative_sum(terms, axis=1, include_initial=True)
+        totals = xp.concat([once, once[:, 1:] + once[:, -1:]], axis=1).T
+        totals = take_rows(totals, np.arange(totals.shape[0]))
+
+        def add_up(runs: Runs) -> Array:
+            ends = take(totals, (runs.starts + runs.lengths).T)
+            ends -= take(totals, runs.starts.T)
+            return xp.reshape(xp.sum(ends, axis=0).T, (*self.grid.shape, -1))
+
+        return add_up
 
     def moments(self, sums: Array) -> tuple[Moments, np.ndarray]:
         """`(series, replicates)` moments, and where cancellation leaves them in doubt."""

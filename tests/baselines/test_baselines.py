@@ -5,6 +5,7 @@ import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
 
 import gpuval
+from bench.anomaly_level import CASES
 from gpuval import baselines
 from gpuval.backend import to_host
 
@@ -132,3 +133,10 @@ def test_efficiency_uses_the_times_that_all_three_have(scale):
 def test_bad_calls(call, message):
     with pytest.raises(ValueError, match=message):
         call()
+
+
+def test_anomalies_need_a_null_that_keeps_the_seasons_when_their_spread_varies():
+    steady = CASES["monthly, independent"].passed()
+    shuffle, *seasonal = CASES["monthly, spread varies by season"].passed()
+    assert_allclose([*steady, *seasonal], 0.05, atol=0.015)
+    assert shuffle > 0.09

@@ -103,7 +103,7 @@ def test_offsets_outliers_and_constant_resamples_lose_nothing(metric, change):
 def test_counts_and_running_totals_agree_to_the_last_bit(put):
     unit_sums = sums.unit_sums(Sample(*map(put, flows(gaps=0))), None)
     runs = resamples.draw(Draws(1, 0, 50), len(MONTHS), 9)
-    assert_array_equal(to_host(unit_sums.by_counts(runs)), to_host(unit_sums.by_totals(runs)))
+    assert_array_equal(to_host(unit_sums.by_counts(runs)), to_host(unit_sums.by_totals()(runs)))
 
 
 def test_stationary_blocks_are_geometric_and_favour_no_place():
