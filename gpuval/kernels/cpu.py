@@ -18,7 +18,7 @@ from gpuval.kernels.sums import POWER, PRODUCT, Arrange, SumProblem, reaches
 _SCREENED_PAIRINGS, _DIRECT_PAIRINGS, _POW_PAIRINGS = 2**30, 2**25, 2**22
 # With fewer series than this, most lanes of a tile would be idle.
 _FEWEST_SCREENED = 4
-_SCREENED_ORDERS = 256
+_SCREENED_ORDERS = 512
 _ALL_THREADS_BYTES = 2**27
 
 

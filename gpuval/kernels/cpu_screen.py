@@ -34,7 +34,7 @@ def screened_counts(
 ) -> None:
     """Add to `counts` the orders whose Σ x·y, or Σ|x − y| if `distance`, reaches a threshold.
 
-    Rows and `orders` are as in `direct_sums`, with room for an even number of orders. A tile is
+    Rows and `orders` are as in `direct_sums`, with room for whole passes of orders. A tile is
     summed at the length of its shortest series, then grown step by step to each of the others.
     """
     sure, possible = np.empty(LANES, np.int32), np.empty(LANES, np.int32)

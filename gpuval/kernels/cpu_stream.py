@@ -9,6 +9,7 @@ from gpuval.kernels.stream import GAMMA, MULTIPLIERS
 
 # Indices are unsigned throughout: Numba checks each signed one for wrap-around.
 U = np.uint64
+_WORDS_AT_ONCE = 256
 
 
 def index_type(n: int) -> Any:
@@ -26,16 +27,24 @@ def advance(orders: np.ndarray, keys: np.ndarray, start: int, stop: int) -> None
     """Grow each key's shuffle, a row of `orders`, from `start` items to `stop`."""
     if start >= stop:
         return
+    places = np.empty(2 * _WORDS_AT_ONCE, np.uint32)
     for j in range(len(keys)):
         order, key = orders[j], keys[j]
-        if start % 2:
-            insert(order, U(start), place(key, U(start)))
-        for pair in range((start + 1) // 2, stop // 2):
-            step, word = U(2 * pair), _word(key, U(pair))
-            insert(order, step, _scaled(word & U(0xFFFFFFFF), step))
-            insert(order, step + U(1), _scaled(word >> U(32), step + U(1)))
-        if stop % 2:
-            insert(order, U(stop - 1), place(key, U(stop - 1)))
+        for first in range(start - start % 2, stop, len(places)):
+            last = min(first + len(places), stop)
+            _draw(places, key, U(first // 2), (last - first + 1) // 2)
+            for step in range(max(first, start), last):
+                insert(order, U(step), places[U(step - first)])
+
+
+@kernel
+def _draw(places: np.ndarray, key: Any, first_pair: Any, pairs: int) -> None:
+    """The places of some pairs of steps. Kept apart from the moves, this loop is vectorised."""
+    for i in range(pairs):
+        pair = first_pair + U(i)
+        word = _word(key, pair)
+        places[U(2 * i)] = _scaled(word & U(0xFFFFFFFF), U(2) * pair)
+        places[U(2 * i + 1)] = _scaled(word >> U(32), U(2) * pair + U(1))
 
 
 @kernel
