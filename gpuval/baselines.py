@@ -25,6 +25,7 @@ __all__ = [
     "persistence",
 ]
 
+PERFECT_BENCHMARK = "the benchmark equals the observations, so the efficiency is undefined"
 _CALENDAR_GROUPS = ("month", "day_of_year")
 
 
@@ -57,13 +58,14 @@ def anomalies(
 
     The errors P − O are unchanged, so the NSE of the anomalies is the efficiency against the group
     means. `groups` holds a label for each time or for each value; labelled input can pass "month"
-    or "day_of_year". An incomplete pair, or one with no label, is NaN in both results.
+    or "day_of_year". A value with no label is NaN. Each side keeps its own gaps, since the nulls
+    that move predictions in time can use a value that has no partner.
     """
     inputs = {"observed": observed, "predicted": predicted}
     batch = read_batch(inputs, axis=axis, dim=dim, backend=backend)
-    xp, complete = batch.backend.xp, is_complete(*batch.arrays)
-    o, p = (xp.where(complete, x, math.nan) for x in batch.arrays)
-    means = _group_means(o, groups, batch, axis)
+    xp = batch.backend.xp
+    o, p = (xp.where(xp.isfinite(x), x, math.nan) for x in batch.arrays)
+    means = _group_means(xp.where(xp.isnan(p), math.nan, o), groups, batch, axis)
     first, second = (restore_series(x - means, batch, axis, observed, predicted) for x in (o, p))
     return first, second
 
@@ -146,7 +148,7 @@ def efficiency(
         rounding[group.rows] = to_host(2 * EPS * reference.o.magnitude * reference.unit)
     perfect, notes = benchmark_rmse <= rounding, Notes(len(n))
     notes.add(n == 0, scoring.NO_PAIRS)
-    notes.add(perfect, "the benchmark equals the observations, so the efficiency is undefined")
+    notes.add(perfect, PERFECT_BENCHMARK)
     restore = batch.layout.restore
     return BenchmarkEfficiency(
         n=restore(n),

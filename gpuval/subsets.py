@@ -169,6 +169,12 @@ def period(
     return _keep(chosen, batch, axis, observed)
 
 
+def quantiles(values: np.ndarray, share: float) -> np.ndarray:
+    """Of each row's finite values, or NaN if it has none."""
+    present = (row[np.isfinite(row)] for row in values)
+    return np.array([np.quantile(row, share) if row.size else np.nan for row in present])
+
+
 def _read(observed: Any, axis: int, dim: str | None, backend: str) -> tuple[Batch, np.ndarray]:
     """The batch, and its values on the host, where the choice is made, with NaN if missing."""
     batch = read_batch({"observed": observed}, axis=axis, dim=dim, backend=backend)
@@ -199,9 +205,7 @@ def _levels(
         raise ValueError("Pass either threshold or quantile, such as quantile=0.9, but not both.")
     if quantile is not None:
         share = checks.fraction("quantile", quantile)
-        present = (row[~np.isnan(row)] for row in values)
-        levels = [np.quantile(row, share) if row.size else np.nan for row in present]
-        return np.array(levels), f"the {share:g} quantile"
+        return quantiles(values, share), f"the {share:g} quantile"
     if isinstance(threshold, Real | str):
         level = checks.number("threshold", threshold)
         return np.full(len(values), level), f"the threshold {level:g}"

@@ -7,15 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from gpuval.backend import Array, beside, map_beside, namespace, to_host
-from gpuval.bootstrap import resamples
+from gpuval.backend import Array, beside, namespace, to_host
+from gpuval.bootstrap import persistence, resamples
 from gpuval.boundary import Batch, Notes, checks
-from gpuval.boundary.pairs import EqualLength, by_length
 from gpuval.boundary.series import Clock, read_clocks
 from gpuval.boundary.timeline import read_dates
 from gpuval.kernels.stream import Draws
-from gpuval.metrics.formulas import ratio
-from gpuval.metrics.sample import Sample, dot
 
 FEWEST_BLOCKS = 5
 _ENOUGH_BLOCKS = 10
@@ -138,7 +135,7 @@ def plan(scheme: Stationary | Years, batch: Batch, axis: int) -> Plan:
     else:
         clocks = [] if scheme.length == 1 else read_clocks(scheme.dates, batch, axis)
         arrays = _in_time_order((observed, *models), clocks)
-        lengths = _block_lengths(scheme.length, arrays, n)
+        lengths = _block_lengths(scheme, arrays, n, notes)
         designs, unit = _pair_designs(n, lengths), "pairs" if scheme.length == 1 else "blocks"
     for design in designs:
         if design.blocks < FEWEST_BLOCKS:
@@ -222,31 +219,17 @@ def _pair_designs(n: np.ndarray, lengths: np.ndarray) -> list[Design]:
     return [Design(np.array(rows), *key) for key, rows in alike.items()]
 
 
-def _block_lengths(length: int | None, arrays: tuple[Array, ...], n: np.ndarray) -> np.ndarray:
-    """The given length, or (2ρ / (1 − ρ²))^⅔ · n^⅓, to the nearest power of two.
-
-    That is the optimal length of Politis and White (2004) for an AR(1) series. ρ is the largest
-    lag-one autocorrelation of the observations and the errors. Rounding lets series share draws.
-    """
-    observed, *models = arrays
-    if length is not None:
-        if length > max(observed.shape[1], 1):
-            raise ValueError(
-                f"The block length must not exceed the series' {observed.shape[1]:,} time steps, "
-                f"but is {length:,}."
-            )
-        return np.full(len(n), length)
-
-    def persistence(group: EqualLength) -> tuple[np.ndarray, np.ndarray]:
-        samples = [Sample(*group.pairs(observed, predicted)) for predicted in models]
-        errors = [sample.p.deviations - sample.o.deviations for sample in samples]
-        series = [samples[0].o.deviations, *errors]
-        lag_one = [to_host(ratio(dot(x[:, 1:], x[:, :-1]), dot(x, x))) for x in series]
-        return group.rows, np.nan_to_num(lag_one).max(axis=0)
-
-    rho = np.zeros(len(n))
-    for rows, values in map_beside(observed, persistence, by_length(observed, n * (n > 1))):
-        rho[rows] = np.clip(values, 0, 1 - 1e-9)
-    best = np.maximum((2 * rho / (1 - rho**2)) ** (2 / 3) * np.cbrt(n), 1)
-    longest = np.floor(np.log2(np.maximum(n / FEWEST_BLOCKS, 1)))
-    return np.asarray(2 ** np.minimum(np.round(np.log2(best)), longest), dtype=np.int64)
+def _block_lengths(
+    scheme: Stationary, arrays: tuple[Array, ...], n: np.ndarray, notes: Notes
+) -> np.ndarray:
+    if scheme.length is None:
+        return persistence.block_lengths(persistence.lag_one(arrays, n), n, FEWEST_BLOCKS)
+    steps = arrays[0].shape[1]
+    if scheme.dates is None and scheme.length > max(steps, 1):
+        raise ValueError(
+            f"The block length must not exceed the series' {steps:,} time steps, but is "
+            f"{scheme.length:,}."
+        )
+    if scheme.length == 1:
+        notes.add(persistence.is_evident(persistence.lag_one(arrays, n), n), persistence.NOTE)
+    return np.full(len(n), scheme.length)

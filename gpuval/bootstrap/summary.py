@@ -18,7 +18,7 @@ BETTER = "better"
 NOT_SHOWN_BETTER = "not shown better"
 
 # One series' replicates are held at once, to be sorted.
-_MOST_REPLICATES = 5_000_000
+MOST_REPLICATES = 5_000_000
 # Replicates from sums are good to about this many digits, so closer values are ties.
 _TIE = 1e-8
 
@@ -129,7 +129,7 @@ def summarise(
 ) -> dict[str, Any]:
     """Run the bootstrap, and return the result's fields in the batch's shape."""
     scheme = schemes.read_scheme(resample)
-    count = checks.whole_number("n_replicates", n_replicates, 2, _MOST_REPLICATES)
+    count = checks.whole_number("n_replicates", n_replicates, 2, MOST_REPLICATES)
     epsilon = None if log_epsilon is None else checks.number("log_epsilon", log_epsilon)
     given = scheme.resampled if isinstance(scheme, schemes.Years) else None
     draws = Draws(checks.seed(rng), 0, count) if given is None else Draws(None, 0, len(given))

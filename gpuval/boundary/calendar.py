@@ -21,13 +21,10 @@ class Calendar:
     day: np.ndarray
     second: np.ndarray
     elapsed: np.ndarray
+    thirty_day_months: bool = False
 
     def __len__(self) -> int:
         return len(self.year)
-
-    @property
-    def thirty_day_months(self) -> bool:
-        return bool(np.any((self.month == 2) & (self.day == 30)))
 
     @property
     def is_leap_day(self) -> np.ndarray:
@@ -96,7 +93,7 @@ def as_dates(name: str, dates: Any) -> np.ndarray:
             f"{name} must be dates, such as 2001-10-01, but holds numbers, such as "
             f"{values.flat[0]}. For one value a year, the plain shuffle exchanges whole years."
         )
-    if values.size and hasattr(values.flat[0], "calendar"):
+    if values.dtype.kind == "O" and any(hasattr(date, "calendar") for date in values.flat):
         return values
     try:
         return values.astype("datetime64[s]")
@@ -127,7 +124,8 @@ def read_calendar(name: str, dates: Any, length: int | None = None) -> Calendar:
             for t in values
             for second in [t.hour * 3600 + t.minute * 60 + t.second]
         ]
-        return Calendar(*np.array(fields, dtype=np.int64).T)
+        year, month, day, second, elapsed = np.array(fields, dtype=np.int64).T
+        return Calendar(year, month, day, second, elapsed, values[0].calendar == "360_day")
     days, months = values.astype("datetime64[D]"), values.astype("datetime64[M]")
     year, month = np.divmod(months.astype(np.int64), 12)
     day, second = (days - months).astype(np.int64), (values - days).astype(np.int64)

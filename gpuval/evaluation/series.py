@@ -1,69 +1,76 @@
-"""Pairs from a file as the arrays that the library takes."""
+"""Pairs from a file as the arrays that the library takes: the subset first, then the anomalies."""
 
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from gpuval import nulls
-from gpuval.boundary.calendar import read_calendar, whole_steps
-from gpuval.evaluation import choices
+from gpuval import baselines, nulls
+from gpuval.boundary import Notes
+from gpuval.boundary.pairs import is_complete
+from gpuval.evaluation import choices, group_notes, subset, times
 from gpuval.evaluation.settings import Settings
 from gpuval.tables import Pairs
+
+_ONE_A_YEAR = "With one value a year, the plain shuffle already exchanges whole years."
 
 
 @dataclass(frozen=True)
 class Series:
-    """`(series, longest)` arrays, left-aligned and padded with NaN, and their null."""
+    """`(series, longest)` arrays, left-aligned and padded with NaN, and their null.
+
+    `observed` and `predicted` are what is scored. `chosen` holds the same observations before
+    any means of `groups` were taken out.
+    """
 
     observed: np.ndarray
     predicted: np.ndarray
     null: Any
+    chosen: np.ndarray
+    groups: np.ndarray | None
+    notes: np.ndarray
 
 
 def prepare(pairs: Pairs, settings: Settings) -> Series:
-    observed, predicted = pairs.padded(pairs.observed), pairs.padded(pairs.predicted)
+    notes, groups = Notes(len(pairs)), None
+    chosen = subset.chosen(pairs, settings, notes)
+    observed, predicted, null = (
+        chosen,
+        pairs.padded(pairs.predicted),
+        _null(pairs, settings, chosen),
+    )
+    if settings.anomalies is not None:
+        groups = times.groups(pairs, settings.anomalies, "--anomalies")
+        _note_groups(is_complete(observed, predicted), groups, notes)
+        observed, predicted = baselines.anomalies(observed, predicted, groups, backend="numpy")
+        chosen = np.where(np.isnan(observed), np.nan, chosen)
+        if null == "shuffle":
+            notes.add(
+                group_notes.spread_together(observed, predicted, groups),
+                "the anomalies' spread varies by group, which makes the shuffle's p too small: "
+                f"use --null within:{settings.anomalies}",
+            )
+    return Series(observed, predicted, null, chosen, groups, notes.texts)
+
+
+def _null(pairs: Pairs, settings: Settings, observed: np.ndarray) -> Any:
     kind, argument = choices.parse_null(settings.null)
     if kind == "shuffle":
-        return Series(observed, predicted, "shuffle")
+        return "shuffle"
     if kind == "within":
-        return Series(observed, predicted, nulls.Within(groups(pairs, argument, "--null within")))
+        return nulls.Within(times.groups(pairs, argument, "--null within"))
     if kind == "years":
-        years = nulls.Years(dates(pairs, "--null years"), start_month=int(argument))
-        return Series(observed, predicted, years)
-    steps = _as_dates(pairs)
-    null = nulls.Shift(dates=steps) if kind == "shift" else nulls.Blocks(int(argument), dates=steps)
-    return Series(observed, predicted, null)
+        dates = times.dates(pairs, "--null years", _ONE_A_YEAR)
+        return nulls.Years(dates, start_month=int(argument))
+    # Events move among events: in time they would meet the predictions of ordinary days.
+    steps = times.event_steps(observed) if settings.has_events else times.steps(pairs)
+    return nulls.Shift(dates=steps) if kind == "shift" else nulls.Blocks(int(argument), dates=steps)
 
 
-def dates(pairs: Pairs, flag: str) -> np.ndarray:
-    return pairs.padded(_flat_dates(pairs, flag))
-
-
-def groups(pairs: Pairs, name: str, flag: str) -> np.ndarray:
-    """A label for each value: its month, its day of the year, or the entry in a column."""
-    if name not in choices.CALENDAR_GROUPS:
-        return pairs.padded(pairs.extra[name])
-    calendar = read_calendar("--time", _flat_dates(pairs, flag))
-    labels = calendar.month if name == "month" else calendar.day_of_year()
-    return pairs.padded(labels.astype(np.float64))
-
-
-def _flat_dates(pairs: Pairs, flag: str) -> np.ndarray:
-    if pairs.times is None:
-        raise ValueError(f"{flag} needs dates, but no date column was found. Pass --time COL.")
-    if pairs.times.dtype.kind == "f":
-        raise ValueError(
-            f"{flag} needs dates, but the time column holds plain numbers. With one value a year, "
-            "the plain shuffle already exchanges whole years."
-        )
-    return pairs.times
-
-
-def _as_dates(pairs: Pairs) -> np.ndarray:
-    """Dates that show where rows are absent. Numbered times become one second a step."""
-    if pairs.times is not None and pairs.times.dtype.kind != "f":
-        return pairs.padded(pairs.times)
-    times = np.arange(len(pairs.observed), dtype=float) if pairs.times is None else pairs.times
-    steps = [whole_steps(part) for part in np.split(times, pairs.offsets[1:-1])]
-    return pairs.padded(np.concatenate(steps).astype("datetime64[s]"))
+def _note_groups(complete: np.ndarray, groups: np.ndarray, notes: Notes) -> None:
+    unlabelled = (complete & np.isnan(groups)).any(axis=1)
+    notes.add(unlabelled, "pairs that have no group for --anomalies were left out")
+    notes.add(
+        group_notes.are_small(complete, groups),
+        "the groups of --anomalies are so small that their means take up much of the variation",
+    )

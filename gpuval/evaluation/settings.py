@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from gpuval.bootstrap.summary import MOST_REPLICATES
 from gpuval.boundary import checks
 from gpuval.evaluation import choices
 from gpuval.metrics.catalogue import lookup
@@ -10,6 +11,7 @@ from gpuval.permutation.invalidation import MOST_PERMUTATIONS
 from gpuval.permutation.subject import read_metric
 
 USUAL_INDICES = ("nse", "v", "r2", "kge", "pbias")
+_NEED_POSITIVE_VALUES = ("kge", "kge2012", "pbias", "log_nse")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -48,13 +50,108 @@ class Settings:
         if self.adjust is not None:
             checks.one_of("--adjust", self.adjust, multiple.METHODS)
         choices.parse_null(self.null)
+        self._check_log_epsilon()
+        self._check_baselines()
+        self._check_subset()
+        self._check_bootstrap()
 
     @property
     def index_names(self) -> list[str]:
-        return list(dict.fromkeys([*USUAL_INDICES, self.metric, *self.indices]))
+        return list(dict.fromkeys([*USUAL_INDICES, *self.named_indices]))
+
+    @property
+    def named_indices(self) -> list[str]:
+        """The indices that were asked for by name. These get intervals."""
+        return list(dict.fromkeys([self.metric, *self.indices]))
+
+    @property
+    def defined_indices(self) -> list[str]:
+        """`index_names`, less those that anomalies leave undefined."""
+        undefined = _NEED_POSITIVE_VALUES if self.anomalies else ()
+        return [name for name in self.index_names if name not in undefined]
+
+    @property
+    def has_events(self) -> bool:
+        """Whether the subset is of single events, each on its own date."""
+        return self.subset is not None and choices.parse_subset(self.subset)[0] != "low-flows"
 
     @property
     def extra_columns(self) -> list[str]:
         """The input columns that the options name, for `read_pairs(extra=...)`."""
+        return list(dict.fromkeys(group.name for group in self._groups() if group.is_column))
+
+    def _groups(self) -> list[choices.Group]:
+        """Whatever the options name that may be a column."""
+        groups = []
         kind, argument = choices.parse_null(self.null)
-        return [argument] if kind == "within" and argument not in choices.CALENDAR_GROUPS else []
+        if kind == "within":
+            groups.append(choices.parse_group("--null within", argument))
+        if self.anomalies is not None:
+            groups.append(choices.parse_group("--anomalies", self.anomalies))
+        if self.benchmark is not None:
+            kind, argument = choices.parse_benchmark(self.benchmark)
+            if kind == "climatology":
+                groups.append(choices.parse_group("--benchmark climatology", argument))
+            elif kind == "column":
+                groups.append(choices.Group(argument, is_column=True))
+        return groups
+
+    def _check_log_epsilon(self) -> None:
+        if "log_nse" not in self.named_indices:
+            self._refuse(["log_epsilon"], "log_nse in --metric or --indices")
+        elif self.log_epsilon is not None:
+            checks.number("--log-epsilon", self.log_epsilon)
+
+    def _check_baselines(self) -> None:
+        self._groups()
+        for name in self.named_indices:
+            if name not in self.defined_indices:
+                raise ValueError(
+                    f"{name} is undefined with --anomalies, since observed anomalies have a mean "
+                    "of 0. Use nse, v, r or rmse."
+                )
+
+    def _check_subset(self) -> None:
+        object.__setattr__(self, "months", tuple(map(str, choices.parse_months(self.months))))
+        kind = None if self.subset is None else choices.parse_subset(self.subset)[0]
+        if kind not in ("peaks", "low-flows"):
+            self._refuse(["threshold"], "--subset peaks or --subset low-flows")
+        elif self.threshold is None:
+            example = "q0.95" if kind == "peaks" else "q0.1"
+            raise ValueError(
+                f"--subset {kind} needs --threshold: a value, or a quantile such as {example}."
+            )
+        else:
+            choices.parse_threshold(self.threshold)
+        if kind != "peaks":
+            self._refuse(["separation"], "--subset peaks")
+        elif self.separation is None:
+            raise ValueError(
+                "--subset peaks needs --separation: the fewest time steps between two independent "
+                "peaks, such as 7 for daily flows."
+            )
+        else:
+            checks.whole_number("--separation", self.separation, 1, 10**12)
+        if self.has_events and choices.parse_null(self.null)[0] == "years":
+            raise ValueError(
+                f"--null {self.null} pairs each date with the same date of other years, but "
+                f"--subset {kind} keeps different dates each year. Use --null shuffle, or "
+                "--null within:month if the events' size depends on the season."
+            )
+
+    def _check_bootstrap(self) -> None:
+        if self.bootstrap is None:
+            needed = "--bootstrap, such as --bootstrap water-years"
+            self._refuse(["exceeds", "versus", "replicates", "confidence"], needed)
+            return
+        choices.parse_bootstrap(self.bootstrap)
+        checks.whole_number("--replicates", self.replicates, 2, MOST_REPLICATES)
+        checks.fraction("--confidence", self.confidence)
+        if self.exceeds is not None:
+            checks.number("--exceeds", self.exceeds)
+
+    def _refuse(self, names: list[str], needed: str) -> None:
+        """Raise if any of these settings is not at its default."""
+        for name in names:
+            if getattr(self, name) != getattr(Settings, name):
+                raise ValueError(f"--{name.replace('_', '-')} has no effect without {needed}.")

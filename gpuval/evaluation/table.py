@@ -9,10 +9,11 @@ import pandas as pd
 
 from gpuval.backend import progress
 from gpuval.boundary.notes import join_rows
+from gpuval.evaluation import benchmark, rival, uncertainty
 from gpuval.evaluation.series import Series, prepare
 from gpuval.evaluation.settings import Settings
 from gpuval.metrics.fit import fit_indices
-from gpuval.permutation import multiple, pvalues
+from gpuval.permutation import dependence, multiple, pvalues
 from gpuval.permutation.invalidation import InvalidationResult, invalidation_test
 from gpuval.tables import Pairs
 
@@ -31,10 +32,12 @@ class Evaluation:
 
 def evaluate(pairs: Pairs, settings: Settings, backend: str = "auto") -> Evaluation:
     """Score and test every entry. Pass the table of the whole run through `adjusted` afterwards."""
-    if clash := set(pairs.keys) & {*settings.index_names, *_TEST_COLUMNS, *_OTHER_COLUMNS}:
+    if clash := set(pairs.keys) & _own_columns(settings):
         raise ValueError(
             f'The results have a column "{min(clash)}" of their own. Rename it in the input.'
         )
+    if settings.versus is not None:
+        pairs = rival.with_rival(pairs, settings.versus)
     parts = [np.arange(len(pairs))] if settings.adjust == "max" else list(_of_like_length(pairs))
     frames, backends, done = [], set(), 0
     for entries in parts:
@@ -71,6 +74,12 @@ def run_test(series: Series, settings: Settings, **options: Any) -> Invalidation
     return invalidation_test(series.observed, series.predicted, **described | options)
 
 
+def _own_columns(settings: Settings) -> set[str]:
+    names = {*settings.index_names, *_TEST_COLUMNS, *_OTHER_COLUMNS}
+    names |= set(benchmark.COLUMNS if settings.benchmark else ())
+    return names | set(uncertainty.columns(settings) if settings.bootstrap else ())
+
+
 def _of_like_length(pairs: Pairs) -> Iterator[np.ndarray]:
     """Sets of entries small enough to pad to their longest."""
     lengths = np.diff(pairs.offsets)
@@ -84,16 +93,38 @@ def _of_like_length(pairs: Pairs) -> Iterator[np.ndarray]:
 
 def _evaluate_part(pairs: Pairs, settings: Settings, backend: str) -> tuple[Any, str]:
     series = prepare(pairs, settings)
-    test = run_test(series, settings, backend=backend)
+    tests_share = 1 / (1 + uncertainty.resamplings(settings))
+    with progress.portion(0, tests_share):
+        test = run_test(series, settings, backend=backend)
+    columns, fit_notes = _indices(series, settings, backend)
+    notes = [pairs.series_notes, series.notes, fit_notes, _test_notes(test, settings)]
+    if settings.benchmark is not None:
+        found, said = benchmark.score(pairs, series, settings.benchmark, backend)
+        columns, notes = columns | found, [*notes, said]
+    tested = [*_TEST_COLUMNS, *["pvalue_adjusted"] * (settings.adjust == "max"), "verdict"]
+    columns |= {name: getattr(test, name) for name in tested}
+    if settings.bootstrap is not None:
+        with progress.portion(tests_share, 1):
+            found, said = uncertainty.score(pairs, series, settings, backend)
+        columns, notes = columns | found, [*notes, said]
+    frame = pd.DataFrame(columns | {"notes": join_rows(*notes)})
+    return pd.concat([pairs.keys, frame], axis=1), f"{test.backend} ({test.engine})"
+
+
+def _indices(series: Series, settings: Settings, backend: str) -> tuple[dict[str, Any], np.ndarray]:
+    """The columns from `n` to `intercept`, and their notes."""
     fit = fit_indices(
         series.observed,
         series.predicted,
-        metrics=settings.index_names,
+        metrics=settings.defined_indices,
         log_epsilon=settings.log_epsilon,
         backend=backend,
     )
-    tested = [*_TEST_COLUMNS, *["pvalue_adjusted"] * (settings.adjust == "max"), "verdict"]
-    scores = fit.to_frame().drop(columns=["notes", "backend"])
-    frame = pd.concat([pairs.keys, scores, test.to_frame()[tested]], axis=1)
-    frame["notes"] = join_rows(pairs.series_notes, fit.notes, test.notes)
-    return frame, f"{test.backend} ({test.engine})"
+    indices = {name: fit.indices.get(name, np.nan) for name in settings.index_names}
+    return {"n": fit.n, **indices, "slope": fit.slope, "intercept": fit.intercept}, fit.notes
+
+
+def _test_notes(test: InvalidationResult, settings: Settings) -> np.ndarray:
+    """The usual warning advises whole years, which events cannot take."""
+    advice = dependence.NOTE_FOR_EVENTS if settings.has_events else dependence.NOTE
+    return np.array([note.replace(dependence.NOTE, advice) for note in test.notes], dtype=object)

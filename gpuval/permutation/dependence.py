@@ -17,10 +17,14 @@ NOTE = (
     "persistence or seasons make the shuffle's p too small: use --null years or --null blocks:N "
     "(null=Years(dates) or Blocks(N))"
 )
+NOTE_FOR_EVENTS = (
+    "seasons or a trend in the events make the shuffle's p too small: use --null within:month or "
+    "--null blocks:N"
+)
 
 _SHORTEST = 12
 # With a quarter more variance, a test at 5% passes 7% of models that have no skill.
-_TOLERATED = 1.25
+TOLERATED = 1.25
 _STANDARD_ERRORS = 3.5
 
 
@@ -28,7 +32,7 @@ def is_suspect(sample: Sample) -> np.ndarray:
     if sample.n < _SHORTEST:
         return np.zeros(sample.o.values.shape[0], dtype=bool)
     noise = _STANDARD_ERRORS * math.sqrt(2 / sample.n)
-    return to_host(variance_inflation(sample) > max(_TOLERATED, 1 + noise))
+    return to_host(variance_inflation(sample) > max(TOLERATED, 1 + noise))
 
 
 def variance_inflation(sample: Sample) -> Array:

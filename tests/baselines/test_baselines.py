@@ -26,8 +26,8 @@ def test_anomalies_equal_a_pandas_groupby(put):
     paired = pd.DataFrame(np.where(np.isnan(p), NAN, o).T)
     means = paired.groupby(MONTHS).transform("mean").to_numpy().T
     first, second = map(to_host, baselines.anomalies(put(o), put(p), MONTHS))
-    assert_allclose(first, paired.to_numpy().T - means, atol=1e-12)
-    assert_allclose(second, np.where(np.isnan(o), NAN, p) - means, atol=1e-12)
+    assert_allclose(first, o - means, atol=1e-12)
+    assert_allclose(second, p - means, atol=1e-12)
 
 
 def test_nse_of_anomalies_is_the_efficiency_against_climatology(put):

@@ -1,0 +1,56 @@
+"""--benchmark: the efficiency against climatology, persistence or a column."""
+
+import numpy as np
+
+from gpuval import baselines
+from gpuval.boundary import Notes
+from gpuval.boundary.pairs import pair_counts
+from gpuval.evaluation import choices, group_notes, times
+from gpuval.evaluation.series import Series
+from gpuval.tables import Pairs
+
+COLUMNS = ["benchmark_n", "benchmark_efficiency"]
+
+
+def score(
+    pairs: Pairs, series: Series, text: str, backend: str
+) -> tuple[dict[str, np.ndarray], np.ndarray]:
+    """The columns and notes. Anomalies leave errors as they are, so they play no part."""
+    notes, predicted = Notes(len(pairs)), pairs.padded(pairs.predicted)
+    benchmark = _benchmark(pairs, text, notes)
+    found = baselines.efficiency(series.chosen, predicted, benchmark, backend=backend)
+    notes.add(
+        2 * found.n < pair_counts(series.chosen, predicted),
+        "the benchmark is missing for most pairs",
+    )
+    notes.add((found.n > 0) & np.isnan(found.efficiency), baselines.PERFECT_BENCHMARK)
+    return dict(zip(COLUMNS, (found.n, found.efficiency), strict=True)), notes.texts
+
+
+def _benchmark(pairs: Pairs, text: str, notes: Notes) -> np.ndarray:
+    """Made from the whole record, whatever the subset: a flood's eve is seldom a flood."""
+    kind, argument = choices.parse_benchmark(text)
+    if kind == "column":
+        return pairs.padded(_numbers(pairs.extra[argument], argument))
+    record = pairs.padded(pairs.observed)
+    if kind == "persistence":
+        options = {"lag": int(argument), "dates": times.steps(pairs), "backend": "numpy"}
+        return np.asarray(baselines.persistence(record, **options))
+    groups = times.groups(pairs, argument, "--benchmark climatology")
+    notes.add(
+        group_notes.are_small(np.isfinite(record), groups),
+        "the climatology rests on so few values a group that it partly copies the observations",
+    )
+    return np.asarray(baselines.climatology(record, groups, backend="numpy"))
+
+
+def _numbers(values: np.ndarray, name: str) -> np.ndarray:
+    if values.dtype.kind in "iufb":
+        return values
+    try:
+        return np.where(values == "", "nan", values.astype(object)).astype(np.float64)
+    except (TypeError, ValueError) as error:
+        raise ValueError(
+            f'--benchmark needs numbers, but column "{name}" holds something else ({error}). If '
+            "that stands for a missing value, pass it to --missing."
+        ) from None

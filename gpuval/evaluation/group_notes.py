@@ -1,0 +1,44 @@
+"""What can go wrong when group means are taken out: small groups, and unequal spread."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from gpuval.permutation.dependence import TOLERATED
+
+_FEWEST_IN_A_GROUP = 5
+
+
+def are_small(present: np.ndarray, groups: np.ndarray) -> np.ndarray:
+    """The series whose groups hold so few values that their means are largely those values."""
+    small = np.zeros(len(groups), dtype=bool)
+    for row, _, codes in _labelled(present, groups):
+        small[row] = len(codes) < _FEWEST_IN_A_GROUP * (codes.max() + 1)
+    return small
+
+
+@np.errstate(all="ignore")
+def spread_together(observed: np.ndarray, predicted: np.ndarray, groups: np.ndarray) -> np.ndarray:
+    """The series whose anomalies are wide in the same groups on both sides.
+
+    With no skill, the variance of Σ o·p is then more than the shuffle gives it. A value is not
+    counted against its own partner, since skill alone makes those large together.
+    """
+    inflation = np.zeros(len(groups))
+    for row, at, codes in _labelled(np.isfinite(observed) & np.isfinite(predicted), groups):
+        sizes = np.bincount(codes)
+        o, p = (side[row, at] - side[row, at].mean() for side in (observed, predicted))
+        within = p - (np.bincount(codes, p) / sizes)[codes]
+        o, within = o**2 / np.mean(o**2), within**2 / np.mean(p**2)
+        others = np.bincount(codes, o) * np.bincount(codes, within) - np.bincount(codes, o * within)
+        inflation[row] = np.sum(others / np.maximum(sizes - 1, 1)) / len(codes)
+    return inflation > TOLERATED
+
+
+def _labelled(
+    present: np.ndarray, groups: np.ndarray
+) -> Iterator[tuple[int, np.ndarray, np.ndarray]]:
+    """Each row that has labelled values, their positions, and their groups numbered from 0."""
+    for row, usable in enumerate(present & ~np.isnan(groups)):
+        if (at := np.flatnonzero(usable)).size:
+            yield row, at, np.unique(groups[row, at], return_inverse=True)[1]

@@ -1,0 +1,54 @@
+"""--months and --subset: which observations to judge the model on."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from gpuval import subsets
+from gpuval.boundary import Notes
+from gpuval.evaluation import choices, times
+from gpuval.evaluation.settings import Settings
+from gpuval.tables import Pairs
+
+
+def chosen(pairs: Pairs, settings: Settings, notes: Notes) -> np.ndarray:
+    """The observations, NaN outside the subset.
+
+    The months come first, so quantiles and annual maxima are theirs. Peaks are still found in
+    the whole record, lest the edge of a season pass for one.
+    """
+    record = observed = pairs.padded(pairs.observed)
+    if settings.months:
+        months, dates = choices.parse_months(settings.months), times.dates(pairs, "--months")
+        observed = _or_nothing(subsets.months, record, months=months, dates=dates)
+        _note_emptied(record, observed, "no observation falls in --months", notes)
+    if settings.subset is None:
+        return observed
+    kind, month = choices.parse_subset(settings.subset)
+    if kind == "annual-maxima":
+        dates = times.dates(pairs, "--subset annual-maxima")
+        return _or_nothing(subsets.annual_maxima, observed, dates=dates, start_month=int(month))
+    number, is_quantile = choices.parse_threshold(str(settings.threshold))
+    level = subsets.quantiles(observed, number) if is_quantile else number
+    if kind == "low-flows":
+        kept = _or_nothing(subsets.low_flows, observed, threshold=level)
+        _note_emptied(observed, kept, "no observation is at or below --threshold", notes)
+        return kept
+    options = {"threshold": level, "separation": settings.separation, "dates": times.steps(pairs)}
+    kept = np.where(np.isnan(observed), np.nan, _or_nothing(subsets.peaks, record, **options))
+    _note_emptied(observed, kept, "no peak is above --threshold", notes)
+    return kept
+
+
+def _or_nothing(choose: Callable[..., Any], observed: np.ndarray, **options: Any) -> np.ndarray:
+    """An empty subset is no error here: other parts of the run may have series with one."""
+    try:
+        return np.asarray(choose(observed, backend="numpy", **options))
+    except subsets.EmptySubsetError:
+        return np.full(observed.shape, np.nan)
+
+
+def _note_emptied(before: np.ndarray, after: np.ndarray, cause: str, notes: Notes) -> None:
+    emptied = np.isfinite(before).any(axis=1) & ~np.isfinite(after).any(axis=1)
+    notes.add(emptied, f"the subset is empty: {cause}")
