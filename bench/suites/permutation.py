@@ -60,7 +60,9 @@ WORKLOADS = [
 ]
 
 
-def scipy_test(observed: np.ndarray, predicted: np.ndarray, metric: str, k: int, batch: int) -> None:
+def scipy_test(
+    observed: np.ndarray, predicted: np.ndarray, metric: str, k: int, batch: int
+) -> None:
     """One sample, pairings, vectorised, and for NSE only the cross-product."""
 
     def cross_product(p: np.ndarray, axis: int) -> np.ndarray:

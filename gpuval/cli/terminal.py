@@ -89,11 +89,11 @@ class _Bar:
 
             self.bar = Progress(console=Console(stderr=True), transient=True)
             self.task = self.bar.add_task("", total=1.0)
-            self.bar.start()
         if self.bar is not None:
             from rich.markup import escape
 
             self.bar.update(self.task, description=escape(printable(stage)), completed=fraction)
+            self.bar.start()
 
     def close(self) -> None:
         if self.bar is not None:

@@ -132,10 +132,19 @@ def test_a_small_job_does_not_load_numba():
     assert run_job(99)[:2] == ["portable", "False"]
 
 
-def test_the_core_needs_no_other_package_and_kernels_no_avx2(tmp_path):
+def test_the_core_needs_no_other_package_and_kernels_no_wide_vectors(tmp_path):
     absent = "import sys; sys.modules.update(dict.fromkeys(['numba', 'pandas', 'typer']))"
     engine, _, count = run_job(35_000, before=absent)
     assert engine == "portable"
     generic = run_job(35_000, NUMBA_CPU_NAME="generic", NUMBA_CACHE_DIR=str(tmp_path))
     assert generic == ["numba", "True", count]
     assert list(tmp_path.rglob("*screened_counts*.nbc"))
+
+
+def test_avx2_kernels_agree_with_avx512():
+    features = pytest.importorskip("llvmlite.binding").get_host_cpu_features()
+    if not features.get("avx512bw"):
+        pytest.skip("without AVX-512, the other tests run the narrower code")
+    narrow = run_job(35_000, NUMBA_CPU_NAME="haswell", NUMBA_CPU_FEATURES="+avx,+avx2")
+    assert narrow == run_job(35_000)
+    assert narrow[0] == "numba"
