@@ -13,6 +13,7 @@ from gpuval.backend import Array, namespace
 
 ROUNDING = 64 * sys.float_info.epsilon
 """A difference is taken for zero when it is below this share of the terms that made it."""
+OVERFLOW_NOTE = "a value beyond 1e150 is too large to square"
 
 
 @dataclass(frozen=True)

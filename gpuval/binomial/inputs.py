@@ -8,10 +8,11 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from gpuval.backend import Array, select, to_host
+from gpuval.backend import Array, to_host
 from gpuval.backend.arrays import is_device_array
 from gpuval.binomial.intervals import LARGEST_COUNT
-from gpuval.boundary import Layout, Notes, as_float, checks, labels, read_batch
+from gpuval.boundary import Layout, Notes, checks, labels, read_batch
+from gpuval.boundary.batch import read_values
 
 Threshold: TypeAlias = float | str | None
 Place: TypeAlias = Callable[[int, int], str]
@@ -57,7 +58,7 @@ class Outcomes:
     def numbers(self) -> Any:
         """The values with words as numbers, and labels kept."""
         values = self.values
-        if self.threshold is not None or is_device_array(values):
+        if self.threshold is not None or is_device_array(values) or labels.is_dataset(values):
             return values
         if labels.is_pandas(values):
             return type(values)(self._decode(labels.pandas_values(values)), *values.axes)
@@ -155,39 +156,15 @@ def read_pairs(
 
 def read_counts(counts: dict[str, Any], backend: str) -> tuple[np.ndarray, Layout, Notes]:
     """The named counts as (cell, table) on the host. A table with a bad count is left empty."""
-    series = {name: _as_series(name, x, backend) for name, x in counts.items()}
-    _require_common_shape({name: x for name, x in series.items() if not _is_labelled(x)})
-    batch = read_batch(series, axis=0, backend=backend)
-    cells = np.stack([to_host(x)[:, 0] for x in batch.arrays])
-    faults = Notes(batch.layout.size)
+    arrays, layout = read_values(counts, backend)
+    cells = np.stack([to_host(x) for x in arrays])
+    faults = Notes(layout.size)
     wrong = ~((cells >= 0) & (cells <= LARGEST_COUNT) & (cells == np.floor(cells)))
     for cell, row in np.argwhere(wrong).tolist():
         name, value = list(counts)[cell], cells[cell, row]
         rule = "not be negative" if value < 0 else f"be a whole number up to {LARGEST_COUNT:.0e}"
-        _fault(batch.layout, faults, row, f"{name} must {rule}, but is {value:.15g}")
-    return np.where(wrong.any(axis=0), 0.0, cells), batch.layout, faults
-
-
-def _as_series(name: str, counts: Any, backend: str) -> Any:
-    """Counts with a first axis of length 1 for time, so that they align as series do."""
-    if labels.is_pandas(counts):
-        return (counts if counts.ndim == 1 else counts.unstack()).to_frame(0).T
-    if labels.is_xarray(counts):
-        return counts.expand_dims("table")
-    home = select(backend if is_device_array(counts) else "numpy", counts)
-    return as_float(name, counts, home)[None, ...]
-
-
-def _is_labelled(values: Any) -> bool:
-    return labels.is_pandas(values) or labels.is_xarray(values)
-
-
-def _require_common_shape(series: dict[str, Any]) -> None:
-    shapes = {name: tuple(x.shape[1:]) for name, x in series.items()}
-    try:
-        np.broadcast_shapes(*shapes.values())
-    except ValueError:
-        raise ValueError(f"The counts must broadcast, but have the shapes {shapes}.") from None
+        _fault(layout, faults, row, f"{name} must {rule}, but is {value:.15g}")
+    return np.where(wrong.any(axis=0), 0.0, cells), layout, faults
 
 
 def _fault(layout: Layout, faults: Notes, row: int, message: str) -> None:

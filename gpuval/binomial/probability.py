@@ -188,7 +188,9 @@ def _classes(
 def _restore_classes(
     start: np.ndarray, stop: np.ndarray, classes: dict[str, np.ndarray], layout: Layout
 ) -> Classes:
-    restored = {name: layout.restore(values, "class") for name, values in classes.items()}
+    restored = {
+        name: layout.restore_along(x, "class", start.tolist()) for name, x in classes.items()
+    }
     return Classes(start=start, stop=stop, **restored, _layout=layout)
 
 

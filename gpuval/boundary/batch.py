@@ -8,8 +8,11 @@ import numpy as np
 
 from gpuval.backend import Array, Backend, namespace, select
 from gpuval.backend.arrays import is_device_array
+from gpuval.backend.dispatch import NUMPY
 from gpuval.boundary import labels
 from gpuval.boundary.layout import Layout
+
+_ONE_TIME = "_one_time"
 
 
 @dataclass(frozen=True)
@@ -36,6 +39,8 @@ def read_batch(
         axis = operator.index(axis)
     except TypeError:
         raise TypeError(f"axis must be an integer, but is {axis!r}.") from None
+    for name, values in inputs.items():
+        _require_numeric_columns(name, values)
     aligned = labels.align(inputs, axis, dim)
     if aligned:
         inputs, axis = aligned.arrays, -1
@@ -43,13 +48,29 @@ def read_batch(
     arrays = {name: as_float(name, values, chosen) for name, values in inputs.items()}
     xp = chosen.xp
     shape = _common_shape({name: tuple(x.shape) for name, x in arrays.items()}, axis)
-    names = aligned.labels if aligned else None
-    layout = Layout(shape[:-1], chosen, names if _fits(names, shape[:-1]) else None)
+    layout = _layout(shape[:-1], chosen, aligned)
     flat = (
         xp.reshape(xp.broadcast_to(_time_last(x, axis), shape), (layout.size, shape[-1]))
         for x in arrays.values()
     )
     return Batch(tuple(flat), layout, aligned.times if aligned else None)
+
+
+def read_values(inputs: dict[str, Any], backend: str = "auto") -> tuple[list[Array], Layout]:
+    """`read_batch` for inputs with one value per series and no time axis. Gives flat arrays."""
+    once = {name: _at_one_time(x) for name, x in inputs.items() if labels.is_labelled(x)}
+    aligned = labels.align(once, -1, _ONE_TIME) if once else None
+    if aligned:
+        inputs = inputs | {name: x[..., 0] for name, x in aligned.arrays.items()}
+    chosen = select(backend, *inputs.values())
+    arrays = {name: as_float(name, values, chosen) for name, values in inputs.items()}
+    shapes = {name: tuple(x.shape) for name, x in arrays.items()}
+    try:
+        shape = np.broadcast_shapes(*shapes.values())
+    except ValueError:
+        raise ValueError(f"The series must broadcast, but {_described(shapes)}.") from None
+    layout, xp = _layout(shape, chosen, aligned), chosen.xp
+    return [xp.reshape(xp.broadcast_to(x, shape), (-1,)) for x in arrays.values()], layout
 
 
 def as_float(name: str, values: Any, backend: Backend) -> Array:
@@ -59,6 +80,7 @@ def as_float(name: str, values: Any, backend: Backend) -> Array:
             raise TypeError(f"{name} must hold real numbers, but holds {values.dtype}.")
         return backend.asarray(values)
     if labels.is_pandas(values):
+        _require_numeric_columns(name, values)
         values = labels.pandas_values(values)
     try:
         # A list of masked arrays keeps its masks only through np.ma.
@@ -69,6 +91,27 @@ def as_float(name: str, values: Any, backend: Backend) -> Array:
         return backend.asarray(np.ma.filled(array.astype(np.float64, copy=False), np.nan))
     except (TypeError, ValueError) as error:
         raise TypeError(f"{name} must be a rectangular array of real numbers: {error}") from None
+
+
+def _require_numeric_columns(name: str, values: Any) -> None:
+    """Refuse by name a frame's column of text or dates, which was perhaps meant as its index."""
+    if not labels.is_pandas(values) or values.ndim == 1:
+        return
+    for at in np.flatnonzero([dtype.kind not in "biuf" for dtype in values.dtypes]):
+        try:
+            as_float(name, values.iloc[:, at], NUMPY)
+        except TypeError:
+            raise TypeError(
+                f"{name} must hold numbers, but its column {values.columns[at]!r} holds text or "
+                "dates. Drop that column, or make it the index."
+            ) from None
+
+
+def _at_one_time(values: Any) -> Any:
+    if labels.is_xarray(values):
+        return values.expand_dims(_ONE_TIME)
+    series = values if values.ndim == 1 else values.stack(future_stack=True)
+    return series.to_frame(0).T
 
 
 def _holds_masks(values: Any) -> bool:
@@ -83,8 +126,7 @@ def _time_last(array: Array, axis: int) -> Array:
 
 def _common_shape(shapes: dict[str, tuple[int, ...]], axis: int) -> tuple[int, ...]:
     """The broadcast shape, time last. A single series is all time, whatever `axis` is."""
-    described = " and ".join(f"{name} has shape {shape}" for name, shape in shapes.items())
-    deepest = max(map(len, shapes.values()))
+    described, deepest = _described(shapes), max(map(len, shapes.values()))
     moved = []
     for name, shape in shapes.items():
         if not shape:
@@ -102,5 +144,11 @@ def _common_shape(shapes: dict[str, tuple[int, ...]], axis: int) -> tuple[int, .
         raise ValueError(f"The axes other than time must broadcast, but {described}.") from None
 
 
-def _fits(names: Any, shape: tuple[int, ...]) -> bool:
-    return names is not None and tuple(names.shape) == shape
+def _described(shapes: dict[str, tuple[int, ...]]) -> str:
+    return " and ".join(f"{name} has shape {shape}" for name, shape in shapes.items())
+
+
+def _layout(shape: tuple[int, ...], backend: Backend, aligned: labels.Aligned | None) -> Layout:
+    """The labels are kept unless plain arrays have added axes to the batch."""
+    names = aligned.labels if aligned else None
+    return Layout(shape, backend, names if np.shape(names) == shape else None)

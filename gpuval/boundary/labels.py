@@ -1,7 +1,8 @@
 """Pair pandas and xarray inputs by label, never by position.
 
 The first labelled input sets the times and their order. Where another lacks one of those times,
-it has a gap there, so everything keeps its place in time.
+it has a gap there, so everything keeps its place in time. A series that any input names is in the
+result, so that none goes missing without a note.
 """
 
 import sys
@@ -30,14 +31,31 @@ def is_xarray(values: Any) -> bool:
     return xr is not None and isinstance(values, xr.DataArray)
 
 
+def is_dataset(values: Any) -> bool:
+    xr = sys.modules.get("xarray")
+    return xr is not None and isinstance(values, xr.Dataset)
+
+
+def is_labelled(values: Any) -> bool:
+    return is_pandas(values) or is_xarray(values)
+
+
 def align(inputs: dict[str, Any], axis: int, dim: str | None) -> Aligned | None:
     """Align the inputs, or return None when none has labels."""
+    for name, x in inputs.items():
+        if is_dataset(x):
+            raise TypeError(
+                f"{name} is a Dataset of {', '.join(map(str, x.data_vars))}. Pass one of those "
+                "variables, or all of them as series with .to_dataarray()."
+            )
     if any(map(is_xarray, inputs.values())):
-        return _align_xarray(inputs, axis, dim)
-    if dim is not None:
-        raise ValueError(f"dim={dim!r} needs xarray input. For other arrays, pass axis.")
+        from gpuval.boundary.dimensions import align_xarray
+
+        return align_xarray(inputs, axis, dim)
     if any(map(is_pandas, inputs.values())):
-        return _align_pandas(inputs, axis)
+        return _align_pandas(inputs, axis, dim)
+    if dim is not None:
+        raise ValueError(f"dim={dim!r} needs xarray or pandas input. For other arrays, pass axis.")
     return None
 
 
@@ -47,11 +65,7 @@ def needs_reindexing(what: str, first: tuple[str, Any], other: tuple[str, Any]) 
     if ours.equals(theirs):
         return False
     for name, index in (first, other):
-        if not index.is_unique:
-            raise ValueError(
-                f"{name} has the {what} {index[index.duplicated()][0]} more than once, "
-                "so it cannot be paired by label. Drop or combine the repeats."
-            )
+        require_unique(what, name, index)
     if len(ours) and len(theirs) and not (theirs.get_indexer(ours) >= 0).any():
         raise ValueError(
             f"{first_name} and {other_name} have no {what} in common: {first_name} starts with "
@@ -61,78 +75,69 @@ def needs_reindexing(what: str, first: tuple[str, Any], other: tuple[str, Any]) 
     return True
 
 
+def require_unique(what: str, name: str, index: Any) -> None:
+    if not index.is_unique:
+        raise ValueError(
+            f"{name} has the {what} {index[index.duplicated()][0]} more than once, "
+            "so it cannot be paired by label. Drop or combine the repeats."
+        )
+
+
 def _label(label: Any) -> str:
     return repr(label) if isinstance(label, str) else str(label)
 
 
-def _align_pandas(inputs: dict[str, Any], axis: int) -> Aligned:
+def every_label(what: str, indexes: list[tuple[str, Any]]) -> Any:
+    """The first of the named indexes, followed by the labels that only the others have."""
+    name, every = indexes[0]
+    for other in indexes[1:]:
+        if needs_reindexing(what, (name, every), other):
+            extra = other[1][every.get_indexer(other[1]) < 0]
+            every = every.append(extra).set_names(every.names) if len(extra) else every
+    return every
+
+
+def _align_pandas(inputs: dict[str, Any], axis: int, dim: str | None) -> Aligned:
     """Time is the index, or a frame's columns when `axis` is 1."""
     if axis not in (-1, 0, 1):
         raise ValueError(f"axis must be 0 or 1 for pandas input, but is {axis}.")
-    labelled = {name: x.T if axis == 1 else x for name, x in inputs.items() if is_pandas(x)}
-    frames = {name: x for name, x in labelled.items() if x.ndim == 2}
+    labelled = {
+        name: time_down(name, x.T if axis == 1 else x, dim)
+        for name, x in inputs.items()
+        if is_pandas(x)
+    }
+    frames = [(name, x.columns) for name, x in labelled.items() if x.ndim == 2]
     times = next((name, x.index) for name, x in labelled.items())
-    columns = next(((name, x.columns) for name, x in frames.items()), None)
+    columns = every_label("column", frames) if frames else None
     arrays = {}
     for name, x in inputs.items():
         if name in labelled:
             x = labelled[name]
             if needs_reindexing("time", times, (name, x.index)):
                 x = x.reindex(times[1])
-            if columns and x.ndim == 2 and needs_reindexing("column", columns, (name, x.columns)):
-                x = x.reindex(columns=columns[1])
+            if x.ndim == 2 and not x.columns.equals(columns):
+                x = x.reindex(columns=columns)
             x = pandas_values(x).T
         elif np.ndim(x) > 1 and (axis == 0 or (axis == -1 and frames)):
             x = np.moveaxis(np.asanyarray(x), 0, -1)
         arrays[name] = x
-    return Aligned(arrays, columns[1] if columns else None, times[1])
+    return Aligned(arrays, columns, times[1])
+
+
+def time_down(name: str, labelled: Any, dim: str | None) -> Any:
+    """`labelled` indexed by time alone. The other levels of a long Series become its columns."""
+    levels = list(labelled.index.names)
+    if dim is None or levels in ([dim], [None]) or (dim == "time" and len(levels) == 1):
+        return labelled
+    if dim not in levels:
+        raise ValueError(f"{name} has no index named {dim!r}. Its index has the names {levels}.")
+    if labelled.ndim == 2:
+        raise ValueError(f"{name} is a long table. Pass one of its columns, or unstack it.")
+    require_unique("label", name, labelled.index)
+    return labelled.unstack([at for at, level in enumerate(levels) if level != dim])
 
 
 def pandas_values(labelled: Any) -> np.ndarray:
     """The values of a Series or DataFrame, with NaN for every kind of missing entry."""
     values = np.asarray(labelled)
     return np.where(labelled.isna(), np.nan, values) if values.dtype == object else values
-
-
-def _align_xarray(inputs: dict[str, Any], axis: int, dim: str | None) -> Aligned:
-    import xarray as xr
-
-    first = next(x for x in inputs.values() if is_xarray(x))
-    if dim is None:
-        if not -first.ndim <= axis < first.ndim:
-            raise ValueError(f"axis={axis} is out of range for the dimensions {first.dims}.")
-        dim = "time" if axis == -1 and "time" in first.dims else first.dims[axis]
-    indexes: dict[str, tuple[str, Any]] = {}
-    arrays = {}
-    for name, x in inputs.items():
-        x = _as_data_array(name, x, dim)
-        for axis_name in [d for d in x.dims if d in x.indexes]:
-            ours = indexes.setdefault(axis_name, (name, x.indexes[axis_name]))
-            if needs_reindexing(axis_name, ours, (name, x.indexes[axis_name])):
-                x = x.reindex({axis_name: ours[1]})
-        arrays[name] = x
-    spread = [x.transpose(..., dim) for x in xr.broadcast(*arrays.values(), exclude=[dim])]
-    batch = spread[0]
-    coords = {k: c for x in spread[::-1] for k, c in x.coords.items() if dim not in c.dims}
-    labels = xr.DataArray(np.broadcast_to(0, batch.shape[:-1]), coords, batch.dims[:-1])
-    values = {name: x.transpose(*batch.dims).data for name, x in zip(arrays, spread, strict=True)}
-    return Aligned(values, labels, indexes[dim][1] if dim in indexes else None)
-
-
-def _as_data_array(name: str, values: Any, dim: str) -> Any:
-    import xarray as xr
-
-    if is_xarray(values):
-        if dim not in values.dims:
-            raise ValueError(
-                f"{name} has no dimension {dim!r}. Its dimensions are {values.dims}. Pass dim=."
-            )
-        return values
-    if np.ndim(values) != 1:
-        raise TypeError(
-            f"{name} must be a DataArray or a single series, since another input is a DataArray, "
-            f"but it is a {type(values).__name__} of shape {np.shape(values)}."
-        )
-    if is_pandas(values):
-        return xr.DataArray(pandas_values(values), {dim: values.index.rename(dim)}, [dim])
-    return xr.DataArray(values, dims=[dim])

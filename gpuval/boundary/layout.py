@@ -1,6 +1,7 @@
 """The shape and labels of a batch, taken off on the way in and put back on results."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -40,6 +41,15 @@ class Layout:
         if shaped.ndim > 2:
             return shaped
         return (pd.Series if shaped.ndim == 1 else pd.DataFrame)(shaped, index=self.labels)
+
+    def restore_along(self, values: Array, name: str, ticks: Sequence[Any]) -> Array:
+        """`restore` for `(series, k)` values whose second axis is `name`, labelled by `ticks`."""
+        restored = self.restore(values, name)
+        if self.labels is None:
+            return restored
+        if hasattr(self.labels, "dims"):
+            return restored.assign_coords({name: list(ticks)})
+        return restored.set_axis(ticks, axis=1).rename_axis(columns=name)
 
     def index(self) -> Any:
         """A pandas index with an entry per series."""

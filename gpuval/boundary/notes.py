@@ -16,7 +16,9 @@ class Notes:
     def add(self, where: Array, text: str) -> None:
         """Note `text`, once, on the series that the mask or index array `where` selects."""
         where = to_host(where)
-        self.texts[where] = [join(old, text) for old in self.texts[where]]
+        old = self.texts[where].tolist()
+        joined = {note: join(note, text) for note in set(old)}
+        self.texts[where] = np.array([joined[note] for note in old], dtype=object)
 
 
 def join(*notes: str) -> str:

@@ -9,8 +9,9 @@ from typing import Any, Self
 
 import numpy as np
 
-from gpuval.backend import select
+from gpuval.backend.dispatch import NUMPY
 from gpuval.boundary import Layout, Notes, Result, as_float, checks, labels
+from gpuval.boundary.batch import read_values
 from gpuval.cvse import transforms
 
 FORMAT = "gpuval-equation"
@@ -59,9 +60,9 @@ class Equation:
     def forecast(self, X: Any, *, error: str = "loo") -> Forecast:
         """The exceedance volumes ŷ + z·s, in the target's own units, computed on the host.
 
-        `X` holds the predictors by name (a dict, a Series, or a DataFrame with a row per year), or
-        is an array (..., predictors) in this equation's order. s is `loo_error`, as in NRCS's M4,
-        or with `error="nested"` the `nested_error`, which allows for the search.
+        `X` holds the predictors by name (a dict, or a pandas or xarray object), or is an array
+        (..., predictors) in this equation's order. s is `loo_error`, as in NRCS's M4, or with
+        `error="nested"` the `nested_error`, which allows for the search.
         """
         spread = self._spread(error)
         rows, layout = self._read(X)
@@ -116,26 +117,30 @@ class Equation:
         return self.nested_error
 
     def _read(self, X: Any) -> tuple[np.ndarray, Layout]:
-        host = select("numpy")
         if labels.is_xarray(X):
-            X = X.to_pandas()
-        elif isinstance(X, Mapping) and any(map(labels.is_pandas, X.values())):
-            import pandas as pd
-
-            X = pd.DataFrame(X)
-        index = X.index if labels.is_pandas(X) and X.ndim == 2 else None
+            X = _by_predictor(X, str(self.predictors[0]))
         if isinstance(X, Mapping) or labels.is_pandas(X):
-            columns = [
-                as_float(f"The predictor {p!r}", _lookup(X, p), host) for p in self.predictors
-            ]
-            X = np.stack(np.broadcast_arrays(*columns), axis=-1)
-        rows, width = as_float("X", X, host), len(self.predictors)
+            named = {f"The predictor {p!r}": _lookup(X, p) for p in self.predictors}
+            columns, layout = read_values(named, "numpy")
+            return np.stack(columns, axis=-1), layout
+        rows, width = as_float("X", X, NUMPY), len(self.predictors)
         if rows.shape[-1:] != (width,):
             raise ValueError(
                 f"The last axis of X must hold the predictors {list(self.predictors)} and no "
                 f"others, but X has shape {rows.shape}."
             )
-        return rows.reshape(-1, width), Layout(rows.shape[:-1], host, index)
+        return rows.reshape(-1, width), Layout(rows.shape[:-1], NUMPY)
+
+
+def _by_predictor(X: Any, first: str) -> dict[Any, Any]:
+    """A DataArray cut along the dimension whose labels hold the `first` predictor."""
+    for dim in reversed(X.dims):
+        if first in map(str, X.get_index(dim)):
+            labels.require_unique("predictor", "X", X.get_index(dim))
+            return {name: X.isel({dim: j}, drop=True) for j, name in enumerate(X.get_index(dim))}
+    if X.name == first:
+        return {first: X}
+    raise ValueError(f"The equation needs {first!r}, but no dimension of X has that label.")
 
 
 def _lookup(values: Any, predictor: str | int) -> Any:

@@ -5,17 +5,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gpuval.backend import Array, namespace, progress
+from gpuval.backend import Array, namespace, progress, slices
 from gpuval.boundary import Notes
 from gpuval.cvse import components, criteria, transforms
 from gpuval.cvse.components import Components, Rules
-from gpuval.linalg import least_squares
+from gpuval.linalg import OVERFLOW_NOTE, least_squares
 
 TILE = 2**18
 """The number of predictor values fitted at once."""
 
 LEVERAGE_NOTE = "a year has a leverage of 1, so there is no leave-one-out error"
-OVERFLOW_NOTE = "a value beyond 1e150 is too large to square"
 TOO_FEW_NOTE = "too few complete years"
 CONSTANT_TARGET_NOTE = "the target is constant"
 
@@ -106,10 +105,8 @@ def fit_batch(
 ) -> tuple[dict[str, Array], np.ndarray]:
     """The numeric fields of a result and its notes, computed in tiles of bounded size."""
     xp, size = namespace(X), X.shape[0]
-    step = max(1, TILE // (X.shape[1] * max(X.shape[1:])))
     tiles = []
-    for start in range(0, max(size, 1), step):
-        rows = slice(start, min(start + step, size))
+    for rows in slices(size, TILE // (X.shape[1] * max(X.shape[1:]))) or [slice(0, 0)]:
         known = None if variance is None else variance[rows]
         tiles.append(_describe(fitter, X[rows, ...], y[rows, ...], transform, known))
         progress.report("Fitting", rows.stop / max(size, 1))

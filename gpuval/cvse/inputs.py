@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from gpuval.backend import Array, Backend, select
+from gpuval.backend.dispatch import NUMPY
 from gpuval.boundary import Layout, as_float, labels
 
 
@@ -48,14 +49,13 @@ def read_record(X: Any, y: Any, dim: str | None, backend: str) -> Record:
     """Align, check and broadcast `X` (..., years, predictors) and `y` (..., years)."""
     target = getattr(y, "name", None)
     names = years = series = None
-    if labels.is_xarray(X):
+    if any(map(labels.is_xarray, (X, y))) or labels.is_dataset(X):
         X, y, names, years, series, dim = _from_xarray(X, y, dim)
-    elif dim is not None or labels.is_xarray(y):
-        raise TypeError(
-            f"With dim= or a DataArray y, X must be a DataArray, not {type(X).__name__}."
-        )
     elif labels.is_pandas(X) or labels.is_pandas(y):
-        X, y, names, years, series = _from_pandas(X, y)
+        X, y, names, years, series = _from_pandas(X, y, dim)
+        dim = None
+    elif dim is not None:
+        raise ValueError(f"dim={dim!r} needs xarray or pandas input.")
     chosen = select(backend, X, y)
     X, y, xp = as_float("X", X, chosen), as_float("y", y, chosen), chosen.xp
     shape = _batch_shape(tuple(X.shape), tuple(y.shape))
@@ -97,39 +97,33 @@ def _distinct(names: Any) -> tuple[Hashable, ...]:
     return tuple(names)
 
 
-def _from_pandas(X: Any, y: Any) -> tuple[Any, ...]:
+def _from_pandas(X: Any, y: Any, dim: str | None) -> tuple[Any, ...]:
     """Years are the index. The columns of a DataFrame `y` are so many targets."""
+    X, y = (
+        labels.time_down(k, x, dim) if labels.is_pandas(x) else x for k, x in (("X", X), ("y", y))
+    )
     names, years = None, (X if labels.is_pandas(X) else y).index
     if labels.is_pandas(X):
         frame = X.to_frame() if X.ndim == 1 else X
-        names, X = frame.columns.tolist(), _numbers(frame)
+        names, X = frame.columns.tolist(), as_float("X", frame, NUMPY)
     if not labels.is_pandas(y):
         return X, y, names, years, None
     if labels.needs_reindexing("year", ("X", years), ("y", y.index)):
         y = y.reindex(years)
-    return X, labels.pandas_values(y).T, names, years, y.columns if y.ndim == 2 else None
-
-
-def _numbers(frame: Any) -> np.ndarray:
-    """The values of a frame. A column that is not numeric is refused by name."""
-    values = labels.pandas_values(frame)
-    if values.dtype.kind not in "biuf":
-        for name, column in frame.items():
-            as_float(f"The predictor {name!r}", column, select("numpy"))
-    return values
+    return X, as_float("y", y, NUMPY).T, names, years, y.columns if y.ndim == 2 else None
 
 
 def _from_xarray(X: Any, y: Any, dim: str | None) -> tuple[Any, ...]:
-    """Years run along `dim`, and predictors along the last of X's other dimensions."""
-    if X.ndim == 1:
-        X = X.expand_dims("predictor", axis=1)
-    dim = dim or ("time" if "time" in X.dims else X.dims[-2])
-    across = [name for name in X.dims if name != dim][-1]
-    if across in getattr(y, "dims", ()):
-        raise ValueError(
-            f"The predictors must lie along the last dimension of X, but y has {across!r} too. "
-            "Transpose X to (..., years, predictors)."
-        )
+    """Years run along `dim`, and predictors along the last dimension that X alone has."""
+    from gpuval.boundary.dimensions import obvious_time
+
+    X = _as_table(X, y, dim)
+    if dim is None:
+        shared = [name for name in X.dims if name in getattr(y, "dims", ())]
+        dim = obvious_time(X) or (shared[0] if len(shared) == 1 else X.dims[-2:][0])
+    if not (own := [name for name in X.dims if name not in (dim, *getattr(y, "dims", ()))]):
+        X, own = X.expand_dims({"predictor": [X.name or 0]}), ["predictor"]
+    across = own[-1]
     aligned = labels.align({"X": X, "y": y}, -1, dim)
     assert aligned is not None
     at = aligned.labels.dims.index(across)
@@ -141,3 +135,21 @@ def _from_xarray(X: Any, y: Any, dim: str | None) -> tuple[Any, ...]:
         aligned.labels.isel({across: 0}, drop=True),
         dim,
     )
+
+
+def _as_table(X: Any, y: Any, dim: str | None) -> Any:
+    """`X` as a DataArray. A Dataset's variables are its predictors."""
+    import xarray as xr
+
+    from gpuval.boundary.dimensions import time_dimension
+
+    if labels.is_dataset(X):
+        return X.to_dataarray("predictor").transpose(..., "predictor")
+    if not labels.is_xarray(X):
+        values, years = as_float("X", X, NUMPY), dim or time_dimension(y, -1)
+        if values.ndim not in (1, 2):
+            raise TypeError(f"Beside a DataArray y, X of shape {values.shape} must be one too.")
+        dims = [years, "predictor"][: values.ndim]
+        axes = {k: (k, x) for k, x in zip(dims, getattr(X, "axes", ()), strict=False)}
+        X = xr.DataArray(values, axes, dims, getattr(X, "name", None) if values.ndim == 1 else None)
+    return X

@@ -8,7 +8,8 @@ from typing import Any, TypeVar
 import numpy as np
 
 from gpuval.backend import Array, to_host
-from gpuval.boundary import Result, as_float
+from gpuval.boundary import Result
+from gpuval.boundary.batch import read_values
 from gpuval.boundary.result import NOT_A_COLUMN
 from gpuval.cvse import transforms
 from gpuval.cvse.components import MIN_YEARS, T_CRITICAL, Rules, read_rules
@@ -46,6 +47,11 @@ class Regression(Result):
     backend: str
     _target: str | None = field(metadata=NOT_A_COLUMN)
     _ranges: tuple[Array, Array] = field(metadata=NOT_A_COLUMN)
+
+    def _columns(self) -> dict[str, Any]:
+        values = np.moveaxis(to_host(self.coefficients), -1, 0)
+        names = ["intercept", *(f"coefficient_{name}" for name in self.predictors)][-len(values) :]
+        return dict(zip(names, values, strict=True)) | super()._columns()
 
     def equation(self, *, nested_error: float | None = None) -> Equation:
         """The equation of a single series, to forecast with or to save.
@@ -158,15 +164,15 @@ def build(
     """A result from the flat output of `fit_batch`, labelled like `record`."""
     layout = record.layout
     restored = {
-        f.name: record.by_year(values[f.name])
-        if f.name in _YEARLY
-        else layout.restore(values[f.name], *["term"] * (f.name == "coefficients"))
-        for f in fields(kind)
-        if f.name in values
+        name: (record.by_year if name in _YEARLY else layout.restore)(values[name])
+        for name in (f.name for f in fields(kind))
+        if name in values and name != "coefficients"
     }
+    terms = ["intercept", *map(str, record.names)][-values["coefficients"].shape[1] :]
     return kind(
         **restored,
         predictors=record.names,
+        coefficients=layout.restore_along(values["coefficients"], "term", terms),
         transform=transform,
         notes=layout.restore(notes),
         backend=record.backend.name,
@@ -179,11 +185,12 @@ def build(
 def _per_series(variance: Any, record: Record) -> Array | None:
     if variance is None:
         return None
-    xp, shape = record.backend.xp, record.layout.shape
-    values = as_float("full_variance", variance, record.backend)
-    if tuple(values.shape) not in ((), shape) or bool(xp.any(values <= 0)):
+    shape = record.layout.shape
+    series = record.layout.restore(np.zeros(record.layout.size))
+    (_, values), layout = read_values({"y": series, "full_variance": variance}, "numpy")
+    if layout.shape != shape or (values <= 0).any():
         raise ValueError(
             f"full_variance must be a positive number, or one per series (shape {shape}), "
             f"but is {variance!r}."
         )
-    return xp.reshape(xp.broadcast_to(values, shape), (record.layout.size,))
+    return record.backend.asarray(values)

@@ -3,11 +3,10 @@
 import sys
 from dataclasses import dataclass
 
-import array_api_compat as compat
 import numpy as np
 
 from gpuval import kernels
-from gpuval.backend import Array, namespace, to_host
+from gpuval.backend import Array, namespace, slices, take, to_host
 from gpuval.cvse import components, criteria
 from gpuval.cvse.components import Rules
 from gpuval.cvse.fitting import TILE
@@ -111,18 +110,10 @@ class Pool:
             components.subset_cvse(
                 take(self.X, batch), self.y, take(self.signs, batch), self.plan.rules
             )
-            for batch in _batches(subsets, max(1, tile // (size * max(size, self.X.shape[1]))))
+            for batch in _batches(subsets, tile // (size * max(size, self.X.shape[1])))
         ]
         return np.concatenate([to_host(part) for part in scores])
 
 
-def take(values: Array, positions: np.ndarray, axis: int = 0) -> Array:
-    """`take` with host positions of any shape, which the array API allows in one dimension only."""
-    xp = namespace(values)
-    flat = xp.asarray(positions.reshape(-1), dtype=xp.int64, device=compat.device(values))
-    shape = (*values.shape[:axis], *positions.shape, *values.shape[axis + 1 :])
-    return xp.reshape(xp.take(values, flat, axis=axis), shape)
-
-
 def _batches(subsets: np.ndarray, size: int) -> list[np.ndarray]:
-    return [subsets[start : start + size] for start in range(0, len(subsets), size)]
+    return [subsets[part] for part in slices(len(subsets), size)]

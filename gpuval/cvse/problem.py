@@ -10,9 +10,10 @@ from gpuval.backend import Array, to_host
 from gpuval.boundary import checks
 from gpuval.cvse import transforms
 from gpuval.cvse.components import MIN_YEARS, T_CRITICAL, read_rules
-from gpuval.cvse.fitting import OVERFLOW_NOTE, overflows
+from gpuval.cvse.fitting import overflows
 from gpuval.cvse.inputs import Record, read_record
 from gpuval.cvse.pool import Plan, Pool
+from gpuval.linalg import OVERFLOW_NOTE
 
 KEEP = 30
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from gpuval.backend import Array, progress, to_host
+from gpuval.backend import Array, progress, take, to_host
 from gpuval.boundary import Result, notes
 from gpuval.boundary.result import NOT_A_COLUMN
 from gpuval.cvse import criteria
@@ -15,7 +15,7 @@ from gpuval.cvse.components import MIN_YEARS, T_CRITICAL
 from gpuval.cvse.fitting import fit_batch, fit_components
 from gpuval.cvse.inputs import only
 from gpuval.cvse.models import ComponentRegression, build
-from gpuval.cvse.pool import take, wants_kernel
+from gpuval.cvse.pool import wants_kernel
 from gpuval.cvse.problem import KEEP, Names, Problem, SearchOptions, read_problem
 from gpuval.cvse.rounds import NO_MODEL_NOTE, Shortlist, Subset, shortlist
 from gpuval.linalg import least_squares
@@ -111,7 +111,7 @@ def search(
         models=models,
         n=len(problem.years),
         n_subsets=found.n_subsets,
-        notes=notes.join(*problem.notes(pool), *_list_notes(found, models)),
+        notes=notes.join(*problem.notes(pool), *_list_notes(found, models, len(problem.years))),
         backend=problem.record.backend.name,
         _layout=problem.record.layout,
     )
@@ -146,13 +146,13 @@ def _full_variance(problem: Problem, usable: list[int]) -> float:
     return float(to_host(criteria.standard_error(fit.sse, fit.n, rank))) ** 2
 
 
-def _list_notes(found: Shortlist, models: Sequence[ComponentRegression]) -> list[str]:
-    years = {int(to_host(model.n)) for model in models}
+def _list_notes(found: Shortlist, models: Sequence[ComponentRegression], n: int) -> list[str]:
+    fewest = min((int(to_host(model.n)) for model in models), default=n)
     remarks = {
         NO_MODEL_NOTE: not models,
         "subsets with a leverage of 1 were not ranked": found.saturated,
-        "gaps give the models different years, so their CVSEs are not strictly comparable": (
-            len(years) > 1
+        f"gaps leave a model {fewest} of the {n} years, and a short record can win by luck": (
+            fewest < n
         ),
     }
     return [text for text, applies in remarks.items() if applies]

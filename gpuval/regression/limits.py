@@ -16,11 +16,12 @@ def t_limit(alpha: float, comparisons: Any, df: Any) -> np.ndarray:
 
 def t_pvalues(t: np.ndarray, comparisons: np.ndarray, df: np.ndarray) -> np.ndarray:
     """For each |t| of (series, point), the α at which it would meet its `t_limit`, or else 1."""
-    pvalues = np.where(np.isnan(t), np.nan, 1.0)
     # The tail is slow to compute, and for most points the product would be above 1.
-    rows, columns = np.nonzero(t > t_limit(1, comparisons, df)[:, None])
-    tails = special.stdtr(df[rows], -t[rows, columns])
-    pvalues[rows, columns] = np.minimum(2 * comparisons[rows] * tails, 1)
+    places = np.flatnonzero(t > t_limit(1, comparisons, df)[:, None])
+    rows = places // t.shape[1]
+    tails = special.stdtr(df[rows], -t.take(places))
+    pvalues = np.where(np.isnan(t), np.nan, 1.0)
+    pvalues.put(places, np.minimum(2 * comparisons[rows] * tails, 1))
     return pvalues
 
 

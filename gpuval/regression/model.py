@@ -16,11 +16,12 @@ from gpuval.backend import (
     tile_size,
     to_host,
 )
-from gpuval.linalg import ROUNDING, least_squares, masked_mean
+from gpuval.linalg import OVERFLOW_NOTE, ROUNDING, least_squares, masked_mean
 from gpuval.regression import times as time_axis
 from gpuval.regression.samples import Sample
 
 HIGHEST_DEGREE = 10
+_PERFECT_FIT = "the fit is perfect (s = 0), so there are no limits to test against"
 
 
 @dataclass(frozen=True)
@@ -36,7 +37,7 @@ class Model:
     coefficients: np.ndarray
     fitted: Array  # Ŷ at the fitting points
     predicted: Array  # Ŷ at the new points
-    leverage: Array  # H = x(XᵀX)⁻¹xᵀ at the new points
+    leverage: Array  # H = x(XᵀX)⁻¹xᵀ at the new points, in one row if every series has the same
     faults: np.ndarray
 
 
@@ -55,7 +56,8 @@ class _Solution(NamedTuple):
 
 
 def fit_model(fit: Sample, new: Sample, degree: int) -> Model:
-    solution = _solve(fit, new, degree)
+    line = degree == 1 and not fit.covariates
+    solution = _line(fit, new) if line else _in_tiles(fit.spread(), new.spread(), degree)
     n, sse, size, dependent, centre, coefficients = map(to_host, solution[:6])
     df = n - dependent.shape[1]
     # Residuals no larger than the rounding of their terms are no evidence of scatter.
@@ -63,7 +65,7 @@ def fit_model(fit: Sample, new: Sample, degree: int) -> Model:
     faults = np.full(len(n), "", dtype=object)
     for row in np.flatnonzero(~usable):
         fault = design_fault(fit, int(n[row]), dependent[row], centre[row], degree)
-        faults[row] = fault or "the fit is perfect (s = 0), so there are no limits to test against"
+        faults[row] = (fault or _PERFECT_FIT) if np.isfinite(size[row]) else OVERFLOW_NOTE
     df, blank = np.where(usable, df, np.nan), np.where(usable, 0.0, np.nan)[:, None]
     coefficients = _in_powers_of_time(coefficients, centre[:, 0], degree) + blank
     fitted, predicted, leverage = (
@@ -101,13 +103,12 @@ def design_fault(
     return f"too few distinct fitting times: degree {degree} needs at least {degree + 1}"
 
 
-def _solve(fit: Sample, new: Sample, degree: int) -> _Solution:
+def _in_tiles(fit: Sample, new: Sample, degree: int) -> _Solution:
     size, points = fit.values.shape[0], fit.values.shape[1] + new.values.shape[1]
     tiles = slices(size, tile_size(fit.values) // points) or [slice(None)]
 
     def one_tile(rows: slice) -> _Solution:
-        parts = fit.map(lambda x: x[rows, :]), new.map(lambda x: x[rows, :])
-        return _line(*parts) if degree == 1 and not fit.covariates else _any_model(*parts, degree)
+        return _any_model(fit.map(lambda x: x[rows, :]), new.map(lambda x: x[rows, :]), degree)
 
     solved = []
     for solution in map_beside(fit.values, one_tile, tiles):
@@ -128,16 +129,19 @@ def _line(fit: Sample, new: Sample) -> _Solution:
     one_time = spread <= ROUNDING**2 * offset
     divisor = xp.where(one_time, xp.inf, spread)[:, None]
     slope = xp.vecdot(t, y)[:, None] / divisor
-    residuals, ahead = y - slope * t, new.times - centre
+    squares, fitted, ahead = xp.vecdot(y, y), slope * t, new.times - centre
+    # In place: for a large batch, fresh memory costs more than the arithmetic.
+    y -= fitted
+    fitted += level
     n, one_time = (xp.broadcast_to(x, level.shape[:1]) for x in (n, one_time))
     return _Solution(
         n=n,
-        sse=xp.vecdot(residuals, residuals),
-        size=xp.vecdot(y, y) + n * level[:, 0] ** 2 + slope[:, 0] ** 2 * (spread + offset),
+        sse=xp.vecdot(y, y),
+        size=squares + n * level[:, 0] ** 2 + slope[:, 0] ** 2 * (spread + offset),
         dependent=xp.stack([n == 0, one_time], axis=1),
         centre=xp.broadcast_to(centre, level.shape),
         coefficients=xp.concat([level - slope * centre, slope], axis=1),
-        fitted=fit.values - residuals,
+        fitted=fitted if to_host(xp.all(used)) else xp.where(used, fitted, xp.nan),
         predicted=level + slope * ahead,
         leverage=share + ahead * ahead / divisor,
     )
@@ -146,12 +150,13 @@ def _line(fit: Sample, new: Sample) -> _Solution:
 def _centred(values: Array, used: Array, weight: Array, share: Array) -> tuple[Array, Array]:
     """The mean, and the values about it with 0 in gaps. A second pass takes off its rounding."""
     xp = namespace(values)
-    mean, rest = 0.0, xp.where(used, values, 0.0)
-    for _ in range(2):
-        step = xp.vecdot(rest, weight)[:, None] * share
-        mean += step
-        rest -= step * weight
-    return mean, rest
+    gaps = not to_host(xp.all(used))
+    rest = xp.where(used, values, 0.0) if gaps else values
+    mean = xp.vecdot(rest, weight)[:, None] * share
+    rest = rest - mean
+    step = xp.vecdot(rest, weight)[:, None] * share
+    rest -= step
+    return mean + step, rest * weight if gaps else rest
 
 
 def _any_model(fit: Sample, new: Sample, degree: int) -> _Solution:

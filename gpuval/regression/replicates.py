@@ -25,31 +25,28 @@ class Replicates:
 
     def shared(self, values: Array) -> Array:
         """Per set, a value that its points have in common."""
-        return self._at_ends(_pick(values, self.order))
+        return _pick(values, _pick(self.order, self.last)) + 0 * self.counts
 
-    def means(self, values: Array) -> Array:
+    def moments(self, values: Array) -> tuple[Array, Array]:
+        """Each set's mean Ȳₜ, and per series Σₜ Σⱼ (Yₜⱼ − Ȳₜ)²."""
+        xp, in_order = namespace(values), _pick(values, self.order)
+        means = self._sums(in_order) / self.counts
+        in_order -= _pick(means, xp.clip(self.set_of, max=means.shape[1] - 1))
+        in_order[xp.isnan(in_order)] = 0.0
+        return means, xp.vecdot(in_order, in_order)
+
+    def _sums(self, in_order: Array) -> Array:
         # Doubling sums within runs. Differences of a running total would let one wild value
         # swamp every set after it.
-        xp = namespace(values)
-        sums, shift = _pick(values, self.order), 1
+        xp = namespace(in_order)
+        sums, shift = xp.asarray(in_order, copy=True), 1
         while shift < sums.shape[1]:
             same_set = self.set_of[:, shift:] == self.set_of[:, :-shift]
             if not to_host(xp.any(same_set)):
                 break
-            sums[:, shift:] = sums[:, shift:] + xp.where(same_set, sums[:, :-shift], 0.0)
+            sums[:, shift:] += xp.where(same_set, sums[:, :-shift], 0.0)
             shift *= 2
-        return self._at_ends(sums) / self.counts
-
-    def sum_of_squares(self, values: Array, means: Array) -> Array:
-        """Per series, Σₜ Σⱼ (Yₜⱼ − Ȳₜ)²."""
-        xp = namespace(values)
-        own_mean = _pick(means, xp.clip(self.set_of, max=means.shape[1] - 1))
-        deviations = _pick(values, self.order) - own_mean
-        return xp.sum(xp.where(xp.isnan(deviations), 0.0, deviations**2), axis=1)
-
-    def _at_ends(self, in_order: Array) -> Array:
-        xp = namespace(in_order)
-        return xp.where(xp.isnan(self.counts), xp.nan, _pick(in_order, self.last))
+        return _pick(sums, self.last)
 
 
 def find_replicates(sample: Sample) -> Replicates:

@@ -23,6 +23,7 @@ class Fit(Result):
 
     `coefficients` are those of 1, t, t², … and then of the covariates. For dates, t counts days
     from 1970-01-01. `slope` is that of t when the model is a straight line, and otherwise NaN.
+    `times` and `values` may be views of the arrays that were passed in.
     """
 
     n: Array

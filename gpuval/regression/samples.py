@@ -9,13 +9,19 @@ import numpy as np
 
 from gpuval.backend import Array, Backend, namespace, select, take, to_host
 from gpuval.backend.arrays import is_device_array
+from gpuval.backend.dispatch import NUMPY
 from gpuval.boundary import Layout, as_float, labels, read_batch
+from gpuval.boundary.batch import read_values
 from gpuval.regression import times as time_axis
 
 
 @dataclass(frozen=True)
 class Sample:
-    """Arrays of (series, point). A point that lacks any of them is NaN in all."""
+    """Arrays of (series, point). A point that lacks any of them is NaN in all.
+
+    When every series has the same times and covariates, those have one row. What depends on them
+    alone is then computed once, to the same bits, and broadcasts.
+    """
 
     times: Array
     values: Array
@@ -29,19 +35,18 @@ class Sample:
     def only(self, keep: Array) -> "Sample":
         """The same shape, with gaps where `keep` is False."""
         xp = namespace(keep)
-        return self.map(lambda x: xp.where(keep, x, xp.nan))
+        return self if to_host(xp.all(keep)) else self.map(lambda x: xp.where(keep, x, xp.nan))
 
     def present(self) -> Array:
         return namespace(self.values).isfinite(self.values)
 
     def design(self) -> "Sample":
-        """The first series alone if all share its times and covariates, and otherwise all of them.
+        """The series that have times of their own: all of them, or the first."""
+        return replace(self, values=self.values[: self.times.shape[0], :])
 
-        What depends on these alone is then computed once, to the same bits, and broadcasts.
-        """
-        xp, keys = namespace(self.times), [self.times, *self.covariates.values()]
-        shared = self.times.shape[0] > 1 and all(to_host(xp.all(x == x[:1, :])) for x in keys)
-        return self.map(lambda x: x[:1, :]) if shared else self
+    def spread(self) -> "Sample":
+        """With a row of times and covariates for every series."""
+        return self.map(lambda x: namespace(x).broadcast_to(x, self.values.shape))
 
     def shown_times(self, times: Array) -> Array:
         """`times` as the caller gave them: dates, or numbers."""
@@ -53,17 +58,20 @@ def read_sample(
 ) -> tuple[Sample, Layout]:
     """The arguments `prefix`times, `prefix`values and `prefix`covariates."""
     numbers, dated = time_axis.as_numbers(f"{prefix}times", times)
-    columns = _covariate_columns(f"{prefix}covariates", covariates)
+    columns = _covariate_columns(f"{prefix}covariates", covariates, [times, values])
     inputs = {f"{prefix}times": numbers, f"{prefix}values": values}
     inputs |= {f"{prefix}covariates[{name!r}]": x for name, x in columns.items()}
     batch = read_batch(inputs, axis=axis, dim=dim, backend=backend)
-    xp = batch.backend.xp
-    arrays = list(batch.arrays)
-    if not arrays[0].shape[1]:
+    xp, (all_times, measured, *extra) = batch.backend.xp, batch.arrays
+    if not measured.shape[1]:
         # One gap stands for no points, so that nothing below meets an empty axis.
-        arrays = [batch.backend.asarray(np.full((batch.layout.size, 1), np.nan))] * len(arrays)
-    complete = functools.reduce(xp.logical_and, map(xp.isfinite, arrays))
-    sample = Sample(arrays[0], arrays[1], dict(zip(columns, arrays[2:], strict=True)), dated)
+        all_times = measured = batch.backend.asarray(np.full((batch.layout.size, 1), np.nan))
+        extra = [measured] * len(extra)
+    keys, complete = [all_times, *extra], xp.isfinite(measured)
+    if batch.layout.size and all(to_host(xp.all(x == x[:1, :])) for x in [complete, *keys]):
+        keys, complete = [x[:1, :] for x in keys], complete[:1, :]
+    complete = functools.reduce(xp.logical_and, map(xp.isfinite, keys), complete)
+    sample = Sample(keys[0], measured, dict(zip(columns, keys[1:], strict=True)), dated)
     return sample.only(complete), batch.layout
 
 
@@ -87,14 +95,21 @@ def pair_samples(
     return first, second, replace(layout, backend=home)
 
 
-def _covariate_columns(name: str, covariates: Any) -> dict[str, Any]:
+def _covariate_columns(name: str, covariates: Any, beside: list[Any]) -> dict[str, Any]:
+    """`beside` are the times and values, whose dimensions do not count covariates."""
     if covariates is None:
         return {}
+    if labels.is_xarray(covariates):
+        known = {dim for x in beside if labels.is_xarray(x) for dim in x.dims}
+        if not (own := [dim for dim in covariates.dims[not known :] if dim not in known]):
+            return {"x1": covariates}
+        covariates = covariates.assign_coords({own[-1]: covariates[own[-1]]}).to_dataset(own[-1])
     if isinstance(covariates, Mapping) or hasattr(covariates, "columns"):
         return {str(key): x for key, x in covariates.items()}
-    if not (labels.is_pandas(covariates) or labels.is_xarray(covariates)):
-        home = select("auto" if is_device_array(covariates) else "numpy", covariates)
-        covariates = as_float(name, covariates, home)
+    if labels.is_pandas(covariates):
+        return {"x1": covariates}
+    home = select("auto" if is_device_array(covariates) else "numpy", covariates)
+    covariates = as_float(name, covariates, home)
     if covariates.ndim < 2:
         return {"x1": covariates}
     return {f"x{j + 1}": covariates[..., j] for j in range(covariates.shape[-1])}
@@ -102,29 +117,11 @@ def _covariate_columns(name: str, covariates: Any) -> dict[str, Any]:
 
 def _paired_rows(fit: Layout, new: Layout) -> tuple[list[np.ndarray], Layout]:
     """Align the row numbers of both as if they were data. A series that one lacks gets NaN."""
-    if fit.labels is None or new.labels is None:
-        try:
-            np.broadcast_shapes(fit.shape, new.shape)
-        except ValueError:
-            raise ValueError(
-                "The axes other than time must broadcast, but the fitting data have series of "
-                f"shape {fit.shape} and the new data of shape {new.shape}."
-            ) from None
-    numbers = {"fit_values": _row_numbers(fit), "new_values": _row_numbers(new)}
-    batch = read_batch(numbers, axis=0, backend="numpy")
-    return [x[:, 0] for x in batch.arrays], batch.layout
-
-
-def _row_numbers(layout: Layout) -> Any:
-    """Each series' number, with its labels, after a time axis of length 1."""
-    numbers = np.arange(layout.size, dtype=float).reshape(layout.shape)
-    if layout.labels is None:
-        return numbers[None]
-    if labels.is_xarray(layout.labels):
-        return layout.labels.copy(data=numbers).expand_dims("_point")
-    import pandas as pd
-
-    return pd.DataFrame(numbers[None], columns=layout.labels)
+    numbers = {
+        f"the batch of {name}": replace(x, backend=NUMPY).restore(np.arange(float(x.size)))
+        for name, x in (("fit_values", fit), ("new_values", new))
+    }
+    return read_values(numbers, "numpy")
 
 
 def _rows_of(sample: Sample, rows: np.ndarray, home: Backend) -> Sample:
@@ -132,4 +129,4 @@ def _rows_of(sample: Sample, rows: np.ndarray, home: Backend) -> Sample:
     if np.array_equal(rows, np.arange(sample.values.shape[0])):
         return sample
     found = home.asarray(~np.isnan(rows), "bool")
-    return sample.map(lambda x: take(x, np.nan_to_num(rows))).only(found[:, None])
+    return sample.spread().map(lambda x: take(x, np.nan_to_num(rows))).only(found[:, None])

@@ -1,13 +1,13 @@
 """Type I error and power of a design, by simulation (sections 5 and 6 of the paper)."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from gpuval.backend import Array, Backend, select
-from gpuval.backend.dispatch import NUMPY
-from gpuval.boundary import Layout, Result, as_float, checks
+from gpuval.boundary import Layout, Result, checks
+from gpuval.boundary.batch import read_values
 from gpuval.regression.design import TESTS, Simulation, build_design, read_times
 from gpuval.regression.model import HIGHEST_DEGREE
 
@@ -53,15 +53,14 @@ def power(
     degree = checks.whole_number("degree", degree, 0, HIGHEST_DEGREE)
     home = select(backend, fit_times, new_times, mean_shift, sd_ratio)
     simulation = read_simulation(alpha, n_simulations, rng, home)
-    shifts, ratios = read_changes(mean_shift, sd_ratio)
+    shifts, ratios, layout = read_changes(mean_shift, sd_ratio)
     design = build_design(*read_times(fit_times, new_times, fit_covariates, new_covariates), degree)
     if not design.allows(test):
         raise ValueError(
             f'The test "{test}" needs replicates, but no new time is repeated. '
             'Sample several units at a time, or use the test "individuals".'
         )
-    layout = Layout(shifts.shape, home)
-    shifts, ratios = shifts.flatten(), ratios.flatten()
+    layout = replace(layout, backend=home)
     rates = simulation.rates(design, test, list(zip(shifts.tolist(), ratios.tolist(), strict=True)))
     blind = (test == "s") & (shifts != 0)
     notes = np.where(blind, "the S test does not respond to a shift in the mean", "")
@@ -92,20 +91,12 @@ def provenance(simulation: Simulation) -> dict[str, Any]:
     }
 
 
-def read_changes(mean_shift: Any, sd_ratio: Any) -> tuple[np.ndarray, np.ndarray]:
-    shifts, ratios = (
-        as_float("mean_shift", mean_shift, NUMPY),
-        as_float("sd_ratio", sd_ratio, NUMPY),
+def read_changes(mean_shift: Any, sd_ratio: Any) -> tuple[np.ndarray, np.ndarray, Layout]:
+    (shifts, ratios), layout = read_values(
+        {"mean_shift": mean_shift, "sd_ratio": sd_ratio}, "numpy"
     )
     if (wrong := ~np.isfinite(shifts)).any():
         raise ValueError(f"mean_shift must be finite, but is {shifts[wrong][0]}.")
     if (wrong := ~(np.isfinite(ratios) & (ratios > 0))).any():
         raise ValueError(f"sd_ratio must be finite and above 0, but is {ratios[wrong][0]:g}.")
-    try:
-        shifts, ratios = np.broadcast_arrays(shifts, ratios)
-    except ValueError:
-        raise ValueError(
-            f"mean_shift and sd_ratio must broadcast, but have shapes {shifts.shape} and "
-            f"{ratios.shape}."
-        ) from None
-    return shifts, ratios
+    return shifts.copy(), ratios.copy(), layout

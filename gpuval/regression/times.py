@@ -59,6 +59,9 @@ def _stamps(name: str, array: np.ndarray) -> np.ndarray | None:
         return None
     present = np.array([not _is_missing(x) for x in array.flat], dtype=bool).reshape(array.shape)
     first = next(iter(array[present]), None)
+    if hasattr(first, "calendar"):
+        # A model's calendar: each date stands for the ordinary one of the same name.
+        array, first = array.astype(str), str(first)
     if isinstance(first, datetime.timedelta):
         unit = "timedelta64[us]"
     elif isinstance(first, datetime.date | np.datetime64) or "-" in _text_after_sign(first):

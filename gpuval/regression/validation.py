@@ -1,12 +1,12 @@
 """The individuals, X̄ and S tests (sections 3 and 6 of the paper)."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from scipy import special
 
-from gpuval.backend import Array, to_host
+from gpuval.backend import Array, namespace, to_host
 from gpuval.boundary import Layout, Notes, checks
 from gpuval.regression.limits import f_limit, prediction_scale, t_limit, t_pvalues
 from gpuval.regression.model import HIGHEST_DEGREE, Model, fit_model
@@ -55,12 +55,13 @@ def validation_tests(
     return result
 
 
+@np.errstate(over="ignore", invalid="ignore")
 def run_tests(
     fit: Sample, new: Sample, layout: Layout, degree: int, alpha: float, notes: Notes
 ) -> ValidationTests:
     model, sets = fit_model(fit, new, degree), find_replicates(new)
     tests = _Tests(model, layout, alpha)
-    n_new, n_times = tests.count(new.values), tests.count(sets.counts)
+    n_new, n_times = tests.count(new.times), tests.count(sets.counts)
     replicated = n_new > n_times
     individuals = tests.individuals(new)
     xbar, s = tests.xbar_and_s(new, sets, n_new - n_times) if replicated.any() else (None, None)
@@ -70,8 +71,8 @@ def run_tests(
         for test in (individuals, xbar, s)
     )
     rejected = np.where(replicated, by_xbar | by_s, by_individuals)
-    tested = (model.faults == "") & (n_new > 0)
-    for fault in sorted(set(model.faults) - {""}):
+    tested = ~np.isnan(model.s) & (n_new > 0)
+    for fault in sorted(set(model.faults[np.isnan(model.s)])):
         notes.add(model.faults == fault, fault)
     notes.add(n_new == 0, NO_NEW_VALUES)
     notes.add(tested & ~replicated, NO_REPLICATES)
@@ -100,20 +101,22 @@ class _Tests:
     alpha: float
 
     def individuals(self, new: Sample) -> LimitTest:
-        ones = 1 + 0 * new.values
-        return self._limit_test(new, ones, self.model.predicted, self.model.leverage)
+        # Copied, so that the chart still agrees with its verdict if the caller reuses an array.
+        chart, ones = new.map(lambda x: 1 * x), 1 + 0 * new.times
+        return self._limit_test(chart, ones, self.model.predicted, self.model.leverage)
 
     def xbar_and_s(
         self, new: Sample, sets: Replicates, df_within: np.ndarray
     ) -> tuple[LimitTest, SpreadTest]:
-        shared, means = new.map(sets.shared), sets.means(new.values)
-        applies = self.layout.backend.asarray(df_within > 0, "bool")[:, None]
-        chart = Sample(shared.times, means, shared.covariates, new.dated).only(applies)
+        means, sum_of_squares = sets.moments(new.values)
+        chart = replace(new.design().map(sets.shared), values=means)
+        if not (df_within > 0).all():
+            chart = chart.only(self.layout.backend.asarray(df_within > 0, "bool")[:, None])
         predicted, leverage = sets.shared(self.model.predicted), sets.shared(self.model.leverage)
-        in_gaps = 0 * chart.values
+        in_gaps = 0 * chart.times
         return (
             self._limit_test(chart, sets.counts + in_gaps, predicted + in_gaps, leverage),
-            self._spread_test(to_host(sets.sum_of_squares(new.values, means)), df_within),
+            self._spread_test(to_host(sum_of_squares), df_within),
         )
 
     def _limit_test(
@@ -121,18 +124,21 @@ class _Tests:
     ) -> LimitTest:
         """Reject when any value is outside Ŷ ± t·s·√(1/m + H)."""
         model, backend = self.model, self.layout.backend
-        n = self.count(chart.values)
-        error_sd = backend.asarray(model.s)[:, None] * prediction_scale(replicates, leverage)
-        reach = backend.asarray(t_limit(self.alpha, n, model.df))[:, None] * error_sd
-        error = backend.xp.abs(chart.values - predicted)
-        outside = to_host(error > reach)
-        pvalues = t_pvalues(to_host(error / error_sd), n, model.df)
+        n = self.count(chart.times)
+        reach = backend.asarray(model.s)[:, None] * prediction_scale(replicates, leverage)
+        t = backend.xp.abs(chart.values - predicted)
+        t /= reach
+        limit = t_limit(self.alpha, n, model.df)
+        reach *= backend.asarray(limit)[:, None]
+        t = to_host(t)
+        outside, pvalues = t > limit[:, None], t_pvalues(t, n, model.df)
+        n_outside = np.einsum("ij->i", outside, dtype=np.int64)
         return LimitTest(
             **self._restored(
-                rejected=outside.any(axis=1),
+                rejected=n_outside > 0,
                 pvalue=np.fmin.reduce(pvalues, axis=1),
                 n=n,
-                n_outside=outside.sum(axis=1),
+                n_outside=n_outside,
                 times=chart.shown_times(chart.times),
                 replicates=replicates,
                 values=chart.values,
@@ -142,7 +148,7 @@ class _Tests:
                 pvalues=pvalues,
                 outside=outside,
             ),
-            covariates={k: self.layout.restore(x, "point") for k, x in chart.covariates.items()},
+            covariates={name: self._restore(x) for name, x in chart.covariates.items()},
         )
 
     def _spread_test(self, sum_of_squares: np.ndarray, df_within: np.ndarray) -> SpreadTest:
@@ -162,7 +168,8 @@ class _Tests:
         )
 
     def fit(self, sample: Sample, degree: int) -> Fit:
-        model = self.model
+        model, powers = self.model, ["intercept", "t", *(f"t^{k}" for k in range(2, degree + 1))]
+        terms = [*powers[: degree + 1], *sample.covariates]
         return Fit(
             **self._restored(
                 n=model.n,
@@ -173,14 +180,21 @@ class _Tests:
                 values=sample.values,
                 fitted=model.fitted,
             ),
-            coefficients=self.layout.restore(model.coefficients, "coefficient"),
+            coefficients=self.layout.restore_along(model.coefficients, "term", terms),
         )
 
     def count(self, values: Array) -> np.ndarray:
         xp = self.layout.backend.xp
-        return to_host(xp.count_nonzero(xp.isfinite(values), axis=1))
+        counts = to_host(xp.count_nonzero(xp.isfinite(values), axis=1))
+        return np.broadcast_to(counts, self.layout.size).copy()
 
     def _restored(self, **flat: Array) -> dict[str, Any]:
         """The fields of a result, in the caller's shape and labels."""
-        fields = {k: self.layout.restore(x, *["point"][: x.ndim - 1]) for k, x in flat.items()}
-        return fields | {"_layout": self.layout}
+        return {name: self._restore(x) for name, x in flat.items()} | {"_layout": self.layout}
+
+    def _restore(self, values: Array) -> Array:
+        if values.ndim == 1:
+            return self.layout.restore(values)
+        if values.shape[0] != self.layout.size:
+            values = namespace(values).broadcast_to(values, (self.layout.size, values.shape[1]))
+        return self.layout.restore(values, "point")

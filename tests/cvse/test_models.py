@@ -216,7 +216,12 @@ def test_split_sample(options, put):
         (np.ones((9, 2)), np.ones((9, 1)), {}, r"\(9, 2\) and y has shape \(9, 1\)"),
         (np.ones((2, 9, 2)), np.ones((3, 9)), {}, "must broadcast"),
         (np.ones((9, 0)), np.ones(9), {}, "one predictor"),
-        (pd.DataFrame({"a": [1, 2], "site": ["x", "y"]}), [1, 2], {}, "predictor 'site'"),
+        (
+            pd.DataFrame({"a": [1, 2], "site": ["x", "y"]}),
+            [1, 2],
+            {},
+            "X must hold numbers, .* 'site'",
+        ),
         (pd.DataFrame([[1, 2]], columns=["a", "a"]), [1], {}, "2 predictors named 'a'"),
         (np.ones((9, 2)), np.ones(9), {"n_components": 3}, "at most the number of predictors"),
         (np.ones((9, 2)), np.ones(9), {"transform": "ln"}, "sqrt, cbrt, log"),

@@ -140,6 +140,13 @@ def test_a_subset_with_a_leverage_of_one_is_not_ranked(engine):
     assert (2,) not in [model.predictors for model in found.models]
 
 
+def test_a_winner_with_a_short_record_is_noted():
+    X, y = plain.basin(13, 20, 3)
+    assert cvse.search(X, y, keep=1).notes == ""
+    X[:7, 2], X[7:, 2] = y[:7] + np.arange(7) % 2, np.nan
+    assert "7 of the 20 years" in cvse.search(X, y, keep=1).notes
+
+
 def test_no_valid_model_is_a_note():
     found = cvse.search(np.tile([1.0, -1, -1, 1], 3), np.arange(12.0))
     assert found.models == ()

@@ -187,6 +187,8 @@ def test_a_bad_series_leaves_the_others_alone(put, degree, monkeypatch):
         (([0.3, 0.1 + 0.2, 0.3], [1, 2, 4], NEW, NEW_Y), {}, r"one distinct time \(0.3\)"),
         ((FIT, np.full(20, 0.1), NEW, NEW_Y), {}, "s = 0"),
         ((2000 + FIT / 10, FIT / 10, NEW, NEW_Y), {}, "s = 0"),
+        ((FIT, Y * 1e200, NEW, NEW_Y), {}, "too large to square"),
+        ((FIT, Y * 1e200, NEW, NEW_Y), {"degree": 2}, "too large to square"),
         ((FIT, Y, [], []), {}, "no new values"),
         ((FIT % 2, Y, NEW, NEW_Y), {"degree": 2}, "degree 2 needs at least 3"),
         ((FIT, Y, NEW, NEW_Y), {"fit_covariates": 2 * FIT, "new_covariates": NEW}, "covariate x1"),
@@ -234,3 +236,22 @@ def test_shared_times_are_only_a_shortcut(put):
     own = validation_tests(put(FIT), put(y), put(NEW), put(new_y))
     pd.testing.assert_frame_equal(shared.to_frame()[:3], own.to_frame()[:3], rtol=1e-12)
     pd.testing.assert_frame_equal(shared.xbar.points()[:9], own.xbar.points()[:9], rtol=1e-12)
+
+
+@pytest.mark.parametrize("degree", [1, 2])
+def test_series_that_share_times_and_gaps_equal_statsmodels(put, degree):
+    y, new_y = draw(FIT, 3), draw(NEW, 3, seed=1)
+    y[2], y[:, 4], new_y[:, 1] = 7, np.nan, np.nan
+    result = validation_tests(put(FIT), put(y), put(NEW), put(new_y), degree=degree)
+    X, new_X = powers(np.delete(FIT, 4), degree), powers(np.delete(NEW, 1), degree)
+    assert_matches(result, reference(X, np.delete(y[1], 4), new_X, np.delete(new_y[1], 1)), 1)
+    assert np.isnan(to_host(result.fit.fitted)[0]).tolist() == (np.arange(20) == 4).tolist()
+    assert result.verdict[2] == "undetermined"
+    assert set(result.xbar.points().index) == {0, 1}
+
+
+def test_a_chart_outlives_changes_to_the_callers_array():
+    new_y = NEW_Y.copy()
+    result = validation_tests(FIT, Y, NEW, new_y)
+    new_y[:] = 0
+    assert result.individuals.values.tolist() == NEW_Y.tolist()
