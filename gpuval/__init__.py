@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 from gpuval._version import __version__
 
 if TYPE_CHECKING:
-    from gpuval import baselines, binomial, bootstrap, cvse, nulls, regression, subsets
+    from gpuval import baselines, binomial, bootstrap, cvse, nulls, plots, regression, subsets
     from gpuval.metrics.fit import FitIndices, fit_indices
     from gpuval.permutation.invalidation import InvalidationResult, invalidation_test
 
@@ -21,6 +21,7 @@ __all__ = [
     "fit_indices",
     "invalidation_test",
     "nulls",
+    "plots",
     "regression",
     "subsets",
 ]

@@ -6,6 +6,8 @@ from typing import Annotated
 import typer
 
 from gpuval.cli import options
+from gpuval.cli.options import option
+from gpuval.cli.terminal import say
 
 
 def forecast(
@@ -17,19 +19,20 @@ def forecast(
     ] = None,
     value: Annotated[
         list[str] | None,
-        typer.Option("--value", metavar="NAME=X", help="One predictor, in place of FILE. Repeat."),
+        option("--value", "NAME=X", "One predictor, in place of FILE. Repeat."),
     ] = None,
     by: options.By = None,
     error: Annotated[
         str,
-        typer.Option(
+        option(
             "--error",
-            metavar="NAME",
-            help="What sets the spread: loo, as the agencies do, or nested, which is more honest.",
+            "NAME",
+            "What sets the spread: loo, as the agencies do, or nested, which is more honest.",
         ),
     ] = "loo",
     missing: options.Missing = None,
     output: options.Output = None,
+    report: options.Report = None,
 ) -> None:
     """Forecast 90, 70, 50, 30 and 10% exceedance volumes with a saved equation."""
     from gpuval.cli import forecast_results
@@ -37,6 +40,10 @@ def forecast(
     from gpuval.tables import check_output, read_table, write_table
 
     check_output(output, [equation, file])
+    if report is not None:
+        from gpuval.cli import common_report, forecast_report
+
+        common_report.check(report, [equation, file])
     saved = Equation.load(equation)
     if (file is None) == (not value):
         raise ValueError(
@@ -47,4 +54,8 @@ def forecast(
     frame = forecast_results.compute(saved, table, value or [], options.split(by), error)
     if output is not None:
         write_table(frame, output)
-    forecast_results.show(saved, frame, error, [] if table is None else table.notes)
+    remarks = [] if table is None else table.notes
+    forecast_results.show(saved, frame, error, remarks)
+    if report is not None:
+        forecast_report.write(report, saved, frame, error, remarks)
+        say(f"Wrote {report}.")

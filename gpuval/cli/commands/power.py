@@ -1,25 +1,22 @@
 """`gpuval power`: would a sampling plan notice a change?"""
 
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
 from gpuval.cli import options
-from gpuval.cli.terminal import showing_progress
-
-
-def _option(flag: str, metavar: str, text: str) -> Any:
-    return typer.Option(flag, metavar=metavar, help=text)
+from gpuval.cli.options import option
+from gpuval.cli.terminal import say, showing_progress
 
 
 def power(
     fit_times: Annotated[
-        str | None, _option("--fit-times", "LIST", "Such as 0,3,6,12 or 1:10 or 0:24:3, or dates.")
+        str | None, option("--fit-times", "LIST", "Such as 0,3,6,12 or 1:10 or 0:24:3, or dates.")
     ] = None,
-    new_times: Annotated[str | None, _option("--new-times", "LIST", "The times to test.")] = None,
+    new_times: Annotated[str | None, option("--new-times", "LIST", "The times to test.")] = None,
     fitting_replicates: Annotated[
         int | None,
-        _option(
+        option(
             "--fitting-replicates",
             "R",
             "Units at each fitting time (1). With --target, the most (20).",
@@ -27,7 +24,7 @@ def power(
     ] = None,
     validation_replicates: Annotated[
         int | None,
-        _option(
+        option(
             "--validation-replicates",
             "R",
             "Units at each new time (1). With --target, the most (20).",
@@ -35,27 +32,26 @@ def power(
     ] = None,
     test: Annotated[
         str | None,
-        _option("--test", "NAME", "individuals, xbar, s or xbar/s. Without it, all that apply."),
+        option("--test", "NAME", "individuals, xbar, s or xbar/s. Without it, all that apply."),
     ] = None,
     mean_shift: Annotated[
-        str | None, _option("--mean-shift", "LIST", "Moves of the mean, in standard deviations.")
+        str | None, option("--mean-shift", "LIST", "Moves of the mean, in standard deviations.")
     ] = None,
     sd_ratio: Annotated[
-        str | None, _option("--sd-ratio", "LIST", "New standard deviations over the old.")
+        str | None, option("--sd-ratio", "LIST", "New standard deviations over the old.")
     ] = None,
-    degree: Annotated[
-        int | None, _option("--degree", "D", "Of the polynomial in time (1).")
-    ] = None,
+    degree: Annotated[int | None, option("--degree", "D", "Of the polynomial in time (1).")] = None,
     target: Annotated[
-        float | None, _option("--target", "POWER", "Find the smallest plan with this power.")
+        float | None, option("--target", "POWER", "Find the smallest plan with this power.")
     ] = None,
     paper_tables: Annotated[
         bool, typer.Option("--paper-tables", help="Simulate the nine tables of Hamada and Abes.")
     ] = False,
-    simulations: Annotated[int, _option("--simulations", "N", "Runs for each figure.")] = 10_000,
+    simulations: Annotated[int, option("--simulations", "N", "Runs for each figure.")] = 10_000,
     alpha: options.Alpha = 0.05,
     seed: options.Seed = None,
     output: options.Output = None,
+    report: options.Report = None,
     backend: options.Backend = "auto",
 ) -> None:
     """Simulate the type I error and power of a surveillance plan, or find the smallest plan."""
@@ -63,6 +59,10 @@ def power(
     from gpuval.tables import check_output, write_table
 
     check_output(output, [])
+    if report is not None:
+        from gpuval.cli import common_report, power_report
+
+        common_report.check(report, [])
     request = power_results.Request(
         fit_times=fit_times,
         new_times=new_times,
@@ -79,3 +79,6 @@ def power(
     if output is not None:
         write_table(found.frame, output)
     power_summary.show(found)
+    if report is not None:
+        power_report.write(report, found, target)
+        say(f"Wrote {report}.")

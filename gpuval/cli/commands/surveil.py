@@ -6,7 +6,8 @@ from typing import Annotated
 import typer
 
 from gpuval.cli import options
-from gpuval.cli.terminal import showing_progress
+from gpuval.cli.options import option
+from gpuval.cli.terminal import say, showing_progress
 
 
 def surveil(
@@ -16,42 +17,33 @@ def surveil(
     new: Annotated[
         Path | None, typer.Argument(metavar="[NEW]", help="The measurements to test.")
     ] = None,
-    time: Annotated[
-        str | None, typer.Option("--time", metavar="COL", help="The age, time or date.")
-    ] = None,
-    value: Annotated[
-        str | None, typer.Option("--value", metavar="COL,COL", help="The measured properties.")
-    ] = None,
+    time: Annotated[str | None, option("--time", "COL", "The age, time or date.")] = None,
+    value: Annotated[str | None, option("--value", "COL,COL", "The measured properties.")] = None,
     cutoff: Annotated[
         str | None,
-        typer.Option(
+        option(
             "--cutoff",
-            metavar="T,T",
-            help="Fit up to and including T, and test the rest. Several give a cycle of periods.",
+            "T,T",
+            "Fit up to and including T, and test the rest. Several give a cycle of periods.",
         ),
     ] = None,
     period: Annotated[
         str | None,
-        typer.Option(
-            "--period",
-            metavar="P",
-            help="After the cut-off, test and refit every P. For dates: 4y, 6m or 90d.",
+        option(
+            "--period", "P", "After the cut-off, test and refit every P. For dates: 4y, 6m or 90d."
         ),
     ] = None,
     by: options.By = None,
-    degree: Annotated[
-        int, typer.Option("--degree", metavar="D", help="Of the polynomial in time.")
-    ] = 1,
-    covariates: Annotated[
-        str | None, typer.Option("--covariates", metavar="COL,COL", help="More predictors.")
-    ] = None,
+    degree: Annotated[int, option("--degree", "D", "Of the polynomial in time.")] = 1,
+    covariates: Annotated[str | None, option("--covariates", "COL,COL", "More predictors.")] = None,
     alpha: options.Alpha = 0.05,
     missing: options.Missing = None,
     output: options.Output = None,
     points: Annotated[
         Path | None,
-        typer.Option("--points", metavar="FILE", help="Write each value and mean with its limits."),
+        option("--points", "FILE", "Write each value and mean with its limits."),
     ] = None,
+    report: options.Report = None,
     backend: options.Backend = "auto",
 ) -> None:
     """Test new measurements against a trend fitted to earlier ones."""
@@ -59,6 +51,10 @@ def surveil(
     from gpuval.tables import read_table, write_table
 
     keyed.check_outputs({"--output": output, "--points": points}, [file, new])
+    if report is not None:
+        from gpuval.cli import common_report, surveil_report
+
+        common_report.check(report, [file, new])
     if new is None and cutoff is None:
         raise ValueError("Pass --cutoff T to fit up to that time, or a second table to test.")
     if new is not None and (cutoff is not None or period is not None):
@@ -71,3 +67,6 @@ def surveil(
         if path is not None:
             write_table(frame, path)
     surveil_summary.show(found)
+    if report is not None:
+        surveil_report.write(report, found, time or "Time")
+        say(f"Wrote {report}.")

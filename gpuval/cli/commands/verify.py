@@ -6,15 +6,12 @@ from typing import Annotated, Any
 import typer
 
 from gpuval.cli import options
-from gpuval.cli.terminal import showing_progress
-
-
-def _option(flag: str, metavar: str, text: str) -> Any:
-    return typer.Option(flag, metavar=metavar, help=text)
+from gpuval.cli.options import option
+from gpuval.cli.terminal import say, showing_progress
 
 
 def _count(flag: str, text: str) -> Any:
-    return _option(flag, "N|COL", f"{text}: a count, or with FILE a column of counts.")
+    return option(flag, "N|COL", f"{text}: a count, or with FILE a column of counts.")
 
 
 def verify(
@@ -22,11 +19,11 @@ def verify(
         Path | None, typer.Argument(metavar="[FILE]", help="A table of forecasts, or of counts.")
     ] = None,
     observed: Annotated[
-        str | None, _option("--observed", "COL", "What happened: 1/0, yes/no or true/false.")
+        str | None, option("--observed", "COL", "What happened: 1/0, yes/no or true/false.")
     ] = None,
-    forecast: Annotated[str | None, _option("--forecast", "COL,COL", "Yes/no forecasts.")] = None,
+    forecast: Annotated[str | None, option("--forecast", "COL,COL", "Yes/no forecasts.")] = None,
     probability: Annotated[
-        str | None, _option("--probability", "COL,COL", "Probability forecasts, from 0 to 1.")
+        str | None, option("--probability", "COL,COL", "Probability forecasts, from 0 to 1.")
     ] = None,
     percent: Annotated[
         bool, typer.Option("--percent", help="The probabilities run from 0 to 100.")
@@ -34,36 +31,37 @@ def verify(
     by: options.By = None,
     threshold: Annotated[
         str | None,
-        _option("--threshold", "T", "Turn numbers into events: 5 (above 5), '>=5', '<0' or '<=0'."),
+        option("--threshold", "T", "Turn numbers into events: 5 (above 5), '>=5', '<0' or '<=0'."),
     ] = None,
     observed_threshold: Annotated[
-        str | None, _option("--observed-threshold", "T", "A threshold for --observed alone.")
+        str | None, option("--observed-threshold", "T", "A threshold for --observed alone.")
     ] = None,
     forecast_threshold: Annotated[
-        str | None, _option("--forecast-threshold", "T", "A threshold for --forecast alone.")
+        str | None, option("--forecast-threshold", "T", "A threshold for --forecast alone.")
     ] = None,
     bins: Annotated[
         str | None,
-        _option("--bins", "B", "Classes: a count (10), edges such as 0,0.2,0.5,1, or distinct."),
+        option("--bins", "B", "Classes: a count (10), edges such as 0,0.2,0.5,1, or distinct."),
     ] = None,
     hits: Annotated[str | None, _count("--hits", "Forecast and observed")] = None,
     false_alarms: Annotated[str | None, _count("--false-alarms", "Forecast only")] = None,
     misses: Annotated[str | None, _count("--misses", "Observed only")] = None,
     correct_negatives: Annotated[str | None, _count("--correct-negatives", "Neither")] = None,
     accuracy: Annotated[
-        float | None, _option("--accuracy", "A", "Give the sample size for an interval of +/- A.")
+        float | None, option("--accuracy", "A", "Give the sample size for an interval of +/- A.")
     ] = None,
     sample_size: Annotated[
-        int | None, _option("--sample-size", "N", "Give the accuracy that N forecasts reach.")
+        int | None, option("--sample-size", "N", "Give the accuracy that N forecasts reach.")
     ] = None,
-    confidence: Annotated[float, _option("--confidence", "C", "Of the intervals.")] = 0.95,
-    method: Annotated[str, _option("--method", "NAME", "exact, wilson or bolognesi.")] = "exact",
+    confidence: Annotated[float, option("--confidence", "C", "Of the intervals.")] = 0.95,
+    method: Annotated[str, option("--method", "NAME", "exact, wilson or bolognesi.")] = "exact",
     alpha: options.Alpha = 0.05,
     missing: options.Missing = None,
     output: options.Output = None,
     classes: Annotated[
-        Path | None, _option("--classes", "FILE", "Write a row per class of probability.")
+        Path | None, option("--classes", "FILE", "Write a row per class of probability.")
     ] = None,
+    report: options.Report = None,
     backend: options.Backend = "auto",
 ) -> None:
     """Verify yes/no or probability forecasts, or size a verification sample."""
@@ -91,9 +89,16 @@ def verify(
         classes=classes,
     )
     keyed.check_outputs({"--output": output, "--classes": classes}, [file])
+    if report is not None:
+        from gpuval.cli import common_report, verify_report
+
+        common_report.check(report, [file])
     with showing_progress():
         found = verify_results.compute(request, confidence, method, alpha, backend)
     for path, frame in ((output, found.frame), (classes, found.classes)):
         if path is not None:
             write_table(frame, path)
     verify_summary.show(found)
+    if report is not None:
+        verify_report.write(report, found, alpha)
+        say(f"Wrote {report}.")

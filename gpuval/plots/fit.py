@@ -1,0 +1,179 @@
+"""One series and its predictions: over time, against each other, and against chance."""
+
+from typing import Any
+
+import numpy as np
+
+from gpuval.backend import to_host
+from gpuval.boundary import labels, read_batch
+from gpuval.cvse import PermutationTest
+from gpuval.metrics.fit import fit_indices
+from gpuval.permutation import pvalues
+from gpuval.permutation.invalidation import InvalidationResult
+from gpuval.plots import canvas
+from gpuval.plots.canvas import BLACK, BLUE, DENSE, ORANGE, RED, SKY, Axes, Picker
+from gpuval.plots.text import metric_name, number
+
+_FEW = 120
+_USUAL_STEPS_IN_A_GAP = 4
+
+
+def time_series(
+    observed: Any, predicted: Any, *, times: Any = None, ax: "Axes | None" = None
+) -> Axes:
+    """Observed and predicted values over `times`, their own index, or else their position."""
+    o, p, index = _one_series(observed, predicted)
+    given = index if times is None else times
+    t = np.arange(1, len(o) + 1) if given is None else _as_times(given, len(o))
+    t, o, p = _broken_at_gaps(t, o, p)
+    name = "Position" if given is None else "Date" if t.dtype.kind == "M" else "Time"
+    ax = canvas.axes(ax, name, "Value")
+    for y, label, colour, marker in ((o, "Observed", BLACK, "o"), (p, "Predicted", ORANGE, "s")):
+        few = np.isfinite(y).sum() <= _FEW
+        ax.plot(
+            t,
+            y,
+            label=label,
+            color=colour,
+            linewidth=1.3 if few else 0.7,
+            alpha=1 if few else 0.85,
+            marker=marker,
+            markersize=3.5 if few else 2,
+            markevery=None if few else _isolated(y),
+            rasterized=len(y) > DENSE,
+        )
+    canvas.time_ticks(ax, t)
+    canvas.legend(ax)
+    return ax
+
+
+def scatter(
+    observed: Any,
+    predicted: Any,
+    *,
+    test: InvalidationResult | None = None,
+    series: Any = None,
+    ax: "Axes | None" = None,
+) -> Axes:
+    """Predicted against observed, with the 1:1 line, V, r² and the p of `test`, if given.
+
+    `series` picks this series' row from a `test` of a batch.
+    """
+    if test is None and series is not None:
+        raise ValueError("series picks a row of test, so pass test too, or leave series out.")
+    o, p, _ = _one_series(observed, predicted)
+    if test is None:
+        return draw_scatter(ax, o, p, "")
+    canvas.require("test", test, InvalidationResult)
+    pick, n = Picker(test, series), int(np.isfinite(o + p).sum())
+    if pick(test.n) != n:
+        raise ValueError(f"test is of {pick(test.n):,} pairs, but these series have {n:,}.")
+    return draw_scatter(ax, o, p, _p_text(test, pick))
+
+
+def null_distribution(
+    test: InvalidationResult | PermutationTest, *, series: Any = None, ax: "Axes | None" = None
+) -> Axes:
+    """How well the rearranged predictions fit, with the real order marked.
+
+    `test` is from `invalidation_test(..., return_null=True)` or `cvse.permutation_test`.
+    """
+    canvas.require("test", test, InvalidationResult, PermutationTest)
+    pick = Picker(test, series)
+    if isinstance(test, PermutationTest):
+        values, name = to_host(test.null_statistics), "Best CVSE"
+    elif test.null_distribution is None:
+        raise ValueError("test holds no null distribution. Run it with return_null=True.")
+    else:
+        values, name = pick(test.null_distribution), metric_name(test.metric)
+    return draw_null(ax, values, pick(test.statistic), name, _p_text(test, pick))
+
+
+def draw_scatter(ax: "Axes | None", o: np.ndarray, p: np.ndarray, p_text: str) -> Axes:
+    paired = np.isfinite(o) & np.isfinite(p)
+    o, p = o[paired], p[paired]
+    ax = canvas.axes(ax, "Observed", "Predicted")
+    size, alpha = (5, 0.85) if len(o) <= _FEW else (2.5, 0.3)
+    marks: dict[str, Any] = {"markersize": size, "alpha": alpha, "markeredgewidth": 0}
+    ax.plot(o, p, "o", color=BLUE, rasterized=len(o) > DENSE // 4, **marks)
+    ends = (*ax.get_xlim(), *ax.get_ylim())
+    limits = min(ends), max(ends)
+    ax.plot(limits, limits, label="1:1", **canvas.REFERENCE)
+    ax.set(xlim=limits, ylim=limits, aspect="equal")
+    ax.locator_params(nbins=5)
+    fit = fit_indices(o, p, metrics=["v", "r2"], backend="numpy")
+    scores = [f"{metric_name(name)} = {number(fit[name], 3)}" for name in fit.indices]
+    ax.set_title(",  ".join(filter(None, [*scores, p_text])), fontsize="medium", **canvas.AS_TYPED)
+    ax.legend(loc="upper left", frameon=False)
+    return ax
+
+
+def draw_null(ax: "Axes | None", values: np.ndarray, real: float, name: str, p_text: str) -> Axes:
+    values = values[np.isfinite(values)]
+    ax = canvas.axes(ax, name, "Arrangements")
+    if len(values):
+        low, high = values.min(), values.max()
+        # When every arrangement ties, rounding alone would set the width of the bars.
+        half = max(high - low, 1e-6 * abs(high) or 1e-6) / 2
+        bins = int(np.clip(np.sqrt(len(values)), 5, 40))
+        edges = np.linspace(min(low, high - 2 * half), high, bins + 1)
+        counts, _ = np.histogram(values, edges)
+        style: dict[str, Any] = {"fill": True, "facecolor": SKY, "edgecolor": BLUE, "linewidth": 1}
+        ax.stairs(counts, edges, label=f"{len(values):,} rearranged", **style)
+    if np.isfinite(real):
+        ax.axvline(real, color=RED, linewidth=2, label=f"Real order: {number(real, 3)}, {p_text}")
+    ax.locator_params(axis="x", nbins=6)
+    canvas.legend(ax, columns=1)
+    return ax
+
+
+def _p_text(test: InvalidationResult | PermutationTest, pick: Picker) -> str:
+    return pvalues.describe(pick(test.pvalue), pick(test.pvalue_upper), pick(test.count))
+
+
+def _one_series(observed: Any, predicted: Any) -> tuple[np.ndarray, np.ndarray, Any]:
+    batch = read_batch({"observed": observed, "predicted": predicted})
+    if batch.layout.size != 1:
+        raise ValueError(
+            f"A plot shows one series, but these are a batch of shape {batch.layout.shape}. "
+            "Pick one, such as observed[0] and predicted[0]."
+        )
+    o, p = (np.where(np.isfinite(x), x, np.nan)[0] for x in map(to_host, batch.arrays))
+    return o, p, batch.times
+
+
+def _as_times(times: Any, n: int) -> np.ndarray:
+    """Numbers or datetime64. Dates of a model's own calendar become decimal years."""
+    import pandas as pd
+
+    if np.shape(times) != (n,):
+        raise ValueError(f"times must have the series' shape ({n},), but has {np.shape(times)}.")
+    index = pd.Index(times if labels.is_pandas(times) else np.asarray(times)).infer_objects()
+    if index.dtype.kind in "iuf" or not n:
+        return np.asarray(index, dtype=float)
+    if hasattr(index[0], "dayofyr"):
+        days = 360 if index[0].calendar == "360_day" else 366
+        return np.array([t.year + (t.dayofyr - 1 + t.hour / 24) / days for t in index])
+    try:
+        is_period = isinstance(index, pd.PeriodIndex)
+        dates = index.to_timestamp() if is_period else pd.to_datetime(index, format="ISO8601")
+    except (ValueError, TypeError):
+        raise ValueError(
+            f"The times must be numbers or dates, but start with {index[0]!r}. Pass times=."
+        ) from None
+    return np.asarray(dates.tz_localize(None))
+
+
+def _broken_at_gaps(t: np.ndarray, *series: np.ndarray) -> list[np.ndarray]:
+    """In order of time, with a NaN where rows are absent, so that no line crosses the gap."""
+    order = np.argsort(t, kind="stable")[: np.isfinite(t).sum()]
+    t, steps = t[order], np.diff(t[order]).astype(float)
+    usual = np.median(steps[steps > 0]) if (steps > 0).any() else np.inf
+    gaps = np.flatnonzero(steps > _USUAL_STEPS_IN_A_GAP * usual) + 1
+    return [np.insert(t, gaps, t[gaps]), *(np.insert(y[order], gaps, np.nan) for y in series)]
+
+
+def _isolated(y: np.ndarray) -> np.ndarray:
+    """The values that no line would show."""
+    known = np.pad(np.isfinite(y), 1)
+    return np.flatnonzero(known[1:-1] & ~known[:-2] & ~known[2:])

@@ -1,0 +1,135 @@
+"""Many series at a glance: a site × model grid, and the spread of an index by verdict."""
+
+from typing import Any
+
+import numpy as np
+
+from gpuval.backend import to_host
+from gpuval.backend.dispatch import NUMPY
+from gpuval.boundary import as_float, labels
+from gpuval.metrics.catalogue import LOWER_IS_BETTER, ORDER_BLIND, lookup
+from gpuval.permutation.pvalues import INVALIDATED, NOT_INVALIDATED, UNDETERMINED
+from gpuval.plots import canvas
+from gpuval.plots.canvas import BLUE, GREY, ORANGE, Axes
+from gpuval.plots.text import metric_name, number
+
+_MARKS = {INVALIDATED: ("x", "×"), UNDETERMINED: ("$?$", "?")}
+_BARS = {NOT_INVALIDATED: (BLUE, ""), INVALIDATED: (ORANGE, "////"), UNDETERMINED: (GREY, "..")}
+_NUMBERED = 30, 8
+_MARKED = 80, 60
+
+
+def overview(
+    values: Any, *, verdicts: Any = None, metric: str = "nse", ax: "Axes | None" = None
+) -> Axes:
+    """A coloured cell per site (row) and model (column): the lighter, the better its `metric`.
+
+    `values` and `verdicts` are 2-D arrays, DataFrames or DataArrays, such as the `statistic` and
+    `verdict` of a test. Verdicts other than "not invalidated" are marked, in up to 80 × 60 cells.
+    """
+    from matplotlib import colormaps, colors
+
+    metric, grid = lookup(metric).name, _as_frame("values", values)
+    cells = as_float("values", grid, NUMPY)
+    ax = canvas.axes(ax, grid.columns.name or "Model", grid.index.name or "Site")
+    low, high = scale(cells, metric)
+    shades = colormaps["cividis_r" if metric in LOWER_IS_BETTER else "cividis"]
+    image = ax.imshow(
+        cells,
+        cmap=shades.with_extremes(bad="white"),
+        norm=colors.Normalize(low, high),
+        aspect="auto",
+        interpolation="nearest",
+    )
+    beyond = int((cells < low).any()) + 2 * int((cells > high).any())
+    extend = ("neither", "min", "max", "both")[beyond]
+    ax.figure.colorbar(image, ax=ax, label=metric_name(metric), extend=extend, aspect=25)
+    canvas.name_ticks(ax.xaxis, grid.columns, 30, 24)
+    canvas.name_ticks(ax.yaxis, grid.index)
+    dark = np.asarray(image.to_rgba(cells))[..., :3].mean(axis=-1) < 0.47
+    told = np.full(cells.shape, "") if verdicts is None else _verdicts_like(grid, values, verdicts)
+    if fits(cells.shape, _NUMBERED):
+        _write_cells(ax, cells, told, dark)
+    elif is_marked(cells.shape):
+        _mark_cells(ax, told, dark)
+    for verdict, (marker, _) in _MARKS.items():
+        if (told == verdict).any() and is_marked(cells.shape):
+            ax.scatter([], [], marker=marker, color="black", linewidths=0.8, label=verdict)
+    canvas.legend(ax)
+    return ax
+
+
+def draw_spread(ax: "Axes | None", values: np.ndarray, verdicts: np.ndarray, metric: str) -> Axes:
+    """A histogram, stacked by verdict. The first bar also holds everything below −1."""
+    known = np.isfinite(values)
+    lumped = metric not in LOWER_IS_BETTER and (values < -1).any() and (values > -1).any()
+    shown = np.maximum(values, -1) if lumped else values
+    name = metric_name(metric) + " (the first bar holds all below −1)" * bool(lumped)
+    ax = canvas.axes(ax, name, "Series")
+    edges = np.histogram_bin_edges(shown[known], int(np.clip(np.sqrt(known.sum()), 8, 40)))
+    base = np.zeros(len(edges) - 1)
+    for verdict, (colour, hatch) in _BARS.items():
+        if (counts := np.histogram(shown[known & (verdicts == verdict)], edges)[0]).any():
+            style: dict[str, Any] = {"facecolor": colour, "edgecolor": "white", "hatch": hatch}
+            ax.bar(edges[:-1], counts, np.diff(edges), base, align="edge", label=verdict, **style)
+            base = base + counts
+    ax.locator_params(axis="y", integer=True)
+    canvas.legend(ax)
+    return ax
+
+
+def scale(cells: np.ndarray, metric: str) -> tuple[float, float]:
+    """0 to 1 for an index that is 1 when perfect, so that colours mean the same in every plot."""
+    known = cells[np.isfinite(cells)]
+    if metric not in LOWER_IS_BETTER | ORDER_BLIND or not known.size:
+        return 0, 1
+    top = float(np.quantile(np.abs(known), 0.98, method="higher")) or 1.0
+    return -top if metric in ORDER_BLIND else 0, top
+
+
+def fits(shape: tuple[int, ...], most: tuple[int, int]) -> bool:
+    return shape[0] <= most[0] and shape[1] <= most[1]
+
+
+def is_marked(shape: tuple[int, ...]) -> bool:
+    return fits(shape, _MARKED)
+
+
+def _write_cells(ax: Axes, cells: np.ndarray, verdicts: np.ndarray, dark: np.ndarray) -> None:
+    for at, value in np.ndenumerate(cells):
+        shown = "" if np.isnan(value) else f"{value:z.2f}" if abs(value) < 10 else number(value, 3)
+        text = f"{shown} {_MARKS.get(str(verdicts[at]), ('', ''))[1]}".strip()
+        colour = "white" if dark[at] else "black"
+        ax.text(at[1], at[0], text, ha="center", va="center", color=colour, in_layout=False)
+
+
+def _mark_cells(ax: Axes, verdicts: np.ndarray, dark: np.ndarray) -> None:
+    for verdict, (marker, _) in _MARKS.items():
+        rows, columns = np.nonzero(verdicts == verdict)
+        colours = np.where(dark[rows, columns], "white", "black").tolist()
+        ax.scatter(columns, rows, s=18, marker=marker, c=colours, linewidths=0.8)
+
+
+def _as_frame(name: str, values: Any) -> Any:
+    import pandas as pd
+
+    if np.ndim(values) != 2 or 0 in np.shape(values):
+        raise ValueError(f"{name} must be sites × models, but has shape {np.shape(values)}.")
+    if labels.is_xarray(values):
+        return values.to_pandas()
+    return values if labels.is_pandas(values) else pd.DataFrame(to_host(values))
+
+
+def _verdicts_like(grid: Any, values: Any, verdicts: Any) -> np.ndarray:
+    """Paired by label when both have labels."""
+    told = _as_frame("verdicts", verdicts)
+    if all(labels.is_pandas(x) or labels.is_xarray(x) for x in (values, verdicts)):
+        flipped = told.index.name is not None and told.index.name == grid.columns.name
+        told = told.T if flipped else told
+        for side in ("index", "columns"):
+            ours, theirs = getattr(grid, side), getattr(told, side)
+            if labels.needs_reindexing("label", ("values", ours), ("verdicts", theirs)):
+                told = told.reindex(**{side: ours})
+    if told.shape != grid.shape:
+        raise ValueError(f"values has shape {grid.shape}, but verdicts has {told.shape}.")
+    return np.asarray(told.astype(object).fillna(""))

@@ -1,0 +1,70 @@
+"""Water-supply equations: the CVSE of the best models and by forecast date, and the forecasts."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from gpuval.cvse import Consistency, Forecast, NestedValidation, Search
+from gpuval.plots import canvas
+from gpuval.plots.canvas import BLACK, BLUE, GREY, RED, SKY, Axes
+
+
+def best_models(
+    search: Search, *, nested: NestedValidation | None = None, ax: "Axes | None" = None
+) -> Axes:
+    """The CVSE and SE of each listed model by rank, and the error that `nested` found."""
+    canvas.require("search", search, Search)
+    if not search.models:
+        raise ValueError(f"The search found no model to plot: {search.notes}.")
+    frame = search.to_frame()
+    ax = canvas.axes(ax, "Rank of the model", _error_label("Error", search.models[0].transform))
+    ax.plot(frame.index, frame["cvse"], label="CVSE", linestyle="", **canvas.LINES[0])
+    ax.plot(frame.index, frame["se"], label="SE of the fit", linestyle="", **canvas.LINES[1])
+    if nested is not None:
+        canvas.require("nested", nested, NestedValidation)
+        ax.axhline(nested.error, color=RED, linestyle="--", label="Nested error")
+    canvas.time_ticks(ax, frame.index.to_numpy())
+    ax.set_xlim(0.3, len(frame) + 0.7)
+    canvas.legend(ax)
+    return ax
+
+
+def cvse_by_date(consistency: Consistency, *, ax: "Axes | None" = None) -> Axes:
+    """The CVSE of each forecast date's chosen model, beside that of its winner."""
+    canvas.require("consistency", consistency, Consistency)
+    ax = canvas.axes(ax, "Forecast date", _error_label("CVSE", consistency.models[0].transform))
+    ax.plot(consistency.cvse, label="Chosen model", **canvas.LINES[0])
+    ax.plot(consistency.best_cvse, label="Winner", linestyle="--", **canvas.LINES[1])
+    canvas.name_ticks(ax.xaxis, consistency.dates, 20, 24)
+    ax.set_ylim(0, 1.1 * consistency.cvse.max() or 1)
+    canvas.legend(ax)
+    return ax
+
+
+def exceedance(forecast: Forecast, *, ax: "Axes | None" = None) -> Axes:
+    """Each forecast's volumes with a 90, 70, 50, 30 and 10% chance of being exceeded."""
+    canvas.require("forecast", forecast, Forecast)
+    frame = forecast.to_frame()
+    return draw_exceedance(ax, frame, frame.index, (frame.index.name or "Forecast", "Volume"))
+
+
+def draw_exceedance(
+    ax: "Axes | None", frame: Any, rows: Sequence[Any], names: tuple[str, str]
+) -> Axes:
+    ax, at = canvas.axes(ax, *names), np.arange(len(frame))
+    volume = {chance: frame[f"exceedance_{chance}"].to_numpy() for chance in (90, 70, 50, 30, 10)}
+    for low, high, colour in ((90, 10, SKY), (70, 30, BLUE)):
+        height, label = volume[high] - volume[low], f"{low}% to {high}%"
+        ax.bar(at, height, 0.6, volume[low], color=colour, label=label)
+    ax.hlines(volume[50], at - 0.4, at + 0.4, color=BLACK, linewidth=2, label="50%")
+    ax.axhline(0, color=GREY, linewidth=0.8)
+    ax.use_sticky_edges = False
+    ax.set_xlim(-1, len(frame))
+    canvas.name_ticks(ax.xaxis, rows, 30, 24)
+    canvas.legend(ax)
+    return ax
+
+
+def _error_label(name: str, transform: str | None) -> str:
+    return f"{name}, on the {transform} scale" if transform else f"{name}, in the target's units"

@@ -1,0 +1,97 @@
+"""Plots as SVG images inside the page. Their text stays text, so any script's letters show."""
+
+import base64
+import io
+import warnings
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from gpuval.plots.canvas import NO_MATPLOTLIB, Axes
+from gpuval.report.markup import Html, joined, tag
+from gpuval.report.verdicts import badge
+
+_PIXELS_PER_INCH = 96
+STYLE: dict[str, Any] = {
+    "font.size": 9,
+    "font.sans-serif": ["DejaVu Sans", "Arial"],
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.formatter.useoffset": False,
+    "agg.path.chunksize": 10_000,
+    "svg.fonttype": "none",
+    "svg.hashsalt": "gpuval",
+}
+
+
+@dataclass(frozen=True)
+class Plot:
+    """`caption` also serves those who cannot see the image. `size` is in inches."""
+
+    caption: str
+    draw: Callable[[Axes], Any]
+    size: tuple[float, float] = (5.8, 3.4)
+
+
+@dataclass(frozen=True)
+class Panel:
+    """Plots that belong together, such as those of one series."""
+
+    title: str
+    plots: Sequence[Plot] = ()
+    text: str = ""
+    verdict: str | None = None
+
+
+def can_draw() -> bool:
+    try:
+        import matplotlib.figure  # noqa: F401
+    except ImportError:
+        return False
+    return True
+
+
+def render(panels: Iterable[Panel]) -> Html:
+    """`panels` is left unread without matplotlib, so a generator's work is spared."""
+    if not can_draw():
+        return tag("p", f"There are none here, because {NO_MATPLOTLIB}", class_="warning")
+    return joined(map(_panel, panels)) or tag("p", "There is nothing to plot.")
+
+
+def _panel(panel: Panel) -> Html:
+    return tag(
+        "article",
+        tag("h3", panel.title, " ", None if panel.verdict is None else badge(panel.verdict)),
+        tag("p", panel.text) if panel.text else None,
+        tag("div", *map(_figure, panel.plots), class_="plots"),
+    )
+
+
+def _figure(plot: Plot) -> Html:
+    try:
+        source = "data:image/svg+xml;base64," + base64.b64encode(_svg(plot)).decode()
+    except (ValueError, ArithmeticError) as error:
+        # Values near the limits of a float can defeat an axis. The other plots still stand.
+        return tag("p", f"Could not be drawn ({error}): {plot.caption}", class_="warning")
+    return tag(
+        "figure",
+        tag("img", src=source, alt=plot.caption),
+        tag("figcaption", plot.caption, aria_hidden="true"),
+        style=f"width:{plot.size[0] * _PIXELS_PER_INCH:.0f}px",
+    )
+
+
+def _svg(plot: Plot) -> bytes:
+    from matplotlib import style
+    from matplotlib.figure import Figure
+
+    with style.context(["default", STYLE]), warnings.catch_warnings(), np.errstate(all="ignore"):
+        # The browser sets the text, in fonts that have the letters which matplotlib's lacks.
+        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
+        figure, image = Figure(plot.size, layout="constrained"), io.BytesIO()
+        plot.draw(figure.subplots())
+        unsigned = dict.fromkeys(["Creator", "Date", "Format", "Type"])
+        figure.savefig(image, format="svg", dpi=150, metadata=unsigned)
+    return image.getvalue()
