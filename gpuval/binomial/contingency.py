@@ -10,6 +10,7 @@ from gpuval.binomial.fisher import fisher_pvalue
 from gpuval.binomial.inputs import Outcomes, Pairs, Threshold, read_counts, read_pairs
 from gpuval.binomial.intervals import IntervalRule, ratio
 from gpuval.boundary import Layout, Notes, Result, checks
+from gpuval.permutation.pvalues import verdict
 
 CELLS = ("hits", "false_alarms", "misses", "correct_negatives")
 
@@ -97,6 +98,8 @@ def verify(
     Missing pairs are dropped. Any other value raises, or in a batch leaves its series undetermined.
     """
     rule, alpha = IntervalRule(confidence, method), checks.fraction("alpha", alpha)
+    if all(x is not None for x in (threshold, observed_threshold, forecast_threshold)):
+        raise ValueError("Each side has a threshold of its own, so leave out threshold.")
     sides = (
         Outcomes(name, values, threshold if own is None else own)
         for name, values, own in [
@@ -204,5 +207,4 @@ def _judgement(cells: np.ndarray, alpha: float, notes: Notes) -> dict[str, np.nd
         both & (a + d <= np.maximum(events, non_events)),
         "right no more often than always giving the commoner answer",
     )
-    verdicts = np.array(["invalidated", "not invalidated", "undetermined"], dtype=object)
-    return {"pvalue": pvalue, "verdict": verdicts[np.where(both & ~too_few, pvalue <= level, 2)]}
+    return {"pvalue": pvalue, "verdict": verdict(pvalue, level, both & ~too_few)}

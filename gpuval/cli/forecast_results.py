@@ -23,7 +23,9 @@ def compute(
     checks.one_of("--error", error, ("loo", "nested"))
     names = list(map(str, equation.predictors))
     if table is not None:
-        keys, X = _read_keys(table, by), pd.DataFrame({n: _read_column(table, n) for n in names})
+        keys, columns = _read_keys(table, by), {name: _find(table, name) for name in names}
+        X = pd.DataFrame({name: table.numbers(column) for name, column in columns.items()})
+        keyed.say_reading(keyed.describe({"predictors": [*columns.values()], "by": [*keys]}), [])
     elif by:
         raise ValueError("--by names columns of a FILE, so it does not go with --value.")
     else:
@@ -34,8 +36,7 @@ def compute(
 
 
 def show(equation: Equation, frame: Any, error: str, file_notes: Sequence[str]) -> None:
-    for note in file_notes:
-        say(note)
+    keyed.say_reading([], file_notes)
     spread = equation.loo_error if error == "loo" else equation.nested_error
     scale = f" on the {equation.transform} scale" if equation.transform else ""
     say(
@@ -45,14 +46,18 @@ def show(equation: Equation, frame: Any, error: str, file_notes: Sequence[str]) 
     shown = frame.rename(columns={f"exceedance_{p}": f"{p}%" for p in (90, 70, 50, 30, 10)})
     keyed.say_rows(shown, shown.columns[:-1], "--output")
     tally = Counter(note for notes in frame["notes"] for note in notes.split(SEPARATOR) if note)
-    say()
-    for note, count in tally.most_common():
-        say(f"Note: {note}" + (f" ({count:,} of {len(frame):,} rows)" if len(frame) > 1 else ""))
+    notes = [
+        note + f" ({count:,} of {len(frame):,} rows)" * (len(frame) > 1)
+        for note, count in tally.most_common()
+    ]
     if error == "loo" and (equation.nested_error or 0) > equation.loo_error:
-        say(
-            f"Note: nested validation found a larger error, {equation.nested_error:.4g}. "
+        notes.append(
+            f"nested validation found a larger error, {equation.nested_error:.4g}. "
             "--error nested widens the volumes to match."
         )
+    if notes:
+        say("".join(f"\nNote: {note}" for note in notes))
+    keyed.say_backend("numpy")
 
 
 def _read_keys(table: Table, by: Sequence[str]) -> Any:
@@ -63,15 +68,14 @@ def _read_keys(table: Table, by: Sequence[str]) -> Any:
     return pd.DataFrame({name: table.text(name) for name in columns}, index=range(len(table)))
 
 
-def _read_column(table: Table, name: str) -> Any:
+def _find(table: Table, name: str) -> str:
     try:
-        column = table.column(name, "")
+        return table.column(name, "")
     except ValueError:
         raise ValueError(
             f'{table.name}: the equation needs a column "{name}". '
             f"The columns are: {', '.join(table.columns)}."
         ) from None
-    return table.numbers(column)
 
 
 def _read_values(values: Sequence[str], names: Sequence[str]) -> dict[str, float]:

@@ -1,4 +1,4 @@
-"""What `surveil` and `verify` share: results beside the `--by` columns, and a short view."""
+"""What the commands other than `evaluate` share: its conventions for reading and printing."""
 
 from collections import Counter
 from collections.abc import Iterable, Sequence
@@ -8,9 +8,38 @@ from typing import Any
 import pandas as pd
 
 from gpuval.cli.terminal import say, say_table
-from gpuval.tables import check_output
+from gpuval.permutation.pvalues import INVALIDATED, NOT_INVALIDATED, UNDETERMINED
+from gpuval.tables import Table, check_output
 
 MOST_ROWS_SHOWN = 12
+_GROUP_NAMES = ("lot", "batch", "series", "site", "station", "site_id", "station_id", "model")
+
+
+def find(table: Table, given: str | None, obvious_names: Sequence[str], flag: str) -> str:
+    """The column `given`, or else the one with an obvious name."""
+    column = table.find(given, obvious_names, flag)
+    assert column is not None
+    return column
+
+
+def describe(roles: dict[str, str | Sequence[str] | None]) -> list[str]:
+    """The columns that were picked, as "role: COL, COL". An unfilled role is left out."""
+    return [
+        f"{role}: {names if isinstance(names, str) else ', '.join(names)}"
+        for role, names in roles.items()
+        if names
+    ]
+
+
+def pooling_notes(table: Table, used: Sequence[str]) -> list[str]:
+    """Pooling lots or sites can be meant, so it is done, but it must not pass unseen."""
+    unused = [x for x in table.columns if x.strip().lower() in _GROUP_NAMES and x not in used]
+    counts = {name: len(set(table.text(name).tolist())) for name in unused}
+    return [
+        f'{table.name}: the {count:,} values of "{name}" are pooled. --by keeps them apart.'
+        for name, count in counts.items()
+        if count > 1
+    ]
 
 
 def check_outputs(outputs: dict[str, Path | None], inputs: Sequence[Path | None]) -> None:
@@ -35,6 +64,15 @@ def require_free_names(by: Sequence[str], taken: Iterable[str]) -> None:
         )
 
 
+def say_reading(choices: Sequence[str], file_notes: Sequence[str]) -> None:
+    if choices:
+        say(f"Columns: {'; '.join(choices)}")
+    for note in file_notes:
+        say(f"Note: {note}")
+    if choices or file_notes:
+        say()
+
+
 def say_rows(frame: Any, columns: Sequence[str], flag: str) -> None:
     """The first few rows. `flag` is the option that writes them all."""
     shown = frame[list(columns)].head(MOST_ROWS_SHOWN)
@@ -45,5 +83,14 @@ def say_rows(frame: Any, columns: Sequence[str], flag: str) -> None:
 
 def say_verdicts(verdicts: Iterable[str]) -> None:
     tally = Counter(verdicts)
-    order = ("not invalidated", "invalidated", "undetermined")
+    order = (NOT_INVALIDATED, INVALIDATED, UNDETERMINED)
     say(f"\nVerdicts: {', '.join(f'{tally[x]:,} {x}' for x in order if tally[x])}")
+
+
+def say_backend(backend: str, seed: int | None = None) -> None:
+    say(f"\nBackend {backend}." if seed is None else f"\nSeed {seed}, backend {backend}.")
+
+
+def say_written(*paths: Path | None) -> None:
+    for path in filter(None, paths):
+        say(f"Wrote {path}.")

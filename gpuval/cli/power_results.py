@@ -62,7 +62,8 @@ def compute(
         if request.test is not None:
             checks.one_of("--test", request.test, TESTS)
         results = _powers(request, settings) if request.target is None else _plan(request, settings)
-    return Findings(results, pd.concat([x.to_frame() for x in results], ignore_index=True))
+    frame = pd.concat([x.to_frame() for x in results], ignore_index=True)
+    return Findings(results, frame if "notes" in frame else frame.assign(notes=""))
 
 
 def _powers(request: Request, settings: dict[str, Any]) -> list[regression.Power]:

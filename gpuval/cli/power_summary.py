@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from gpuval.cli.keyed import say_backend
 from gpuval.cli.power_results import Findings
 from gpuval.cli.terminal import say, say_table
 from gpuval.regression import Plan, PowerTables
@@ -19,10 +20,10 @@ def show(found: Findings) -> None:
     else:
         _show_powers(frame)
     error = frame["standard_error"].max()
-    say(
-        f"{first.n_simulations:,} runs, standard error at most {error:.2g}, "
-        f"alpha {first.alpha:g}, seed {first.seed}, backend {first.backend}"
-    )
+    say(f"{first.n_simulations:,} runs, standard error at most {error:.2g}, alpha {first.alpha:g}.")
+    for note in dict.fromkeys(filter(None, frame["notes"])):
+        say(f"Note: {note}")
+    say_backend(first.backend, first.seed)
 
 
 def _show_powers(frame: Any) -> None:
@@ -49,7 +50,7 @@ def _show_plan(plan: Plan) -> None:
         ["sd ratio", plan.sd_ratio_test, plan.sd_ratio_power],
     ]
     say_table(["change", "test", "power"], [row for row in changes if row[1]])
-    say(f"\nNote: {plan.notes}\n" if plan.notes else "")
+    say()
 
 
 def _show_paper_table(cells: Any) -> None:

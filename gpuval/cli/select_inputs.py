@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from gpuval.cli import keyed
 from gpuval.tables import Table
 
 YEAR_NAMES = ("year", "water_year", "wateryear", "water year", "wy", "yr")
@@ -36,6 +37,7 @@ class Issue:
     X: Any
     y: Any
     force: list[str]
+    choices: list[str]
 
 
 def read_issues(files: Sequence[Path], tables: Sequence[Table], columns: Columns) -> list[Issue]:
@@ -81,8 +83,7 @@ def _issues(
     forced: set[str],
     excluded: set[str],
 ) -> list[Issue]:
-    target = table.find(columns.target, _TARGET_NAMES, "--target")
-    assert target is not None
+    target = keyed.find(table, columns.target, _TARGET_NAMES, "--target")
     year = table.find(columns.year, YEAR_NAMES, "--year", required=False)
     dates = table.find(columns.forecast_date, (), "--forecast-date", required=False)
     if target in wanted | forced:
@@ -95,7 +96,7 @@ def _issues(
         raise ValueError(f"{table.name}: no column is left to be a predictor.")
     X = pd.DataFrame({name: _predictor(table, name, name in wanted | forced) for name in names})
     y = pd.Series(table.numbers(target), name=target)
-    issues = []
+    issues, choices = [], keyed.describe({"target": target, "year": year, "forecast date": dates})
     for label, rows in _rows_by_date(table, dates, date).items():
         years = _years(table, year, rows, y.notna().to_numpy())
         known = X.iloc[rows].set_axis(years)
@@ -103,7 +104,7 @@ def _issues(
         known = known.dropna(axis=1, how="all") if dates else known
         source = f"{table.name}, {label}" if dates else table.name
         force = [name for name in known.columns if name in forced]
-        issues.append(Issue(label, source, known, y.iloc[rows].set_axis(years), force))
+        issues.append(Issue(label, source, known, y.iloc[rows].set_axis(years), force, choices))
     return issues
 
 

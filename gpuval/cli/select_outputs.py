@@ -10,9 +10,8 @@ import numpy as np
 import pandas as pd
 
 from gpuval.boundary import notes
-from gpuval.cli.keyed import check_outputs
+from gpuval.cli.keyed import check_outputs, say_written
 from gpuval.cli.select_results import Outcome, Selection
-from gpuval.cli.terminal import say
 from gpuval.tables import atomic_path, check_output, write_table
 
 _NESTED = {"nested_error": "error", "nested_rmse": "rmse", "nested_skill": "skill"}
@@ -39,6 +38,7 @@ class Outputs:
             if path is not None:
                 frames = [_dated(build(outcome), outcome) for outcome in found.outcomes]
                 write_table(pd.concat(frames, ignore_index=True), path)
+                say_written(path)
         if self.equation is None:
             return
         for outcome in found.outcomes:
@@ -47,7 +47,7 @@ class Outputs:
                 with atomic_path(path) as temporary:
                     error = None if nested is None else nested.error
                     outcome.model.equation(nested_error=error).save(temporary)
-                say(f"Saved {path}")
+                say_written(path)
         if empty := [outcome.issue.source for outcome in found.outcomes if outcome.model is None]:
             raise ValueError(f"{empty[0]}: no subset gives a valid model, so none was saved.")
 

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 from gpuval import cvse
 from gpuval.boundary.notes import SEPARATOR
+from gpuval.cli.keyed import say_backend, say_reading
 from gpuval.cli.select_outputs import equation_text
 from gpuval.cli.select_results import Outcome, Selection
 from gpuval.cli.terminal import say, say_table
@@ -14,18 +15,18 @@ _NOTES_SHOWN = 8
 
 
 def show(found: Selection, file_notes: Sequence[str]) -> None:
-    for note in file_notes:
-        say(note)
-    for outcome in found.outcomes:
+    choices = dict.fromkeys(x for outcome in found.outcomes for x in outcome.issue.choices)
+    say_reading(list(choices), file_notes)
+    for at, outcome in enumerate(found.outcomes):
+        if at:
+            say()
         _show_search(outcome, _MODELS_SHOWN if len(found.outcomes) == 1 else 1)
         _show_validation(outcome)
         _show_notes(outcome)
-        say()
     if found.consistency is not None:
         _show_consistency(found.consistency)
     last = found.outcomes[-1]
-    seed = f", seed {last.shuffled.seed}" if last.shuffled is not None else ""
-    say(f"Backend {last.search.backend}{seed}")
+    say_backend(last.search.backend, None if last.shuffled is None else last.shuffled.seed)
 
 
 def _show_search(outcome: Outcome, most: int) -> None:
@@ -85,9 +86,9 @@ def _show_consistency(chosen: cvse.Consistency) -> None:
     frame = chosen.to_frame().reset_index()
     frame["cost"] = frame["cost"].map("{:.1%}".format)
     columns = ["forecast_date", "rank", "cvse", "best_cvse", "cost", "changes", "predictors"]
-    say("One model per forecast date:")
+    say("\nOne model per forecast date:")
     say_table(columns, frame[columns].astype(object).itertuples(index=False))
     say(
         f"Changes of station: {chosen.changes.sum()}, against {chosen.best_changes.sum()} for the "
-        f"winners, at a mean cost of {chosen.cost.mean():.1%} in CVSE\n"
+        f"winners, at a mean cost of {chosen.cost.mean():.1%} in CVSE"
     )

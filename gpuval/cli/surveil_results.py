@@ -1,8 +1,5 @@
 """The results of `gpuval surveil`: from one table and cut-offs, or from two tables."""
 
-import datetime
-import itertools
-import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -12,16 +9,16 @@ import pandas as pd
 
 from gpuval import regression
 from gpuval.boundary import checks
+from gpuval.cli import keyed
 from gpuval.cli.keyed import require_free_names, with_keys
-from gpuval.cli.options import split
+from gpuval.cli.surveil_cutoffs import read_cutoffs
+from gpuval.permutation.pvalues import UNDETERMINED
 from gpuval.regression.model import HIGHEST_DEGREE
-from gpuval.regression.times import require_same_kind, show
+from gpuval.regression.times import require_same_kind
 from gpuval.tables import Table
 
 _TIME_NAMES = ["time", "age", "date", "year", "month", "day", "hours"]
 _VALUE_NAMES = ["value", "response", "measurement", "y"]
-_PERIOD_UNITS = {"y": "years", "m": "months", "w": "weeks", "d": "days"}
-_MOST_PERIODS = 1000
 
 
 @dataclass(frozen=True)
@@ -45,6 +42,8 @@ class Findings:
     points: Any
     model: str
     file_notes: list[str]
+    choices: list[str]
+    time_column: str
 
 
 @dataclass(frozen=True)
@@ -57,6 +56,7 @@ class _Series:
     values: np.ndarray
     covariates: dict[str, np.ndarray]
     notes: list[str]
+    choices: list[str]
 
     def matching(self, keys: Any) -> "_Series":
         """The series that `keys` names, empty where the table has none."""
@@ -89,13 +89,13 @@ def compute(
     if cutoff is None:
         keys, periods = _two_tables(read[0], read[1], [table.name for table in tables], settings)
     else:
-        cutoffs = _cutoffs(cutoff, period, read[0].times)
+        cutoffs = read_cutoffs(cutoff, period, read[0].times)
         data = read[0].times, read[0].values
         periods = regression.cycle(
             *data, cutoffs=cutoffs, covariates=read[0].covariates, **settings
         ).periods
     frame = _stack(periods, cutoffs, regression.ValidationTests.to_frame)
-    if (frame["verdict"] == "undetermined").all():
+    if (frame["verdict"] == UNDETERMINED).all():
         raise ValueError(f"{tables[0].name}: nothing can be tested: {frame['notes'].iloc[0]}.")
     points = _stack(periods, cutoffs, _points)
     require_free_names(list(keys), [*frame, *points])
@@ -107,6 +107,8 @@ def compute(
         with_keys(keys, points),
         _describe(degree, read[0]),
         [note for series in read for note in series.notes],
+        read[0].choices,
+        read[0].time_column,
     )
 
 
@@ -116,15 +118,16 @@ def _read(table: Table, columns: Columns, first: Table) -> _Series:
     def named(names: list[str], flag: str) -> dict[str, str]:
         return {first.column(name, flag): table.column(name, flag) for name in names}
 
-    time = table.column(first.find(columns.time, _TIME_NAMES, "--time") or "", "--time")
-    properties = named(
-        columns.values or [first.find(None, _VALUE_NAMES, "--value") or ""], "--value"
-    )
+    time = table.column(keyed.find(first, columns.time, _TIME_NAMES, "--time"), "--time")
+    wanted = columns.values or [keyed.find(first, None, _VALUE_NAMES, "--value")]
+    properties, covariates = named(wanted, "--value"), named(columns.covariates, "--covariates")
     by = named(columns.by, "--by")
     require_free_names(list(by), ["property"])
     groups, times = table.groups(list(by.values())), table.times(time)
     values = np.stack([table.numbers(column) for column in properties.values()])
-    extra = {k: table.numbers(x) for k, x in named(columns.covariates, "--covariates").items()}
+    extra = {k: table.numbers(x) for k, x in covariates.items()}
+    pooled = keyed.pooling_notes(table, [*by.values(), *covariates.values()])
+    roles = {"time": [time], "value": properties, "by": by, "covariates": covariates}
 
     def for_each_property(column: np.ndarray) -> np.ndarray:
         return np.repeat(groups.padded(column), len(values), axis=0)
@@ -137,7 +140,8 @@ def _read(table: Table, columns: Columns, first: Table) -> _Series:
         for_each_property(times),
         padded.reshape(len(keys), -1),
         {name: for_each_property(column) for name, column in extra.items()},
-        [*table.notes, *_gap_notes(table, [times, *values, *extra.values()])],
+        [*table.notes, *_gap_notes(table, [times, *values, *extra.values()]), *pooled],
+        keyed.describe({role: list(names) for role, names in roles.items()}),
     )
 
 
@@ -165,53 +169,6 @@ def _two_tables(
     settings = settings | {"fit_covariates": fit.covariates, "new_covariates": new.covariates}
     tests = regression.validation_tests(fit.times, fit.values, new.times, new.values, **settings)
     return keys, (tests,)
-
-
-def _cutoffs(cutoff: str, period: str | None, times: np.ndarray) -> np.ndarray:
-    known, dated = times[np.isfinite(times)], times.dtype.kind == "M"
-    given = np.array([_time(text, dated) for text in split(cutoff)])
-    if not given.size or (given[1:] <= given[:-1]).any():
-        raise ValueError(f"--cutoff must be one time, or times in rising order, but is {cutoff!r}.")
-    if known.size and not known.min() <= given[0] < known.max():
-        raise ValueError(
-            f"--cutoff {show(given[0])} leaves nothing to fit or nothing to test: the times run "
-            f"from {show(known.min())} to {show(known.max())}."
-        )
-    if period is None or not known.size:
-        return given
-    if given.size > 1:
-        raise ValueError("--period counts from one --cutoff, but there are several.")
-    nth, last = _stepper(period, given[0], dated), known.max()
-    ends = list(itertools.takewhile(lambda end: end < last, map(nth, range(_MOST_PERIODS + 1))))
-    if len(ends) > _MOST_PERIODS:
-        raise ValueError(f"--period {period} gives over {_MOST_PERIODS:,} periods. Lengthen it.")
-    return np.array(ends)
-
-
-def _time(text: str, dated: bool) -> Any:
-    try:
-        if not dated:
-            return checks.number("--cutoff", float(text))
-        if (date := datetime.datetime.fromisoformat(text)).tzinfo is None:
-            return np.datetime64(date, "us")
-    except ValueError:
-        pass
-    wanted = "a date such as 2020-12-31, with no time zone" if dated else "a number"
-    raise ValueError(f"For these times, --cutoff must be {wanted}, but is {text!r}.")
-
-
-def _stepper(period: str, first: Any, dated: bool) -> Callable[[int], Any]:
-    """The k-th cut-off, counted from the `first` so that rounding does not add up."""
-    match = re.fullmatch(r"(\d{1,4}) *([ymwd])" if dated else r"\d*\.?\d+", period.strip().lower())
-    if not match or not float(match[1 if dated else 0]):
-        wanted = "a length such as 4y, 6m, 2w or 90d" if dated else "a number above 0"
-        raise ValueError(f"--period must be {wanted} for these times, but is {period!r}.")
-    if not dated:
-        return lambda k: float(f"{first + k * float(period):.14g}")
-    start, length, unit = pd.Timestamp(first), int(match[1]), _PERIOD_UNITS[match[2]]
-    # A cut-off at the end of a month stays at the end: 30 June and six months is 31 December.
-    ahead = pd.Timedelta(days=int(start.is_month_end))
-    return lambda k: (start + ahead + pd.DateOffset(**{unit: k * length}) - ahead).to_datetime64()
 
 
 def _stack(

@@ -2,9 +2,11 @@
 
 from typing import Any
 
-from gpuval.cli.keyed import MOST_ROWS_SHOWN, say_rows, say_verdicts
+from gpuval.boundary.notes import join
+from gpuval.cli.keyed import MOST_ROWS_SHOWN, say_backend, say_reading, say_rows, say_verdicts
 from gpuval.cli.surveil_results import Findings
 from gpuval.cli.terminal import say, say_notes
+from gpuval.permutation.pvalues import INVALIDATED, UNDETERMINED
 from gpuval.regression.times import show as show_time
 
 _TESTS = {"individuals_pvalue": "p individuals", "xbar_pvalue": "p X-bar", "s_pvalue": "p S"}
@@ -13,10 +15,9 @@ _TESTS = {"individuals_pvalue": "p individuals", "xbar_pvalue": "p X-bar", "s_pv
 def show(found: Findings) -> None:
     frame, points = _readable(found.frame), _readable(found.points)
     keys = [name for name in [*found.series, "cutoff"] if name in frame]
-    for note in found.file_notes:
-        say(note)
+    say_reading(found.choices, found.file_notes)
     say(f"{len(found.series):,} series against {found.model}, alpha {frame['alpha'].iloc[0]:g}\n")
-    worst_first = frame.sort_values("verdict", key=lambda x: x != "invalidated", kind="stable")
+    worst_first = frame.sort_values("verdict", key=lambda x: x != INVALIDATED, kind="stable")
     columns = [*keys, "n_fit", "n_new", *_TESTS.values(), "recommended", "verdict"]
     say_rows(
         (worst_first if len(frame) > MOST_ROWS_SHOWN else frame).rename(columns=_TESTS),
@@ -31,9 +32,12 @@ def show(found: Findings) -> None:
         say("\nSpread above its limit:")
         say_rows(frame[frame["s_rejected"]], [*keys, "fit_sd", "s_sd", "s_limit"], "--output")
     say_verdicts(frame["verdict"])
-    _say_chance(frame[frame["verdict"] != "undetermined"])
-    say_notes(frame["notes"])
-    say(f"\nBackend: {frame['backend'].iloc[0]}")
+    _say_chance(frame[frame["verdict"] != UNDETERMINED])
+    by_series = frame.groupby(list(found.series), sort=False, observed=True)["notes"]
+    say_notes(
+        by_series.agg(lambda notes: join(*notes)) if len(found.periods) > 1 else frame["notes"]
+    )
+    say_backend(frame["backend"].iloc[0])
 
 
 def _say_chance(tested: Any) -> None:

@@ -13,10 +13,12 @@ from gpuval.binomial.inputs import Outcomes, Pairs, Probabilities, read_pairs
 from gpuval.binomial.intervals import LARGEST_COUNT, METHODS, IntervalRule
 from gpuval.binomial.probability import reliability_of_pairs
 from gpuval.boundary import checks
+from gpuval.cli import keyed
 from gpuval.cli.keyed import require_free_names, with_keys
 from gpuval.cli.options import split
 from gpuval.tables import Table, read_table
 
+_USUAL_ALPHA = 0.05
 _ANY_TABLE = ("file", "by", "missing")
 _ANY_FORECASTS = (*_ANY_TABLE, "observed", "threshold", "observed_threshold")
 
@@ -66,6 +68,7 @@ class Findings:
     results: dict[str, Any] = field(default_factory=dict)
     classes: Any = None
     file_notes: list[str] = field(default_factory=list)
+    choices: list[str] = field(default_factory=list)
 
 
 def compute(
@@ -77,6 +80,7 @@ def compute(
     alpha = checks.fraction("--alpha", alpha)
     settings = {"confidence": confidence, "method": method, "alpha": alpha, "backend": backend}
     if request.accuracy is not None or request.sample_size is not None:
+        _refuse_alpha(alpha, "a sample size")
         return _sample_size(request, rule)
     if request.file is None:
         return _typed_counts(request, settings)
@@ -87,6 +91,11 @@ def compute(
     return _forecasts(table, request, rule, alpha, backend)
 
 
+def _refuse_alpha(alpha: float, use: str) -> None:
+    if alpha != _USUAL_ALPHA:
+        raise ValueError(f"--alpha does not apply to {use}. --confidence sets the level.")
+
+
 def _sample_size(request: Request, rule: IntervalRule) -> Findings:
     if request.accuracy is not None:
         request.allow("--accuracy", "accuracy")
@@ -94,7 +103,7 @@ def _sample_size(request: Request, rule: IntervalRule) -> Findings:
     else:
         request.allow("--sample-size", "sample_size")
         n = checks.whole_number("--sample-size", request.sample_size, 1)
-    row = {"n": n, "accuracy": binomial.accuracy(n, **vars(rule)), **vars(rule)}
+    row = {"n": n, "accuracy": binomial.accuracy(n, **vars(rule)), **vars(rule), "notes": ""}
     return Findings("sample size", pd.DataFrame([row]))
 
 
@@ -123,25 +132,23 @@ def _count(flag: str, text: str) -> int:
 def _table_of_counts(table: Table, request: Request, settings: dict[str, Any]) -> Findings:
     """Each row is a contingency table of its own."""
     request.allow("a table of counts", *_ANY_TABLE, *CELLS)
-    counts: dict[str, Any] = {
-        x: table.numbers(table.find(getattr(request, x), [x], _flag(x)) or x) for x in CELLS
-    }
+    columns = {x: keyed.find(table, getattr(request, x), [x], _flag(x)) for x in CELLS}
+    counts: dict[str, Any] = {cell: table.numbers(column) for cell, column in columns.items()}
     result = binomial.from_counts(**counts, **settings)
     frame = result.to_frame()
     faulty = (frame["n"] == 0) & (sum(map(np.abs, counts.values())) != 0)
     frame.loc[faulty, "notes"] += [f" at {table.where(int(row))}" for row in np.flatnonzero(faulty)]
     by = [table.column(name, "--by") for name in split(request.by)]
     keys = pd.DataFrame({x: table.text(x) for x in by} or {"row": np.arange(len(table)) + 1})
-    return Findings(
-        "yes/no", _usable(keys, frame), list(keys), {"counts": result}, None, table.notes
-    )
+    results, choices = {"counts": result}, keyed.describe({**columns, "by": by})
+    return Findings("yes/no", _usable(keys, frame), list(keys), results, None, table.notes, choices)
 
 
 def _forecasts(
     table: Table, request: Request, rule: IntervalRule, alpha: float, backend: str
 ) -> Findings:
     models, probabilistic = _models(table, request)
-    observed = table.find(request.observed, ["observed", "obs", "outcome"], "--observed") or ""
+    observed = keyed.find(table, request.observed, ["observed", "obs", "outcome"], "--observed")
     groups = table.groups(split(request.by))
     rows = np.nan_to_num(groups.padded(np.arange(float(len(table)))), nan=-1).astype(int)
 
@@ -157,14 +164,18 @@ def _forecasts(
 
     classes = None
     if probabilistic:
+        _refuse_alpha(alpha, "--probability")
         scores = {x: reliability_of_pairs(pairs(x), _bins(request.bins), rule) for x in models}
         classes = _by_model({model: result.classes for model, result in scores.items()})
         require_free_names(list(groups.keys), classes)
         classes = with_keys(groups.keys, classes[classes["n"] > 0])
     results = scores if probabilistic else {x: verify_pairs(pairs(x), rule, alpha) for x in models}
     kind, frame = "probability" if probabilistic else "yes/no", _by_model(results)
-    keys = [*groups.keys, "model"]
-    return Findings(kind, _usable(groups.keys, frame), keys, results, classes, table.notes)
+    by, role = list(groups.keys), "probability" if probabilistic else "forecast"
+    notes = [*table.notes, *keyed.pooling_notes(table, [observed, *models, *by])]
+    choices = keyed.describe({"observed": observed, role: models, "by": by})
+    frame = _usable(groups.keys, frame)
+    return Findings(kind, frame, [*by, "model"], results, classes, notes, choices)
 
 
 def _models(table: Table, request: Request) -> tuple[list[str], bool]:
@@ -175,6 +186,8 @@ def _models(table: Table, request: Request) -> tuple[list[str], bool]:
         if not forecasts or {"bins", "percent", "classes"} & set(request.given()):
             flag = "--probability, or yes/no forecasts to --forecast"
             chances = split(table.find(None, ["probability", "prob"], flag))
+    if request.threshold and request.observed_threshold and (chances or request.forecast_threshold):
+        raise ValueError("--threshold has no side left to apply to. Leave it out.")
     if chances:
         request.allow("--probability", *_ANY_FORECASTS, "probability", "percent", "bins", "classes")
         return [table.column(name, "--probability") for name in chances], True

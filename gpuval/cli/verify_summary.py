@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from gpuval.cli.keyed import say_rows, say_verdicts
+from gpuval.cli.keyed import say_backend, say_reading, say_rows, say_verdicts
 from gpuval.cli.terminal import say, say_notes, say_table
 from gpuval.cli.verify_results import Findings
 
@@ -32,8 +32,7 @@ def show(found: Findings) -> None:
         say(f"{first['n']:,} forecasts give {intervals} of +/- {first['accuracy']:.4g} or better.")
         say('Each proportion has its own n: that for a "yes" counts only forecasts of "yes".')
         return
-    for note in found.file_notes:
-        say(note)
+    say_reading(found.choices, found.file_notes)
     say(f"{len(found.frame):,} series of {found.kind} forecasts, {intervals}\n")
     if found.kind == "probability":
         _show_probabilities(found)
@@ -44,7 +43,7 @@ def show(found: Findings) -> None:
         say_rows(found.frame, [*found.keys, *columns], "--output")
         say_verdicts(found.frame["verdict"])
     say_notes(found.frame["notes"])
-    say(f"\nBackend: {first['backend']}")
+    say_backend(first["backend"])
 
 
 def _show_table(row: Any) -> None:

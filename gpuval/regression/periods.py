@@ -11,6 +11,7 @@ from gpuval.boundary import Layout, Notes, Result, as_float, checks
 from gpuval.boundary.notes import join_rows
 from gpuval.boundary.result import NOT_A_COLUMN
 from gpuval.linalg import ROUNDING
+from gpuval.permutation.pvalues import INVALIDATED, UNDETERMINED
 from gpuval.regression import times as time_axis
 from gpuval.regression.model import HIGHEST_DEGREE
 from gpuval.regression.results import ValidationTests
@@ -71,8 +72,8 @@ def cycle(
 
     verdicts = np.stack([_flat(period.verdict) for period in periods])
     n_tested, n_invalidated = (
-        (verdicts != "undetermined").sum(0),
-        (verdicts == "invalidated").sum(0),
+        (verdicts != UNDETERMINED).sum(0),
+        (verdicts == INVALIDATED).sum(0),
     )
     notes = join_rows(*(_flat(period.notes) for period in periods))
     if not layout.shape and not n_tested[0]:
@@ -106,11 +107,11 @@ def _run_periods(
             fit, new = _points(sample, accepted), _points(sample, due)
             periods.append(run_tests(fit, new, layout, degree, alpha, notes))
         verdict, n_new = _flat(periods[-1].verdict), _flat(periods[-1].individuals.n)
-        failed = verdict == "invalidated"
+        failed = verdict == INVALIDATED
         accepted = accepted | (due & layout.backend.asarray(~failed, "bool")[:, None])
         left_out, untested = (
             left_out | failed,
-            untested | ((verdict == "undetermined") & (n_new > 0)),
+            untested | ((verdict == UNDETERMINED) & (n_new > 0)),
         )
     return periods
 

@@ -8,6 +8,7 @@ from scipy import special
 
 from gpuval.backend import Array, namespace, to_host
 from gpuval.boundary import Layout, Notes, checks
+from gpuval.permutation.pvalues import INVALIDATED, NOT_INVALIDATED, UNDETERMINED
 from gpuval.regression.limits import f_limit, prediction_scale, t_limit, t_pvalues
 from gpuval.regression.model import HIGHEST_DEGREE, Model, fit_model
 from gpuval.regression.replicates import Replicates, find_replicates
@@ -16,7 +17,7 @@ from gpuval.regression.samples import Sample, pair_samples, read_sample
 
 NO_REPLICATES = "no time has replicates, so the X-bar and S tests do not apply"
 NO_NEW_VALUES = "no new values to test"
-VERDICTS = np.array(["not invalidated", "invalidated", "undetermined"], dtype=object)
+VERDICTS = np.array([NOT_INVALIDATED, INVALIDATED, UNDETERMINED], dtype=object)
 
 
 def validation_tests(
@@ -50,7 +51,7 @@ def validation_tests(
         backend,
     )
     result = run_tests(fit, new, layout, degree, alpha, Notes(layout.size))
-    if not layout.shape and result.verdict == "undetermined":
+    if not layout.shape and result.verdict == UNDETERMINED:
         raise ValueError(f"Nothing can be tested: {to_host(result.notes)}.")
     return result
 

@@ -10,6 +10,7 @@ from gpuval import binomial
 from gpuval.backend import to_host
 
 CELLS = ("hits", "false_alarms", "misses", "correct_negatives")
+THRESHOLDS = ("threshold", "observed_threshold", "forecast_threshold")
 PAPER = (300, 100, 50, 1000)
 COMMONER = "right no more often than always giving the commoner answer"
 
@@ -131,6 +132,7 @@ def test_thresholds(put, options, cells, dtype):
         (lambda: binomial.verify(pd.Series([1, 2], ["a", "b"]), [1, 0]), "is 2 at index b"),
         (lambda: binomial.verify(np.ones((3, 1)), np.ones(3)), r"\(3, 1\) .* \(3,\)"),
         (lambda: binomial.verify([1], [1], threshold="=>1"), "threshold must be a number"),
+        (lambda: binomial.verify([1], [1], **dict.fromkeys(THRESHOLDS, 0)), "leave out threshold"),
         (lambda: from_cells((1, 2, -3, 4)), "misses must not be negative, but is -3"),
         (lambda: from_cells(([1, 2], [1, 2, 3], 3, 4)), r"broadcast, .*\(2,\).*\(3,\)"),
         (lambda: from_cells((1.5, 2, 3, 4)), "hits must be a whole number .* 1.5"),

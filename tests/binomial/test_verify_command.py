@@ -80,6 +80,8 @@ def test_sample_size_and_accuracy(cli):
         (["--forecast", "a", "--bins", "5"], ["--bins does not apply"]),
         (["--forecast", "a", "--probability", "chance"], ["--forecast does not apply"]),
         (["--forecast", "a", "--confidence", "95"], ["--confidence", "0.95"]),
+        (["--probability", "chance", "--percent", "--alpha", "0.1"], ["--alpha does not apply"]),
+        (["--probability", "a", "--threshold", "1", "--observed-threshold", "1"], ["no side left"]),
         ([], ["--probability", "--forecast"]),
     ],
 )
@@ -93,3 +95,28 @@ def test_bad_input(cli, file, out, options, parts):
 def test_bad_counts(cli):
     assert "lack --correct-negatives" in cli("verify", *COUNTS[:-2]).err
     assert "-5" in cli("verify", *COUNTS[:-1], -5).err
+
+
+def test_the_columns_and_any_pooling_are_printed(cli, file):
+    lines = cli("verify", file, "--forecast", "a").out.splitlines()
+    assert (lines[0], lines[-1]) == ("Columns: observed: obs; forecast: a", "Backend numpy.")
+    assert any(x.startswith("Note: ") and '2 values of "site" are pooled' in x for x in lines)
+    assert "pooled" not in cli("verify", file, "--forecast", "a", "--by", "site").out
+
+
+def test_the_published_tampere_figures(data, cli, out):
+    dry = ["--observed", "obs", "--threshold", "<=0.2", "--probability", "p24_cat0"]
+    assert (
+        cli(
+            "verify", data / "probability" / "tampere.csv", *dry, "--bins", "distinct", "-o", out
+        ).code
+        == 0
+    )
+    row = pd.read_csv(out).loc[0, ["n", "brier", "reliability", "resolution", "uncertainty"]]
+    assert row.tolist() == pytest.approx([346, 0.144, 0.025, 0.060, 0.179], abs=5e-4)
+
+
+def test_tied_games_are_refused_by_line(data, cli):
+    columns = ["--observed", "prob1_outcome", "--probability", "prob1"]
+    ran = cli("verify", data / "probability" / "nfl_games.csv", *columns)
+    assert (ran.code, "is 0.5 at" in ran.err, "line 147" in ran.err) == (2, True, True)

@@ -27,7 +27,9 @@ def test_select_then_forecast(basin, cli):
     found, nested = cvse.search(X, y), cvse.nested_validation(X, y)
     assert ran.code == 0
     assert f"CVSE {found.models[0].cvse:.4g}, nested error {nested.rmse:.4g}" in ran.out
-    assert "seed 3" in ran.out
+    lines = ran.out.splitlines()
+    assert lines[0] == "Columns: target: volume; year: year"
+    assert lines[-4:] == ["Seed 3, backend numpy.", *(f"Wrote {name}." for name in files[1::2])]
     models, years = pd.read_csv("models.csv"), pd.read_csv("years.csv")
     assert models["cvse"].tolist() == pytest.approx([model.cvse for model in found.models])
     assert models["pvalue"][0] == cvse.permutation_test(X, y, n_permutations=19, rng=3).pvalue
@@ -35,7 +37,8 @@ def test_select_then_forecast(basin, cli):
     assert years["nested_prediction"].tolist() == pytest.approx(nested.predictions.tolist())
     assert cvse.Equation.load("e.json").nested_error == pytest.approx(nested.rmse)
 
-    assert cli("forecast", "e.json", "basin.csv", "-o", "volumes.csv").code == 0
+    ran = cli("forecast", "e.json", "basin.csv", "-o", "volumes.csv")
+    assert f"Columns: predictors: {', '.join(found.models[0].predictors)}; by: year" in ran.out
     volumes = pd.read_csv("volumes.csv")
     assert volumes["year"].tolist() == X.index.tolist()
     assert volumes["exceedance_50"].tolist() == pytest.approx(years["fitted"].tolist())

@@ -44,6 +44,17 @@ def test_the_cycle_finds_the_planted_changes(run, tmp_path):
     pd.testing.assert_frame_equal(run("surveil", EXAMPLE, *LOTS, "--cutoff", "10,14"), found)
 
 
+def test_the_columns_and_any_pooling_are_printed(cli):
+    lines = cli("surveil", EXAMPLE, "--value", "STRENGTH", "--cutoff", 10).out.splitlines()
+    assert (lines[0], lines[-1]) == ("Columns: time: year; value: strength", "Backend numpy.")
+    assert '4 values of "lot" are pooled' in lines[1]
+
+
+def test_a_note_on_several_periods_counts_its_series_once(cli):
+    ran = cli("surveil", EXAMPLE, *LOTS, "--cutoff", "10,14,15,16", "--alpha", 0.001)
+    assert "2 series: an earlier period was invalidated" in ran.out
+
+
 def test_two_tables_are_matched_by_key(run, table):
     one = run("surveil", table, *LOTS, "--cutoff", 10)
     fit, new = table.query("year <= 10 and lot != 'D'"), table.query("year > 10 and lot != 'A'")
@@ -104,8 +115,11 @@ def test_the_smallest_plan(run):
     assert plan.loc[0, ["fitting_replicates", "validation_replicates"]].tolist() == [3, 4]
 
 
-def test_one_command_prints_nine_tables(cli):
-    assert cli("power", "--paper-tables", "--simulations", 20).out.count("Table ") == 9
+def test_one_command_gives_nine_tables(cli, run):
+    arguments = "power", "--paper-tables", "--simulations", 20, "--seed", 4
+    printed = cli(*arguments).out
+    assert (printed.count("Table "), printed.splitlines()[-1]) == (9, "Seed 4, backend numpy.")
+    assert run(*arguments).columns[-1] == "notes"
 
 
 @pytest.mark.parametrize(
