@@ -5,12 +5,13 @@ from gpuval.backend.arrays import (
     Backend,
     beside,
     namespace,
+    on_gpu,
     slices,
     take,
     tile_size,
     to_host,
 )
-from gpuval.backend.dispatch import select
+from gpuval.backend.dispatch import on_input_device, select
 from gpuval.backend.threads import map_beside, map_threads, thread_count
 
 __all__ = [
@@ -20,6 +21,8 @@ __all__ = [
     "map_beside",
     "map_threads",
     "namespace",
+    "on_gpu",
+    "on_input_device",
     "select",
     "slices",
     "take",

@@ -1,10 +1,13 @@
 """A chosen array library and device, and the moves to and from it."""
 
 from dataclasses import dataclass
+from importlib import import_module
 from typing import Any, TypeAlias
 
 import array_api_compat as compat
 import numpy as np
+
+from gpuval.backend import memory
 
 Array: TypeAlias = Any
 """An array of any array-API library. The standard has no static type for one."""
@@ -18,6 +21,13 @@ class Backend:
     xp: Any
     device: Any
     host_results: bool
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # Every result holds its backend, and a module cannot be pickled or copied.
+        if self.host_results:
+            # Host results must open on a machine without CuPy.
+            return _unpickle, (self.name, "numpy", "cpu", True)
+        return _unpickle, (self.name, self.xp.__name__, self.device, False)
 
     def asarray(self, values: Any, dtype: str = "float64") -> Array:
         """Put `values` on the device, without a copy when they are there already."""
@@ -37,6 +47,10 @@ class Backend:
         return self.xp.asarray(values, device=self.device)
 
 
+def _unpickle(name: str, module: str, device: Any, host_results: bool) -> Backend:
+    return Backend(name, import_module(module), device, host_results)
+
+
 def namespace(array: Array) -> Any:
     """The array-API namespace that `array` belongs to."""
     return np if isinstance(array, np.ndarray | np.generic) else compat.array_namespace(array)
@@ -45,10 +59,17 @@ def namespace(array: Array) -> Any:
 def is_device_array(values: Any) -> bool:
     """Whether `values` belongs to an array-API library that computes in its own namespace."""
     return bool(
-        compat.is_array_api_obj(values)
-        and not isinstance(values, np.ndarray | np.generic)
+        not isinstance(values, np.ndarray | np.generic)
+        # Asked first, since the next test fails while another thread is importing CuPy.
+        and (hasattr(values, "device") or hasattr(values, "__array_namespace__"))
+        and compat.is_array_api_obj(values)
         and not compat.is_dask_array(values)
     )
+
+
+def on_gpu(array: Array) -> bool:
+    """Whether `array` is CuPy's."""
+    return is_device_array(array) and bool(compat.is_cupy_array(array))
 
 
 def to_host(values: Any) -> np.ndarray:
@@ -82,7 +103,9 @@ def take(array: Array, indices: np.ndarray, axis: int = 0) -> Array:
 
 def tile_size(array: Array) -> int:
     """How many elements to work on at once: a cache's worth on the host, more on a device."""
-    return 2**17 if isinstance(array, np.ndarray) else 2**22
+    if isinstance(array, np.ndarray):
+        return 2**17
+    return memory.device_tile.get() if on_gpu(array) else memory.LARGEST_TILE
 
 
 def slices(length: int, size: int) -> list[slice]:

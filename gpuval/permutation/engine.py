@@ -6,7 +6,8 @@ from typing import Protocol
 import numpy as np
 
 from gpuval import kernels
-from gpuval.backend import Array
+from gpuval.backend import Array, on_gpu
+from gpuval.backend.probe import warn_once
 from gpuval.kernels.stream import SECONDS_PER_INDEX, Draws
 from gpuval.kernels.sums import Arrange, SumProblem
 from gpuval.permutation import gather
@@ -38,4 +39,20 @@ def choose(
         from gpuval.kernels import cpu
 
         return "numba", cpu
+    if has_kernel and on_gpu(problems[0].x) and kernels.enabled() and _cuda_works(problems[0]):
+        from gpuval.kernels import cuda
+
+        return "cuda", cuda
     return PORTABLE, gather
+
+
+def _cuda_works(problem: SumProblem) -> bool:
+    from gpuval.kernels.cuda import bands, probe
+
+    if fault := probe.fault(bands.term_of(problem), problem.x.device.id):
+        warn_once(
+            f"gpuval is not using its CUDA kernels: {fault}. The portable engine runs on the GPU "
+            "instead, with the same results but more slowly. Please report this with the output "
+            "of `gpuval doctor`."
+        )
+    return fault is None

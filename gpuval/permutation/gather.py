@@ -1,13 +1,15 @@
 """The portable engine: a (k × n) gather and a reduction, in tiles. It defines the right answer."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from gpuval.backend import (
     Array,
     beside,
-    map_beside,
+    map_threads,
+    memory,
     namespace,
     slices,
     take,
@@ -45,7 +47,12 @@ def sums(problems: Sequence[SumProblem], draws: Draws, arrange: Arrange | None) 
         _ALL_THREADS_BYTES // thread_count() // (32 * series + (24 if arrange else 4) * longest),
         _TILES_PER_TASK * tile // (sum(p.size * p.n for p in problems) + 16 * longest),
     )
-    return map_beside(like, run, draws.split(size))
+    if isinstance(like, np.ndarray):
+        return map_threads(run, draws.split(size))
+    return memory.in_chunks(
+        lambda start, stop: run(replace(draws, start=start, stop=stop)),
+        *(draws.start, draws.stop, min(size, 8 * tile // series)),
+    )
 
 
 def counts(

@@ -1,0 +1,37 @@
+"""What can be learnt of the machine's GPU without CuPy, and without starting CUDA."""
+
+import ctypes
+import os
+import sys
+from pathlib import Path
+
+_LIBRARY = "nvcuda.dll" if sys.platform == "win32" else "libcuda.so.1"
+_DEVICE_FILES = Path("/dev")
+
+
+def cuda_version() -> tuple[int, int] | None:
+    """The newest CUDA that the NVIDIA driver supports, or None when there is no driver."""
+    version = ctypes.c_int(0)
+    try:
+        ctypes.CDLL(_LIBRARY).cuDriverGetVersion(ctypes.byref(version))
+    except (OSError, AttributeError):
+        return None
+    return split_version(version.value) if version.value else None
+
+
+def split_version(number: int) -> tuple[int, int]:
+    """CUDA writes 12.8 as 12080."""
+    return number // 1000, number % 1000 // 10
+
+
+def is_hidden() -> bool:
+    return os.environ.get("CUDA_VISIBLE_DEVICES") in ("", "-1")
+
+
+def has_gpu() -> bool:
+    """Whether this process has been given a GPU. A login node may have the driver alone."""
+    if is_hidden() or cuda_version() is None:
+        return False
+    return sys.platform == "win32" or any(
+        any(_DEVICE_FILES.glob(pattern)) for pattern in ("nvidia[0-9]*", "dxg")
+    )

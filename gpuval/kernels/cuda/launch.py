@@ -1,0 +1,140 @@
+"""Compile the `.cu` files through CuPy and launch them. CuPy checks no argument's type."""
+
+import functools
+import math
+from dataclasses import dataclass
+from importlib import import_module, resources
+from typing import Any
+
+import numpy as np
+
+from gpuval.backend import Array, namespace
+from gpuval.kernels import stream
+from gpuval.kernels.cuda.bands import LANES, RUN, Band
+from gpuval.kernels.stream import Draws
+
+THREADS = 256
+PASS = 8
+"""Orders that a thread of a tile sums at once."""
+SHARED_BYTES = 48 * 1024
+"""What a block may use on every GPU."""
+
+STREAM = "STREAM"
+_BLOCKS_PER_PROCESSOR = 16
+# Eight float32 values are the least that a GPU reads from memory.
+_SMALLEST_TEAM = 8
+
+
+def program(variant: str) -> tuple[str, tuple[str, ...]]:
+    """The source and compiler options of `STREAM` or of one of `bands.TERMS`."""
+    if variant == STREAM:
+        words = {"GAMMA": stream.GAMMA}
+        words |= {f"MULTIPLIER_{i}": word for i, word in enumerate(stream.MULTIPLIERS)}
+        name, macros = "stream.cu", {macro: f"{word}ULL" for macro, word in words.items()}
+    else:
+        sizes = {"THREADS": THREADS, "LANES": LANES, "PASS": PASS, "RUN": RUN, f"TERM_{variant}": 1}
+        name, macros = "sums.cu", {macro: str(size) for macro, size in sizes.items()}
+    source = resources.files(__package__).joinpath(name).read_text("ascii")
+    return source, tuple(f"-D{macro}={value}" for macro, value in macros.items())
+
+
+@functools.cache
+def _kernel(variant: str, name: str) -> Any:
+    """CuPy compiles it for each device on first use, and keeps the result on disk."""
+    source, options = program(variant)
+    return import_module("cupy").RawModule(code=source, options=options).get_function(name)
+
+
+@functools.cache
+def _processors(device: int) -> int:
+    return int(import_module("cupy").cuda.Device(device).attributes["MultiProcessorCount"])
+
+
+def _enough_blocks(like: Array) -> int:
+    """Blocks that fill the device. Each loops over what more there is."""
+    return _BLOCKS_PER_PROCESSOR * _processors(like.device.id)
+
+
+class Shuffles:
+    """The drawn shuffles of any length up to `longest`, on the device that holds `like`."""
+
+    BYTES_PER_INDEX = 12
+
+    def __init__(self, draws: Draws, longest: int, like: Array) -> None:
+        assert draws.seed is not None
+        xp, shape = namespace(like), (len(draws), longest)
+        self._links = xp.empty(shape, dtype=xp.uint32)
+        self._arguments = (
+            *(np.uint64(draws.seed), np.uint64(draws.start), *map(np.int64, shape)),
+            *(xp.zeros(shape, dtype=xp.uint32), self._links),
+        )
+        self._run("link_steps", self._links)
+
+    def at(self, n: int) -> Array:
+        """The orders of `n` items, a row each."""
+        xp = namespace(self._links)
+        orders = xp.empty((len(self._links), n), dtype=xp.uint32)
+        self._run("write_orders", orders, np.int64(n), orders)
+        return orders
+
+    def _run(self, name: str, cells: Array, *more: Any) -> None:
+        blocks = min(math.ceil(cells.size / THREADS), _enough_blocks(cells))
+        _kernel(STREAM, name)((blocks,), (THREADS,), (*self._arguments, *more))
+
+
+@dataclass(frozen=True)
+class _Grid:
+    """Each of `units` tiles or rows has blocks of `width` × THREADS/`width` threads."""
+
+    units: int
+    width: int
+    draws_per_block: int
+    scratch_bytes: int
+
+
+def count(band: Band, orders: Array, shared_bytes: int = SHARED_BYTES) -> Array:
+    """For each series, how many of the orders reach a threshold."""
+    xp, predicted = namespace(orders), band.screen[1]
+    name, grid = ("count_tiles", _tiles(band)) if band.in_tiles else ("count_rows", _rows(band))
+    staged_bytes = predicted.nbytes // len(predicted)
+    if grid.scratch_bytes + staged_bytes <= shared_bytes:
+        name += "_staged"
+    else:
+        staged_bytes = 0
+    counts = xp.zeros(band.rows, dtype=xp.uint64)
+    _launch(name, grid, staged_bytes, band, orders, *band.screen, counts)
+    return counts
+
+
+def add_up(band: Band, orders: Array) -> Array:
+    """The float64 sums, `(draws, series)`."""
+    xp = namespace(orders)
+    sums = xp.empty((len(orders), band.rows), dtype=xp.float64)
+    _launch("sum_rows", _rows(band), 0, band, orders, sums)
+    return sums
+
+
+def _tiles(band: Band) -> _Grid:
+    return _Grid(math.ceil(band.rows / LANES), LANES, THREADS // LANES * PASS, 0)
+
+
+def _rows(band: Band) -> _Grid:
+    """A thread of a team gets about one run of terms."""
+    team = min(max(1 << (band.height // RUN).bit_length(), _SMALLEST_TEAM), THREADS)
+    return _Grid(band.rows, team, THREADS // team, THREADS * 8)
+
+
+def _launch(name: str, grid: _Grid, staged: int, band: Band, orders: Array, *more: Array) -> None:
+    useful = math.ceil(len(orders) / grid.draws_per_block)
+    shares = min(useful, math.ceil(_enough_blocks(orders) / grid.units))
+    # A kernel sees a pointer and no strides.
+    series, x, y, orders = map(
+        namespace(orders).ascontiguousarray, (band.series, band.x, band.y, orders)
+    )
+    sizes = np.int64(band.rows), np.int64(band.height)
+    _kernel(band.term, name)(
+        (grid.units * shares,),
+        (grid.width, THREADS // grid.width),
+        (series, x, y, *sizes, orders, np.int64(len(orders)), np.int64(shares), *more),
+        shared_mem=grid.scratch_bytes + staged,
+    )
