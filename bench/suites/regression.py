@@ -10,6 +10,7 @@ from bench.measure import peak_megabytes, print_table, seconds
 from gpuval import regression
 
 SERIES, PEER_SERIES, ALPHA = 10_000, 500, 0.05
+TURNS = 7
 TIMES, REPLICATES = 4, 3
 FIT_TIMES = np.repeat(np.arange(1.0, 11), 4)
 NEW_TIMES = np.repeat(np.arange(11.0, 11 + TIMES), REPLICATES)
@@ -67,7 +68,9 @@ def compare(name: str, loop: Callable[[np.ndarray, np.ndarray], np.ndarray]) -> 
         return loop(old[:PEER_SERIES], new[:PEER_SERIES])
 
     np.testing.assert_array_equal(ours().to_frame().filter(like="rejected")[:PEER_SERIES], peer())
-    fast, slow = seconds(ours, 7), seconds(peer, warm=False) * SERIES / PEER_SERIES
+    # In turns, so that a busy spell on the machine falls on both.
+    turns = [(seconds(ours, warm=False), seconds(peer, 1, warm=False)) for _ in range(TURNS)]
+    fast, slow = np.min(turns, axis=0) * [1, SERIES / PEER_SERIES]
     return [name, f"{fast:.3f} s", f"{slow:.1f} s", f"{slow / fast:.0f}×"]
 
 

@@ -151,4 +151,4 @@ def _described(shapes: dict[str, tuple[int, ...]]) -> str:
 def _layout(shape: tuple[int, ...], backend: Backend, aligned: labels.Aligned | None) -> Layout:
     """The labels are kept unless plain arrays have added axes to the batch."""
     names = aligned.labels if aligned else None
-    return Layout(shape, backend, names if np.shape(names) == shape else None)
+    return Layout(shape, backend, names if getattr(names, "shape", None) == shape else None)

@@ -29,7 +29,7 @@ class Outputs:
         saved = [self._equation_path(date) for date in dates if self.equation]
         if len({str(path).casefold() for path in saved}) < len(saved):
             raise ValueError("Two forecast dates would be saved to one file. Rename one of them.")
-        for path in saved or [None]:
+        for path in saved or [self.equation]:
             flags = {"--output": self.models, "--predictions": self.predictions, "--save": path}
             check_outputs({flag: given for flag, given in flags.items() if given}, inputs)
 

@@ -1,41 +1,8 @@
-import re
-
 import numpy as np
 import pytest
-import scipy.linalg
 
 from gpuval.backend import to_host
 from gpuval.linalg import least_squares
-
-NINE_DIGITS = ["Longley", "Norris", "Pontius", "NoInt1", "NoInt2"]
-HARDER = ["Filip", "Wampler1", "Wampler2", "Wampler3", "Wampler4", "Wampler5"]
-
-
-def read_nist(path):
-    """X, y, the certified coefficients and whether the model has an intercept."""
-    text = path.read_text()
-    certified = dict(re.findall(r"^\s+B(\d+)\s+(\S+)\s+\S+\s*$", text, re.MULTILINE))
-    table = np.loadtxt(text.splitlines()[60:])
-    y, X = table[:, 0], table[:, 1:]
-    if X.shape[1] == 1:
-        X = X ** np.arange(1, max(map(int, certified)) + 1)
-    return X, y, np.array([float(b) for b in certified.values()]), "0" in certified
-
-
-def digits(estimate, certified):
-    return -np.log10(max(np.max(np.abs(estimate / certified - 1)), 1e-15))
-
-
-@pytest.mark.parametrize("name", NINE_DIGITS + HARDER)
-def test_certified_coefficients(name, data, put):
-    X, y, certified, intercept = read_nist(data / "nist-strd" / f"{name}.dat")
-    fit = least_squares(put(X), put(y), intercept=intercept)
-    design = np.column_stack([np.ones_like(y), X]) if intercept else X
-    scale = np.linalg.norm(design, axis=0)
-    peer = digits(scipy.linalg.lstsq(design / scale, y)[0] / scale, certified)
-    ours = digits(to_host(fit.coefficients), certified)
-    assert to_host(fit.full_rank)
-    assert ours >= (9 if name in NINE_DIGITS else peer - 1)
 
 
 def test_each_member_of_a_batch_is_the_fit_of_its_complete_rows(put):

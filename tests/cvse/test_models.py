@@ -1,6 +1,9 @@
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
+import scipy.linalg
 import xarray as xr
 from statsmodels.regression.linear_model import OLS
 
@@ -8,7 +11,24 @@ from gpuval import cvse
 from gpuval.backend import to_host
 from gpuval.cvse import fitting
 from tests.cvse import plain
-from tests.cvse.test_linalg import NINE_DIGITS, digits, read_nist
+
+NINE_DIGITS = ["Longley", "Norris", "Pontius", "NoInt1", "NoInt2"]
+HARDER = ["Filip", "Wampler1", "Wampler2", "Wampler3", "Wampler4", "Wampler5"]
+
+
+def read_nist(path):
+    """X, y, the certified coefficients and whether the model has an intercept."""
+    text = path.read_text()
+    certified = dict(re.findall(r"^\s+B(\d+)\s+(\S+)\s+\S+\s*$", text, re.MULTILINE))
+    table = np.loadtxt(text.splitlines()[60:])
+    y, X = table[:, 0], table[:, 1:]
+    if X.shape[1] == 1:
+        X = X ** np.arange(1, max(map(int, certified)) + 1)
+    return X, y, np.array([float(b) for b in certified.values()]), "0" in certified
+
+
+def digits(estimate, certified):
+    return -np.log10(max(np.max(np.abs(estimate / certified - 1)), 1e-15))
 
 
 def with_ones(X):
@@ -20,10 +40,14 @@ def refitted(design, y):
     return np.array([design[~k][0] @ np.linalg.lstsq(design[k], y[k])[0] for k in others])
 
 
-@pytest.mark.parametrize("name", NINE_DIGITS)
-def test_regress_gives_certified_coefficients(name, data):
+@pytest.mark.parametrize("name", NINE_DIGITS + HARDER)
+def test_regress_gives_certified_coefficients(name, data, put):
     X, y, certified, intercept = read_nist(data / "nist-strd" / f"{name}.dat")
-    assert digits(cvse.regress(X, y, intercept=intercept).coefficients, certified) >= 9
+    found = to_host(cvse.regress(put(X), put(y), intercept=intercept).coefficients)
+    design = with_ones(X) if intercept else X
+    scale = np.linalg.norm(design, axis=0)
+    peer = digits(scipy.linalg.lstsq(design / scale, y)[0] / scale, certified)
+    assert digits(found, certified) >= (9 if name in NINE_DIGITS else peer - 1)
 
 
 @pytest.mark.parametrize("intercept", [True, False])

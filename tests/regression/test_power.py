@@ -18,7 +18,7 @@ def assert_within_error(found, expected, widen=1):
 
 def test_all_404_cells_of_the_paper(data):
     published = pd.read_csv(data / "hamada-abes-tables.csv")
-    cells = published.merge(paper_tables(n_simulations=30_000, rng=1).to_frame())
+    cells = published.merge(paper_tables(rng=1).to_frame())
     assert len(cells) == 404
     assert (cells["power"] - cells["rejection_rate"]).abs().max() < 0.03
 
@@ -120,6 +120,12 @@ def test_a_plan_for_fitting_data_that_exist_gives_the_papers_three_replicates():
         existing, YEARS[1], sd_ratio=2, power=0.75, max_fitting_replicates=1, rng=0
     )
     assert (plan.validation_replicates, plan.mean_shift_power) == (3, None)
+
+
+def test_a_plan_on_a_device(put):
+    options = {"mean_shift": 3, "n_simulations": 300, "rng": 0}
+    found, expected = smallest_plan(*map(put, YEARS), **options), smallest_plan(*YEARS, **options)
+    assert (found.n_new, found.mean_shift_power) == (expected.n_new, expected.mean_shift_power)
 
 
 def test_a_plan_skips_designs_with_too_few_points():
