@@ -1,18 +1,34 @@
-"""From files to pairs."""
+"""From files to pairs: observations and each model's predictions, joined by series and time."""
 
+from collections import Counter
 from collections.abc import Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from gpuval.tables.files import read_table
+from gpuval.tables import cf_time, names
+from gpuval.tables.files import File, identify
+from gpuval.tables.labels import loose
+from gpuval.tables.matching import OBSERVED, PREDICTED, match
+from gpuval.tables.opening import Opened, open_file
 from gpuval.tables.pairs import Pairs
-from gpuval.tables.ragged import gather
-from gpuval.tables.source import Source
+from gpuval.tables.panel import Panel
+from gpuval.tables.period import settle_times
+from gpuval.tables.ragged import Array
+from gpuval.tables.request import Request
+from gpuval.tables.source import Field, Model, Source, Track
+from gpuval.tables.unpack import STANDARD_INPUT
 
 
-def read_pairs(
+def read_pairs(paths: Sequence[str | Path], **options: Any) -> Pairs:
+    """All the series of `open_pairs`, which takes the same options."""
+    source = open_pairs(paths, **options)
+    return source.read(0, len(source))
+
+
+def open_pairs(
     paths: Sequence[str | Path],
     *,
     observed: str | None = None,
@@ -23,37 +39,156 @@ def read_pairs(
     end: str | None = None,
     missing: Sequence[str | float] = (),
     extra: Sequence[str] = (),
-) -> Pairs:
-    """Read observations and predictions from one long table."""
-    if len(paths) > 1 or start or end:
-        raise ValueError("only one file, over its whole period, can be read")
-    table = read_table(paths[0], missing=missing)
-    truth = str(table.find(observed, ["observed", "obs"], "--observed"))
-    models = [table.column(name, "--predicted") for name in predicted]
-    models = models or [str(table.find(None, ["predicted", "sim"], "--predicted"))]
-    time = table.find_time(time)
-    times = table.times(time) if time else None
-    groups = table.groups(by, times)
-    series, model = np.divmod(np.arange(len(groups) * len(models)), len(models))
-    flat, offsets = gather(groups.offsets, series)
-    rows = groups.rows[flat]
-    values = np.array([table.numbers(name) for name in models])
-    return Pairs(
-        groups.keys.iloc[series].reset_index(drop=True).assign(model=np.array(models)[model]),
-        offsets,
-        table.numbers(truth)[rows],
-        values[np.repeat(model, np.diff(offsets)), rows],
-        None if times is None else times[rows],
-        {name: table.numbers(table.column(name, "the option"))[rows] for name in extra},
-        np.full(len(series), "", dtype=object),
-        table.notes,
-        [f"observed: {truth}", f"predicted: {', '.join(models)}"],
+) -> Source:
+    """One file with both, or observations and then a file per model, to be read in slices.
+
+    Columns that are not named are found if obvious. `extra` names further ones, which come as
+    numbers or as text by what they hold.
+    """
+    request = Request(observed, predicted, by, time, extra, missing, alone=len(paths) == 1)
+    files = _open_all(paths, request)
+    truth = files[0].panels[files[0].values.observed or ""]
+    panels = list(dict.fromkeys(panel for file in files for panel in file.panels.values()))
+    notes = [note for file in files for note in file.values.notes]
+    notes[:0] = [note for panel in panels for note in panel.notes]
+    sides = [side for file in files[not request.alone :] for side in _sides(truth, file, notes)]
+    clocks, time_notes = settle_times(panels, start, end)
+    times = np.unique(np.concatenate(clocks)) if clocks else None
+    ranks = {x: np.searchsorted(times, y) for x, y in zip(panels, clocks, strict=False)}
+    keys, models = _models(files, sides, ranks)
+    if times is not None and truth.calendar and all(x.calendar == truth.calendar for x in panels):
+        times = cf_time.in_calendar(times, truth.calendar)
+    notes += [*time_notes, *_unit_notes(models)]
+    choices = [f"{x.file.name} ({', '.join(x.choices)})" for x in files]
+    notes = list(dict.fromkeys(notes))
+    return Source(keys, models, times, notes, files[0].choices if request.alone else choices)
+
+
+@dataclass(frozen=True, eq=False)
+class _Side:
+    """Predictions that share their rows. `label` is their entry in a column of models, if any."""
+
+    file: Opened
+    fields: list[str]
+    label: str | None
+    pairs: Any
+
+    @property
+    def panel(self) -> Panel:
+        return self.file.panels[self.fields[0]]
+
+
+def _open_all(paths: Sequence[str | Path], request: Request) -> list[Opened]:
+    if not paths or [str(path) for path in paths].count(STANDARD_INPUT) > 1:
+        raise ValueError('Name at least one file, and standard input ("-") at most once.')
+    files = [identify(path) for path in paths]
+    first = open_file(files[0], request)
+    request.wants_observed, request.observed_as = False, first.values.observed
+    if not request.alone:
+        keys = first.panels[first.values.observed or ""].keys
+        request.sites = frozenset(loose(x) for key in keys.columns[:1] for x in keys[key].unique())
+    opened = [first, *(open_file(file, request) for file in files[1:])]
+    request.require_found([file.header for file in opened])
+    return opened
+
+
+def _sides(truth: Panel, file: Opened, notes: list[str]) -> list[_Side]:
+    sides = []
+    for panel in dict.fromkeys(file.panels[field] for field in file.values.predicted):
+        fields = [field for field in file.values.predicted if file.panels[field] is panel]
+        if panel is truth:
+            pairs = panel.keys.copy()
+            pairs[OBSERVED] = pairs[PREDICTED] = np.arange(len(pairs))
+        else:
+            pairs, unmatched = match(truth, panel)
+            notes += unmatched
+        column = next((x for x in pairs if isinstance(x, str) and names.plain(x) == "model"), None)
+        parts = [(None, pairs)] if column is None else pairs.groupby(column, sort=False)
+        sides += [_Side(file, fields, x, y.drop(columns=column or [])) for x, y in parts]
+    return sides
+
+
+def _models(
+    files: list[Opened], sides: list[_Side], ranks: dict[Panel, Array]
+) -> tuple[Any, list[Model]]:
+    keys, positions = _series(sides)
+    field = files[0].values.observed or ""
+    truth = files[0].panels[field]
+    shared = Track(truth, positions[:, OBSERVED].max(axis=0), ranks.get(truth))
+    has_own = any(side.label is not None for side in sides) and "model" in map(
+        names.plain, truth.keys
     )
+    tracks = []
+    for side, own in zip(sides, positions, strict=True):
+        observed = Track(truth, own[OBSERVED], ranks.get(truth)) if has_own else shared
+        predicted = Track(side.panel, own[PREDICTED], ranks.get(side.panel))
+        tracks.append((observed, observed if side.panel is truth else predicted))
+
+    def extra(own: tuple[Track, Track]) -> dict[str, Field]:
+        near = {x.panel: x for pair in [*reversed(tracks), own] for x in pair}
+        return {k: (near[x.panels[y]], y) for x in files for k, y in x.extra.items()}
+
+    called = iter(_model_names(sides, len(files) > 1))
+    return keys, [
+        Model(next(called), (own[0], field), (own[1], name), extra(own))
+        for side, own in zip(sides, tracks, strict=True)
+        for name in side.fields
+    ]
 
 
-def open_pairs(paths: Sequence[str | Path], **options: Any) -> Source:
-    """The series that `read_pairs` would give for these options, to be read a slice at a time."""
-    pairs = read_pairs(paths, **options)
-    models = list(dict.fromkeys(pairs.keys["model"]))
-    sizes = np.diff(pairs.offsets).reshape(-1, len(models)).sum(axis=1)
-    return Source(sizes, models, pairs.notes, pairs.choices, False, pairs)
+def _series(sides: list[_Side]) -> tuple[Any, Array]:
+    """The keys of every series that some model has, and its positions as (side, 2, series)."""
+    table = sides[0].pairs
+    for at, side in enumerate(sides[1:], 1):
+        pairs = side.pairs.rename(columns={x: 2 * at + x for x in (OBSERVED, PREDICTED)})
+        shared = [column for column in pairs if column in table]
+        table = (
+            table.merge(pairs, how="outer", on=shared) if shared else table.merge(pairs, "cross")
+        )
+    numbers = list(range(2 * len(sides)))
+    positions = table[numbers].to_numpy(float).T.reshape(len(sides), 2, -1)
+    firsts = np.nanmin(positions, axis=0)
+    order = np.lexsort([firsts[PREDICTED], firsts[OBSERVED]])
+    keys = table.drop(columns=numbers).iloc[order].fillna("").reset_index(drop=True)
+    keys.columns = list(keys)
+    return keys, np.nan_to_num(positions[..., order], nan=-1).astype(np.int64)
+
+
+def _model_names(sides: list[_Side], own_files: bool) -> list[str]:
+    """The file's stem, the entry in a column of models and the column: as many as are needed."""
+    stems = _stems(list(dict.fromkeys(side.file for side in sides)))
+    called = []
+    for side in sides:
+        for field in side.fields:
+            parts = [] if side.label is None else [side.label]
+            if len(side.file.values.predicted) > 1 or not (own_files or parts):
+                parts.append(field)
+            if len(stems) > 1 or not parts:
+                parts.insert(0, stems[side.file])
+            called.append(":".join(parts))
+    return called
+
+
+def _stems(files: list[Opened]) -> dict[Opened, str]:
+    def with_folder(file: File) -> str:
+        return f"{file.path.absolute().parent.name}/{file.stem}"
+
+    for call in (lambda x: x.stem, with_folder, lambda x: x.path.name, lambda x: x.name):
+        stems = {file: call(file.file) for file in files}
+        [(name, count)] = Counter(stems.values()).most_common(1)
+        if count == 1:
+            return stems
+    raise ValueError(f"{name}: this file of predictions is named twice.")
+
+
+def _unit_notes(models: list[Model]) -> list[str]:
+    notes = []
+    for model in models:
+        units = [track.panel.units.get(field) for track, field in (model.observed, model.predicted)]
+        ours, theirs = (names.plain((x or "").replace("-1", "").replace("day", "d")) for x in units)
+        if ours and theirs and ours != theirs:
+            notes.append(
+                f"The observations are in {units[0]}, but {model.name} is in {units[1]}. "
+                "Nothing is converted."
+            )
+    return notes

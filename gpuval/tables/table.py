@@ -1,70 +1,184 @@
 """Named columns, read as numbers, text or times on request."""
 
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Callable, Iterable, Sequence
+from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
+from gpuval.tables import clock, labels, numbers
+from gpuval.tables.gaps import NO_TEXT, Gaps, sentinels
 from gpuval.tables.groups import Groups
+from gpuval.tables.names import Header
 from gpuval.tables.ragged import Array, offsets_of
+from gpuval.tables.wording import counted, quoted
+
+_TIME_FLAG = "--time"
+_SAMPLE_ROWS, _SAMPLE_COLUMNS = 1000, 100
 
 
-class Table:
-    def __init__(self, frame: Any, name: str, missing: Sequence[str | float] = ()) -> None:
-        self._frame, self._missing = frame, ["", "NA", "NaN", *map(str, missing)]
-        self.name = name
-        self.columns: list[str] = list(frame)
+class Table(Header):
+    """Arrow columns. `notes` grows as they are read, so show it afterwards.
+
+    `usual_mark` is the decimal mark to assume where nothing shows it, and `mark` one that is known.
+    """
+
+    def __init__(
+        self,
+        columns: Iterable[tuple[str, Any]],
+        name: str,
+        where: Callable[[int], str],
+        missing: Sequence[str | float] = (),
+        *,
+        usual_mark: str | None = None,
+        mark: str | None = None,
+    ) -> None:
+        columns = list(columns)
+        self._cells = {column: _simple(cells) for column, cells in columns}
+        super().__init__(name, self._cells)
+        self._repeated = {x for x, count in Counter(x for x, _ in columns).items() if count > 1}
+        self._usual_mark, self._mark = usual_mark, mark
+        self.where, self.missing = where, missing
+        self.missing_words = Gaps(missing).words
         self.notes: list[str] = []
+        self._labels: dict[str, tuple[Array, Array]] = {}
 
     def __len__(self) -> int:
-        return len(self._frame)
+        return len(next(iter(self._cells.values()), ()))
+
+    def note(self, *notes: str) -> None:
+        self.notes += [note for note in notes if note not in self.notes]
 
     def column(self, name: str, flag: str) -> str:
-        for column in self.columns:
-            if column.strip().lower() == name.strip().lower():
-                return column
-        raise ValueError(
-            f'{self.name}: column "{name}" not found. '
-            f"The columns are: {', '.join(self.columns)}. Pass one of them to {flag}."
-        )
+        """The column that the user calls `name`. For --time, that is whatever `times` takes."""
+        if flag == _TIME_FLAG and name not in self.columns and ("," in name or ":" in name):
+            columns, order = clock.time_columns(self, name, "--time COL")
+            return ",".join(columns) + (f":{order}" if order else "")
+        return super().column(name, flag)
 
     def find(
         self, given: str | None, obvious_names: Sequence[str], flag: str, required: bool = True
     ) -> str | None:
-        if given is not None:
-            return self.column(given, flag)
-        found = [column for column in self.columns if column.lower() in obvious_names]
-        return found[0] if found else self.column(obvious_names[0], flag) if required else None
+        found = super().find(given, obvious_names, flag, required and flag != _TIME_FLAG)
+        if flag == _TIME_FLAG and given is None:
+            whole = clock.find_time(self)
+            if whole is not None and (found is None or found in whole.split(",")):
+                return whole
+            return super().find(None, obvious_names, flag, required)
+        return found
 
-    def find_time(self, given: str | None, flag: str = "--time") -> str | None:
+    def find_time(self, given: str | None, skip: Iterable[str] = ()) -> str | None:
         """The time column, or "year,month,day" for a split date: what `times` takes."""
-        return self.find(given, ["date", "time", "year"], flag, required=False)
+        return clock.find_time(self, skip) if given is None else self.column(given, _TIME_FLAG)
+
+    def cells(self, column: str) -> Any:
+        if column in self._repeated:
+            raise ValueError(
+                f"{self.name}: several columns are called {quoted(column)}. Rename all but one."
+            )
+        return self._cells[column]
+
+    def kind(self, column: str) -> Any:
+        return self._cells[column].type
+
+    def holds_numbers(self, column: str) -> bool:
+        if not numbers.is_text(self.kind(column)):
+            return numbers.is_number(self.kind(column))
+        return numbers.mostly_numbers(self.cells(column)[:_SAMPLE_ROWS])
 
     def numbers(self, column: str) -> Array:
-        cells = self._frame[column]
-        return np.array(cells.mask(cells.isin(self._missing)), dtype=np.float64)
+        """The cells as float64, NaN where missing."""
+        gaps = Gaps(self.missing)
+        values = np.array(self.measured(column, gaps))
+        values[sentinels(values)] = np.nan
+        self.note(*gaps.notes(f"{self.name}, column {quoted(column)}"))
+        return values
+
+    def measured(self, column: str, gaps: Gaps, count: bool = True) -> Array:
+        """`numbers`, but with sentinels still in place and the counts left in `gaps`."""
+        cells = self.cells(column)
+        try:
+            found = self.read_numbers(cells)
+        except numbers.Unreadable as error:
+            cell = quoted(labels.label(cells[error.row].as_py()))
+            place = self.where(error.row)
+            raise ValueError(f"{place}: {cell} in column {quoted(column)} {error}") from None
+        if found.remark:
+            self.note(f"{self.name}: {found.remark}")
+        if count:
+            gaps.count(found.values, found.words)
+        return gaps.blank(found.values)
+
+    def read_numbers(self, cells: Any) -> "numbers.Numbers":
+        return numbers.read_numbers(cells, self.missing_words, self._file_mark, self._usual_mark)
+
+    def labelled(self, column: str) -> tuple[Array, Array]:
+        """A code for each cell, and the text of each code."""
+        if column not in self._labels:
+            self._labels[column] = labels.read_labels(self.cells(column))
+        return self._labels[column]
 
     def text(self, column: str) -> Array:
         """The cells as text, "" where missing."""
-        cells = self._frame[column]
-        return np.array(cells.mask(cells.isin(self._missing)).fillna(""), dtype=str)
+        codes, texts = self.labelled(column)
+        absent = NO_TEXT | self.missing_words
+        return np.array(["" if x.casefold() in absent else x for x in texts], dtype=str)[codes]
 
     def times(self, column: str) -> Array:
-        try:
-            return self.numbers(column)
-        except ValueError:
-            return np.array(pd.to_datetime(self._frame[column]), dtype="M8[us]")
+        """datetime64, or float64 for plain numbers such as years. NaT or NaN where missing."""
+        return clock.read_timeline(self, column).of_rows()
 
-    def where(self, row: int) -> str:
-        return f"{self.name}, line {row + 2}"
+    def series(self, by: Sequence[str]) -> tuple[Array, Any]:
+        """Each row's series, numbered in order of first appearance, and a row of keys for each."""
+        read = {x: self.labelled(x) for x in by}
+        codes = labels.combine([codes for codes, _ in read.values()], len(self))
+        first = labels.first_rows(codes)
+        keys = {column: texts[own[first]] for column, (own, texts) in read.items()}
+        return codes, pd.DataFrame(keys, index=range(len(first)))
 
     def groups(self, by: Sequence[str], order: Array | None = None) -> Groups:
         """Sort rows into series. `order` has a value per row to sort by within each."""
-        keys = pd.DataFrame({c: self.text(self.column(c, "--by")) for c in by}, range(len(self)))
-        codes = np.zeros(len(self), int)
-        if by:
-            codes = keys.groupby(list(keys), sort=False).ngroup().to_numpy()
-        rows = np.lexsort([codes] if order is None else [order, codes])
-        offsets = offsets_of(np.bincount(codes))
-        return Groups(keys.iloc[rows[offsets[:-1]]].reset_index(drop=True), rows, offsets)
+        codes, keys = self.series([self.column(name, "--by") for name in by])
+        self.note(*key_notes(self.name, keys))
+        rows = np.argsort(codes, kind="stable") if order is None else np.lexsort([order, codes])
+        return Groups(keys, rows, offsets_of(np.bincount(codes)))
+
+    def _file_mark(self) -> str | None:
+        return self._mark or self._shown_mark
+
+    @cached_property
+    def _shown_mark(self) -> str | None:
+        columns = list(self._cells.values())[:_SAMPLE_COLUMNS]
+        return numbers.shown_mark(cells[:_SAMPLE_ROWS] for cells in columns)
+
+
+def key_notes(name: str, keys: Any) -> list[str]:
+    """Labels that may have split a series by mistake."""
+    notes = []
+    for column in keys:
+        subject = f"{name}, column {quoted(column)}"
+        if alike := labels.lookalikes(keys[column].unique()):
+            both = " and ".join(map(quoted, alike))
+            notes.append(f"{subject}: {both} are kept apart. If they are one, spell them alike.")
+        if empty := int((keys[column] == "").sum()):
+            notes.append(
+                f"{subject}: rows where it is empty make {counted(empty, 'series')} of their own."
+            )
+    return notes
+
+
+def _simple(cells: Any) -> Any:
+    """A chunked array, with categories and bytes as plain text."""
+    cells = cells if isinstance(cells, pa.ChunkedArray) else pa.chunked_array([cells])
+    kind = simple_kind(cells.type)
+    return cells if kind == cells.type else cells.cast(kind)
+
+
+@cache
+def simple_kind(kind: Any) -> Any:
+    kind = kind.value_type if pa.types.is_dictionary(kind) else kind
+    tests = pa.types.is_binary, pa.types.is_large_binary, pa.types.is_string_view
+    return pa.large_string() if any(test(kind) for test in tests) else kind

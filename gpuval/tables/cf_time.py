@@ -1,0 +1,77 @@
+"""CF times, such as "days since 1979-01-01", in any calendar.
+
+A day that real years lack, such as 30 February, is held as an instant within the last second of
+its month. It then sorts into place and matches only the same day in another file.
+"""
+
+import re
+from typing import Any
+
+import numpy as np
+
+from gpuval.tables.ragged import Array
+
+_DAY = 86_400
+_LAST_SECOND = np.timedelta64(1, "s")
+_UNITS = re.compile(r"\s*(\w+?)s?\s+since\s+(-?\d+)-(\d+)(.*)", re.IGNORECASE)
+_NANOSECONDS = re.compile(r"\s*nanoseconds")
+
+
+def is_cf_time(attributes: dict[str, Any]) -> bool:
+    return bool(_UNITS.match(str(attributes.get("units", ""))))
+
+
+def decode(values: Array, attributes: dict[str, Any]) -> tuple[Array, str | None]:
+    """datetime64, and the calendar's name if some of its days are not real."""
+    import cftime
+
+    units, calendar = str(attributes["units"]), str(attributes.get("calendar", "standard")).lower()
+    known = np.isfinite(values) & (values != np.iinfo(np.int64).min)
+    numbers, inverse = np.unique(values[known], return_inverse=True)
+    match = _UNITS.match(units)
+    assert match is not None
+    if _NANOSECONDS.match(units):
+        numbers, units = numbers // 1000, units.replace("nano", "micro")
+    if months := {"month": 1, "year": 12}.get(match[1].lower()):
+        # Months differ in length, so only the month that a value falls in is certain.
+        first = (int(match[2]) - 1970) * 12 + int(match[3]) - 1
+        times, unreal = (
+            (first + np.floor(numbers * months + 1e-3)).astype(int).astype("M8[M]"),
+            False,
+        )
+    else:
+        times, unreal = _encode(cftime.num2date(numbers, units, calendar), values.dtype.kind == "f")
+    decoded = np.full(values.shape, np.datetime64("NaT", "us"))
+    decoded[known] = times[inverse]
+    return decoded, calendar if unreal else None
+
+
+def in_calendar(times: Array, calendar: str) -> Array:
+    """What `decode` gave, as cftime dates."""
+    import cftime
+
+    dates = []
+    for time in times.astype("M8[us]").tolist():
+        day, clock = time.day, time.hour * 3600 + time.minute * 60 + time.second
+        if clock == _DAY - 1 and time.microsecond:
+            beyond, clock = divmod(time.microsecond, _DAY)
+            day += beyond
+        hms = clock // 3600, clock // 60 % 60, clock % 60
+        dates.append(cftime.datetime(time.year, time.month, day, *hms, calendar=calendar))
+    return np.array(dates, object)
+
+
+def _encode(dates: Any, to_the_second: bool) -> tuple[Array, bool]:
+    fields = [
+        (x.year, x.month, x.day, x.hour * 3600 + x.minute * 60 + x.second, x.microsecond)
+        for x in dates
+    ]
+    year, month, day, second, micro = np.array(fields, np.int64).reshape(-1, 5).T
+    # Fractions of a day in floating point miss the second that was meant.
+    micro = np.round(micro, -6) if to_the_second else micro
+    months = ((year - 1970) * 12 + month - 1).astype("M8[M]")
+    start, end = months.astype("M8[us]"), (months + 1).astype("M8[us]")
+    times = start + (((day - 1) * _DAY + second) * 10**6 + micro).astype("m8[us]")
+    beyond = day - (end - start).astype("m8[D]").astype(int)
+    held = end - _LAST_SECOND + (beyond * _DAY + second).astype("m8[us]")
+    return np.where(beyond > 0, held, times), bool((beyond > 0).any())

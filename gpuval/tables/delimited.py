@@ -1,0 +1,210 @@
+"""The cells of a text table, each row with its line number."""
+
+import re
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from pyarrow import csv
+
+from gpuval.tables import limits
+from gpuval.tables.layout import SPACES, Layout, split
+from gpuval.tables.ragged import Array
+from gpuval.tables.wording import Places, counted, quoted, reading
+
+_TOTALS = ("total", "totals", "grand total", "sum")
+_MOST_FOOTER_LINES = 20
+
+
+@dataclass
+class Cells:
+    """An Arrow table of text, with the line that each row starts on."""
+
+    table: Any
+    lines: Array
+    notes: list[str] = field(default_factory=list)
+
+    def drop(self, rows: Array) -> None:
+        if len(rows):
+            keep = np.ones(len(self.lines), bool)
+            keep[rows] = False
+            self.table, self.lines = self.table.filter(keep), self.lines[keep]
+
+    def row(self, at: int) -> list[str]:
+        return [column[at].as_py().strip() for column in self.table.columns]
+
+
+def read_cells(data: bytes, layout: Layout, places: Places) -> Cells:
+    """The rows of data. `places` names the lines of `data`, counted from 0."""
+    start = 0
+    for _ in range(layout.first - 1):
+        start = data.find(b"\n", start) + 1 or len(data)
+    body, separator, width = memoryview(data)[start:], layout.separator, len(layout.names)
+    has_quotes = data.find(b'"', start) >= 0
+    if separator == SPACES:
+        body, separator = memoryview(_with_tabs(data[start:], has_quotes)), "\t"
+    elif has_quotes and separator != "\t":
+        spaced = re.escape(separator.encode()) + rb' +"'
+        body = memoryview(re.sub(spaced, separator.encode() + b'"', body))
+    limits.check_shape(places.name, data.count(b"\n", start), width)
+    with reading(places.name, "a table"):
+        table, odd = _parse(body, separator, width, has_quotes)
+    cells = Cells(table, np.arange(len(table) + len(odd)) + layout.first - 1)
+    texts = _set_aside(cells, odd, has_quotes, separator, places)
+    _add_odd_rows(cells, texts, layout, separator, places)
+    _drop_other_rows(cells, layout, places)
+    return cells
+
+
+def _with_tabs(body: bytes, has_quotes: bool) -> bytes:
+    if has_quotes:
+        fields = re.compile(rb'"[^"\n]*"|[^ \t]+').findall
+        return b"\n".join(b"\t".join(fields(line)) for line in body.split(b"\n"))
+    return b"\n".join(b"\t".join(line.split()) for line in body.split(b"\n"))
+
+
+def _parse(body: Any, separator: str, width: int, has_quotes: bool) -> tuple[Any, dict[int, str]]:
+    """The rows that have `width` cells, and the text of the others by their position."""
+    odd: dict[int, str] = {}
+
+    def set_aside(row: Any) -> str:
+        odd[row.number - 1] = row.text
+        return "skip"
+
+    names = [str(column) for column in range(width)]
+    table = csv.read_csv(
+        pa.BufferReader(pa.py_buffer(body if len(body) else b"\n")),
+        # Only a single thread knows the number of a row.
+        csv.ReadOptions(column_names=names, use_threads=False, block_size=2 * limits.LINE_BYTES),
+        csv.ParseOptions(
+            delimiter=separator,
+            newlines_in_values=has_quotes,
+            ignore_empty_lines=False,
+            invalid_row_handler=set_aside,
+        ),
+        csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string()), check_utf8=False),
+    )
+    return table, odd
+
+
+def _set_aside(
+    cells: Cells, odd: dict[int, str], has_quotes: bool, separator: str, places: Places
+) -> dict[int, str]:
+    """Give the regular rows their lines, and return the others by line."""
+    regular = np.ones(len(cells.lines), bool)
+    regular[list(odd)] = False
+    if has_quotes:
+        breaks = np.zeros(len(regular), int)
+        breaks[list(odd)] = [text.count("\n") for text in odd.values()]
+        unclosed = [row for row, text in odd.items() if "\n" in text]
+        # A cell that holds a whole row has swallowed it.
+        swallowed = rf"\n([^\n]*{re.escape(separator)}){{{min(cells.table.num_columns - 1, 50)}}}"
+        for column in cells.table.columns:
+            inside = pc.count_substring(column, "\n").to_numpy()
+            if inside.any():
+                breaks[regular] += inside
+                found = pc.match_substring_regex(column, swallowed).to_numpy()
+                unclosed += np.flatnonzero(regular)[found][:1].tolist()
+        cells.lines = cells.lines + np.cumsum(breaks) - breaks
+        if unclosed:
+            raise ValueError(
+                f"{places(cells.lines[min(unclosed)])}: a quotation mark opens here and takes in "
+                "the lines below. Close it or remove it."
+            )
+    texts = {int(cells.lines[row]): text for row, text in odd.items()}
+    cells.lines = cells.lines[regular] if odd else cells.lines
+    return texts
+
+
+def _add_odd_rows(
+    cells: Cells, texts: dict[int, str], layout: Layout, separator: str, places: Places
+) -> None:
+    """Rows with too few or too many cells: comments, a footer, or data to fill or to trim."""
+    width, last = (
+        len(layout.names),
+        cells.lines[_filled_rows(cells)].max(initial=-1) if texts else 0,
+    )
+    kept, short, footer = {}, [], []
+    for line, text in texts.items():
+        row = split(text, separator)
+        if not any(row) or text.lstrip().startswith("```") or re.match(r"\s*#(?!\d|N/A)", text):
+            continue
+        is_prose = len(row) == 1 or layout.separator == SPACES
+        if is_prose and line > last >= 0 and not row[0][:1].isdigit():
+            footer.append(line)
+            continue
+        if any(row[width:]) or layout.separator == SPACES or len(footer) > _MOST_FOOTER_LINES:
+            raise _wrong_width(places(line), len(row), layout)
+        if any(layout.names[len(row) :]):
+            short.append(line)
+        kept[line] = separator.join('"' + x.replace('"', '""') + '"' for x in row[:width])
+        kept[line] += separator * (width - len(row))
+    if footer:
+        cells.notes.append(
+            f"{places(footer[0])}: {counted(len(footer), 'line')} of text below the table skipped."
+        )
+    if short:
+        cells.notes.append(
+            f"{places(short[0])}: fewer cells than the header ({counted(len(short), 'row')} in "
+            "all). The last ones are taken as empty: check that the file is complete."
+        )
+    if kept:
+        more, _ = _parse("\n".join(kept.values()).encode(), separator, width, True)
+        lines = np.concatenate([cells.lines, list(kept)])
+        order = np.argsort(lines, kind="stable")
+        cells.table, cells.lines = pa.concat_tables([cells.table, more]).take(order), lines[order]
+
+
+def _wrong_width(place: str, found: int, layout: Layout) -> ValueError:
+    cure = "Put quotes round a cell that holds the separator, such as a number with a comma."
+    if layout.separator == SPACES:
+        cure = "Write NA in empty cells, and put quotes round a cell that holds a space."
+    return ValueError(
+        f"{place}: {counted(found, 'cell')}, but the header has {len(layout.names):,}. {cure}"
+    )
+
+
+def _matching(cells: Cells, wanted: list[str]) -> Array:
+    """The rows that have these cells. Few are left after the first column."""
+    rows = None
+    for column, text in zip(cells.table.columns, wanted, strict=True):
+        column = column if rows is None else column.take(rows)
+        found = np.flatnonzero(pc.equal(pc.ascii_trim_whitespace(column), text).to_numpy())
+        rows = found if rows is None else rows[found]
+        if not len(rows):
+            break
+    return np.asarray(rows)
+
+
+def _filled_rows(cells: Cells) -> Array:
+    return np.delete(np.arange(len(cells.lines)), _matching(cells, [""] * cells.table.num_columns))
+
+
+def _drop_other_rows(cells: Cells, layout: Layout, places: Places) -> None:
+    """Empty rows, the header again where files were joined, comments and a last row of totals."""
+    cells.drop(_matching(cells, [""] * len(layout.names)))
+    cells.drop(_matching(cells, layout.names))
+    first = cells.table.column(0)
+    if pc.any(pc.starts_with(first, "#")).as_py():
+        # "#12" may be a name, and "#N/A" is a spreadsheet's error.
+        pattern = r"^#($|[^A-Z])" if 0 in layout.valued else r"^#($|[\s#-])"
+        comments = np.flatnonzero(pc.match_substring_regex(first, pattern).to_numpy())
+        if len(comments):
+            cells.notes.append(
+                f"{places(cells.lines[comments[0]])}: skipped as a comment "
+                f"({counted(len(comments), 'row')} in all)."
+            )
+        cells.drop(comments)
+    if len(cells.lines) > 2:
+        last = cells.row(len(cells.lines) - 1)
+        at = next((at for at, cell in enumerate(last) if cell), 0)
+        if last[at].casefold().rstrip(":") in _TOTALS and not _names_a_series(cells, at, last[at]):
+            cells.notes.append(f"{places(cells.lines[-1])}: the row {quoted(last[at])} is skipped.")
+            cells.drop(np.array([len(cells.lines) - 1]))
+
+
+def _names_a_series(cells: Cells, column: int, text: str) -> bool:
+    same = pc.equal(pc.ascii_trim_whitespace(cells.table.column(column)), text)
+    return bool(pc.sum(same).as_py() > 1)

@@ -1,0 +1,74 @@
+"""The columns that obviously tell the series of a long table apart."""
+
+import re
+from collections.abc import Sequence
+from itertools import combinations
+
+import numpy as np
+import pandas as pd
+
+from gpuval.tables import labels, names
+from gpuval.tables.ragged import Array
+from gpuval.tables.table import Table
+
+_MOST_CANDIDATES = 6
+_UNDATED_FACETS = ("model", "lead", "leadtime", "horizon", "member", "scenario")
+
+
+def find_sites(table: Table, skip: Sequence[str]) -> list[str]:
+    """The column of site ids, or a latitude and a longitude."""
+    named = table.obvious(names.SITES, skip)
+    named = (
+        named or [x for x in table.columns if re.search(r"(?i)[\W_]id$", x) and x not in skip][:3]
+    )
+    named = [column for column in named if _holds_ids(table, column)]
+    if named:
+        return [max(named, key=lambda column: len(table.labelled(column)[1]))]
+    place = [
+        x for axis in (names.LATITUDES, names.LONGITUDES) for x in table.obvious(axis, skip)[:1]
+    ]
+    return place if len(place) == 2 else []
+
+
+def find_facets(
+    table: Table, by: Sequence[str], time: Sequence[str], skip: Sequence[str]
+) -> list[str]:
+    """The fewest further columns, such as a lead time, that keep times from repeating."""
+    skip = [*skip, *by, *time]
+    if not time:
+        return table.obvious(_UNDATED_FACETS, skip)
+    codes = [table.labelled(x)[0] for x in by] + [labels.distinct(table.cells(x))[0] for x in time]
+    repeats = _repeats(codes)
+    if not repeats:
+        return []
+    candidates = table.obvious([*names.FACETS, *names.SITES], skip)
+    # A column of quality flags must not explain away a few rows that were pasted in twice.
+    if repeats >= len(table) / 4:
+        others = [x for x in table.columns[:50] if x not in skip and x not in candidates]
+        candidates += [x for x in others if not table.holds_numbers(x)]
+    own = {x: table.labelled(x) for x in candidates[:_MOST_CANDIDATES]}
+    for size in (1, 2, 3):
+        left = {x: _repeats(codes + [own[y][0] for y in x]) for x in combinations(own, size)}
+        good = [x for x, count in left.items() if count <= repeats // 100]
+        best = min(good, key=lambda x: np.prod([len(own[y][1]) for y in x]), default=None)
+        if best and np.prod([len(own[x][1]) for x in best]) < len(table):
+            return sorted(best, key=table.columns.index)
+    return []
+
+
+def _holds_ids(table: Table, column: str) -> bool:
+    """Not measurements, nor an "id" that numbers the rows."""
+    head = [labels.label(x) for x in table.cells(column)[:100].to_pylist()]
+    if all(re.fullmatch(r"-?\d+\.\d+|", x) for x in head) and len(set(head)) > len(head) / 2:
+        return False
+    return names.bare(column) != "id" or len(table.labelled(column)[1]) < len(table)
+
+
+def _repeats(columns: list[Array]) -> int:
+    first, last = labels.combine(columns[:-1], len(columns[0])), columns[-1]
+    both = first.astype(np.int64) * (int(last.max()) + 1) + last
+    if both.max() < 16 * len(both):
+        seen = np.zeros(both.max() + 1, bool)
+        seen[both] = True
+        return len(both) - int(np.count_nonzero(seen))
+    return len(both) - len(pd.unique(both))

@@ -1,0 +1,113 @@
+"""From a file to its panels."""
+
+from dataclasses import dataclass
+
+from gpuval.tables.cube import Cube, open_cube
+from gpuval.tables.cube_panel import CubePanel
+from gpuval.tables.files import File, whole_table
+from gpuval.tables.held import LongPanel, transposed_panel, wide_panel
+from gpuval.tables.names import Header
+from gpuval.tables.panel import Panel
+from gpuval.tables.parquet import Parquet
+from gpuval.tables.parquet_panels import LongParquetPanel, WideParquetPanel
+from gpuval.tables.request import Request
+from gpuval.tables.roles import Long, Roles, Wide, find_roles
+from gpuval.tables.table import Table
+from gpuval.tables.values import Candidates, Values, not_obvious, pick_values
+from gpuval.tables.wording import quoted
+
+
+@dataclass(frozen=True, eq=False)
+class Opened:
+    """`panels` has the panel of each field, and `extra` the field of each further name."""
+
+    file: File
+    header: Header
+    panels: dict[str, Panel]
+    values: Values
+    extra: dict[str, str]
+    choices: list[str]
+
+
+def open_file(file: File, request: Request) -> Opened:
+    if file.kind == "parquet":
+        return _from_parquet(file, request)
+    if file.kind == "stream":
+        return _from_table(file, whole_table(file, request.missing), request)
+    with open_cube(file.path, file.name) as cube:
+        time = _time_variable(cube, request)
+        if time is None or _is_a_table(cube, time):
+            return _from_table(file, cube.table(request.missing), request)
+        return _from_cube(file, cube, time, request)
+
+
+def _from_table(file: File, table: Table, request: Request, roles: Roles | None = None) -> Opened:
+    roles = roles or find_roles(table, request)
+    if isinstance(roles.shape, Long):
+        return _opened(file, table, LongPanel(table, roles.shape), roles)
+    if isinstance(roles.shape, Wide):
+        return _opened(file, table, wide_panel(table, roles.shape), roles)
+    return _opened(file, table, transposed_panel(table, roles.shape), roles)
+
+
+def _from_parquet(file: File, request: Request) -> Opened:
+    store = Parquet(file.path, file.name, request.missing)
+    roles = find_roles(head := store.head(), request)
+    if isinstance(roles.shape, Long):
+        return _opened(file, head, LongParquetPanel(store, roles.shape, request.missing), roles)
+    if isinstance(roles.shape, Wide):
+        return _opened(file, head, WideParquetPanel(store, roles.shape, request.missing), roles)
+    return _from_table(file, store.whole(), request, roles)
+
+
+def _opened(file: File, table: Table, panel: Panel, roles: Roles) -> Opened:
+    panels = dict.fromkeys([*roles.values.columns, *roles.extra.values()], panel)
+    header = Header(table.name, table.columns)
+    return Opened(file, header, panels, roles.values, roles.extra, roles.choices)
+
+
+def _time_variable(cube: Cube, request: Request) -> str | None:
+    is_split = request.time is not None and "," in request.time
+    given = request.resolve(cube, "--time", [request.time] if request.time and not is_split else [])
+    time = next(iter(given.values()), None) or (None if is_split else cube.find_time())
+    if time is not None and time not in cube.variables:
+        raise ValueError(
+            f"{cube.name}: the dimension {quoted(time)} has no coordinate. Give it its times."
+        )
+    return time
+
+
+def _is_a_table(cube: Cube, time: str) -> bool:
+    """Whether series lie end to end along one dimension, or each has times of its own."""
+    dimensions = cube.variables[time].dims
+    sites = cube.ids(dimensions) if dimensions != (time,) else None
+    return len(dimensions) != 1 or bool(cube.ragged()) or sites not in (None, *dimensions)
+
+
+def _from_cube(file: File, cube: Cube, time: str, request: Request) -> Opened:
+    extra, along = request.extra_in(cube), cube.variables[time].dims[0]
+    timed = [x for x, y in cube.variables.items() if along in y.dims and y.dtype.kind in "iufb"]
+    free = [x for x in timed if x not in {time, *cube.coordinates, *extra.values()}]
+    values = pick_values(Candidates(cube, free, lambda _: True), request)
+    if values is None:
+        raise not_obvious(cube, "--observed" if request.wants_observed else "--predicted")
+    shapes: dict[frozenset[str], list[str]] = {}
+    for name in dict.fromkeys(values.columns):
+        if name not in timed:
+            raise ValueError(f"{cube.name}: {quoted(name)} does not hold numbers along {time}.")
+        shapes.setdefault(frozenset(cube.variables[name].dims), []).append(name)
+    for name in (x for x in extra.values() if x not in values.columns):
+        own = set(cube.variables[name].dims) if name in cube.variables else {""}
+        if not (homes := [fields for shape, fields in shapes.items() if own <= shape]):
+            raise ValueError(f"{cube.name}: {quoted(name)} has other dimensions than the values.")
+        homes[0].append(name)
+    panels: dict[str, Panel] = {}
+    labels: dict[str, None] = {}
+    for fields in shapes.values():
+        panel = CubePanel(cube, file.path, time, fields, request)
+        panels |= dict.fromkeys(fields, panel)
+        labels |= dict.fromkeys(x or "position" for x in panel.sources.values())
+    choices = [*values.choices, *[f"by: {', '.join(labels)}"] * bool(labels), f"time: {time}"]
+    header = Header(cube.name, cube.columns)
+    header.noun = cube.noun
+    return Opened(file, header, panels, values, extra, choices)

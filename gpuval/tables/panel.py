@@ -1,0 +1,147 @@
+"""The series of one file, whatever its shape: their keys, their times and their values."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from gpuval.tables.clock import Timeline
+from gpuval.tables.dates import show_time
+from gpuval.tables.gaps import Gaps
+from gpuval.tables.ragged import Array, gather, offsets_of
+from gpuval.tables.wording import counted, quoted
+
+
+@dataclass(frozen=True, eq=False)
+class Rows:
+    """Some series end to end, each in order of time. `steps` are places in the panel's `times`."""
+
+    offsets: Array
+    steps: Array | None
+    fields: dict[str, Array]
+
+    def take(self, series: Array) -> "Rows":
+        """Series by position. −1 gives one that is empty."""
+        count = len(self.offsets) - 1
+        if len(series) == count and (series == np.arange(count)).all():
+            return self
+        padded = np.append(self.offsets, self.offsets[-1])
+        rows, offsets = gather(padded, np.where(series < 0, count, series))
+        steps = None if self.steps is None else self.steps[rows]
+        return Rows(offsets, steps, {name: x[rows] for name, x in self.fields.items()})
+
+
+class Panel(ABC):
+    """Call `restrict` once. After that, `read` changes nothing and may be called from any thread.
+
+    keys: a DataFrame of text with a row per series. counts: at least each one's number of rows.
+    times: the distinct times in order, or None. offset: their clock's seconds ahead of UTC.
+    calendar: its CF name, if it has days that real years lack.
+    unlabelled: the key columns that only count positions.
+    suspects: for each field, the values that look like codes for missing.
+    """
+
+    lazy = False
+    counts: Array
+
+    def __init__(self, name: str, keys: Any, timeline: Timeline | None) -> None:
+        self.name, self.keys = name, keys
+        self.times = None if timeline is None else timeline.times
+        self.offset = None if timeline is None else timeline.offset
+        self.calendar: str | None = None
+        self.unlabelled: set[str] = set()
+        self.suspects: dict[str, list[float]] = {}
+        self.units: dict[str, str] = {}
+        self.notes: list[str] = []
+
+    @abstractmethod
+    def restrict(self, window: range | None) -> None:
+        """Keep these places in `times`. None is for a panel without times."""
+
+    @abstractmethod
+    def read(self, series: Array) -> Rows:
+        """Distinct series in rising order. Sentinels are still in the values."""
+
+    def record(self, field: str, gaps: Gaps, subject: str) -> None:
+        self.notes += gaps.notes(f"{self.name}, {subject}")
+        self.suspects[field] = gaps.suspects()
+
+    def note_undated(self, count: int, place: str) -> None:
+        self.notes.append(f"{place}: there is no time. Left out: {counted(count, 'row')}.")
+
+
+class DensePanel(Panel):
+    """Every series has a value at each stored time. `rows` is those kept, in order of time."""
+
+    def __init__(
+        self,
+        name: str,
+        keys: Any,
+        timeline: Timeline | None,
+        length: int,
+        where: Callable[[int], str],
+        fields: list[str],
+    ) -> None:
+        super().__init__(name, keys, timeline)
+        self._steps = None if timeline is None else timeline.steps
+        self._where, self._fields = where, fields
+        self.length, self.rows = length, np.arange(length)
+        if self._steps is not None and len(undated := np.flatnonzero(self._steps < 0)):
+            self.note_undated(len(undated), where(int(undated[0])))
+
+    @abstractmethod
+    def block(self, field: str, series: Array) -> Array:
+        """The values of these series at `rows`, as (series, rows)."""
+
+    def restrict(self, window: range | None) -> None:
+        if window is not None and self._steps is not None:
+            kept = np.flatnonzero((self._steps >= window.start) & (self._steps < window.stop))
+            self.rows = kept[np.argsort(self._steps[kept], kind="stable")]
+            self._steps = self._steps[self.rows]
+            for at in np.flatnonzero(np.diff(self._steps) == 0)[:1]:
+                places = [self._where(int(row)) for row in self.rows[at : at + 2]]
+                raise repeated_time(self, None, int(self._steps[at]), places)
+        self.counts = np.full(len(self.keys), len(self.rows))
+
+    def read(self, series: Array) -> Rows:
+        steps = None if self._steps is None else np.tile(self._steps, len(series))
+        fields = {field: self.block(field, series).ravel() for field in self._fields}
+        return Rows(offsets_of(self.counts[series]), steps, fields)
+
+
+def sort_rows(
+    panel: Panel,
+    series: Array,
+    codes: Array,
+    steps: Array | None,
+    fields: dict[str, Array],
+    where: Callable[[int], str],
+) -> Rows:
+    """The rows of a long table by series and time. `codes` are positions in `series`."""
+    offsets = offsets_of(np.bincount(codes, minlength=len(series)))
+    if steps is None:
+        order = np.argsort(codes, kind="stable")
+        return Rows(offsets, None, {name: x[order] for name, x in fields.items()})
+    rank = codes.astype(np.int64) * (int(steps.max(initial=0)) + 1) + steps
+    if (rank[1:] > rank[:-1]).all():
+        return Rows(offsets, steps, fields)
+    order = np.argsort(rank)
+    ranked = rank[order]
+    for at in np.flatnonzero(ranked[1:] == ranked[:-1])[:1]:
+        rows = np.flatnonzero(rank == ranked[at])[:2]
+        key = panel.keys.iloc[series[codes[rows[0]]]]
+        raise repeated_time(panel, key, int(steps[rows[0]]), [where(int(row)) for row in rows])
+    return Rows(offsets, steps[order], {name: x[order] for name, x in fields.items()})
+
+
+def repeated_time(panel: Panel, key: Any, step: int, places: list[str]) -> ValueError:
+    assert panel.times is not None
+    names = [] if key is None else [f"{name} {quoted(value)}" for name, value in key.items()]
+    first = places[0].removeprefix(f"{panel.name}, ")
+    return ValueError(
+        f"{places[1]}: the time {show_time(panel.times[step])} is repeated"
+        f"{' for ' * bool(names)}{', '.join(names)} (first at {first}). If these are different "
+        "series, pass the columns that tell them apart to --by. If not, remove or combine them."
+    )

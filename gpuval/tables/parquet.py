@@ -1,0 +1,174 @@
+"""A Parquet file or a folder of them, read a few columns and rows at a time."""
+
+from bisect import bisect_right
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+from urllib.parse import unquote
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from gpuval.tables.table import Table, simple_kind
+from gpuval.tables.wording import reading
+
+BATCH_ROWS = 2**16
+_BUFFER_BYTES = 2**16
+
+
+@dataclass(frozen=True)
+class _Part:
+    """`fixed` holds the columns that folders such as site=01030500 stand for."""
+
+    source: Path | bytes
+    name: str
+    fixed: dict[str, str]
+
+    def open(self) -> Any:
+        source = pa.BufferReader(self.source) if isinstance(self.source, bytes) else self.source
+        # Without a buffer, each column of a row group is read whole, however large.
+        return pq.ParquetFile(source, buffer_size=_BUFFER_BYTES, pre_buffer=False)
+
+
+class Parquet:
+    """Holds no open file, so it can be sent to a worker."""
+
+    def __init__(self, source: Path | bytes, name: str, missing: Sequence[str | float]) -> None:
+        self.name, self._missing = name, missing
+        self._parts = _parts(source, name)
+        self.kinds: dict[str, Any] = {}
+        self._starts = [0]
+        for part in self._parts:
+            with reading(part.name, "Parquet"), part.open() as file:
+                self._starts.append(self._starts[-1] + file.metadata.num_rows)
+                kinds = {field.name: simple_kind(field.type) for field in file.schema_arrow}
+                kinds |= dict.fromkeys(_counters(file), pa.int64())
+            self._learn(dict.fromkeys(part.fixed, pa.string()) | kinds)
+        if not len(self):
+            raise ValueError(f"{name}: there are no rows of data in it.")
+
+    def __len__(self) -> int:
+        return self._starts[-1]
+
+    def where(self, row: int) -> str:
+        at = bisect_right(self._starts, row) - 1
+        return f"{self._parts[at].name}, row {row - self._starts[at] + 1}"
+
+    def table(self, columns: dict[str, Any], rows: Any) -> Table:
+        """Columns as a table. `rows` has the number of each row in the whole."""
+
+        def where(row: int) -> str:
+            return self.where(int(rows[row]))
+
+        return Table(columns.items(), self.name, where, self._missing, mark=".")
+
+    def whole(self) -> Table:
+        batches = [columns for _, columns in self.batches([list(self.kinds)])]
+        columns = {x: pa.chunked_array([batch[x] for batch in batches]) for x in self.kinds}
+        return self.table(columns, range(len(self)))
+
+    def head(self) -> Table:
+        return _Head(self, self._missing)
+
+    def batches(
+        self, column_sets: Sequence[Sequence[str]], start: int = 0, stop: int | None = None
+    ) -> Iterator[tuple[range, dict[str, Any]]]:
+        """Each set of columns in batches that cover rows `start:stop`, with the rows of each."""
+        stop = len(self) if stop is None else stop
+        for part, first, last in zip(self._parts, self._starts, self._starts[1:], strict=False):
+            if max(first, start) < min(last, stop):
+                with reading(part.name, "Parquet"), part.open() as file:
+                    for rows, batch in self._read(
+                        part, file, column_sets, start - first, stop - first
+                    ):
+                        yield range(first + rows.start, first + rows.stop), batch
+
+    def _read(
+        self, part: _Part, file: Any, column_sets: Sequence[Sequence[str]], start: int, stop: int
+    ) -> Iterator[tuple[range, dict[str, Any]]]:
+        stored, counters = set(file.schema_arrow.names), _counters(file)
+        sizes = (file.metadata.row_group(at).num_rows for at in range(file.num_row_groups))
+        edges = np.cumsum([0, *sizes])
+        groups = np.flatnonzero((edges[1:] > start) & (edges[:-1] < stop)).tolist()
+
+        def column(batch: Any, name: str, rows: range) -> Any:
+            if name in stored:
+                return batch.column(name).cast(self.kinds[name])
+            if name in counters:
+                return pa.array(counters[name][rows.start : rows.stop], self.kinds[name])
+            return pa.repeat(pa.scalar(part.fixed.get(name)), len(rows)).cast(self.kinds[name])
+
+        for names in column_sets:
+            row, present = int(edges[groups[0]]), [x for x in dict.fromkeys(names) if x in stored]
+            for batch in file.iter_batches(BATCH_ROWS, groups, present, use_threads=False):
+                rows = range(row, row := row + batch.num_rows)
+                if row > start:
+                    yield rows, {name: column(batch, name, rows) for name in names}
+                if row >= stop:
+                    break
+
+    def _learn(self, kinds: dict[str, Any]) -> None:
+        """Files of one folder may hold a column as whole numbers here and as floats there."""
+        for name, kind in kinds.items():
+            if self.kinds.setdefault(name, kind) != kind:
+                both = [pa.schema([(name, x)]) for x in (self.kinds[name], kind)]
+                try:
+                    self.kinds[name] = pa.unify_schemas(both, promote_options="permissive")[0].type
+                except pa.ArrowException:
+                    self.kinds[name] = pa.large_string()
+
+
+class _Head(Table):
+    """The first rows. A column is read only if its cells are asked for, as there may be many."""
+
+    def __init__(self, store: Parquet, missing: Sequence[str | float]) -> None:
+        super().__init__([], store.name, store.where, missing, mark=".")
+        self.columns, self._store = list(store.kinds), store
+
+    def __len__(self) -> int:
+        return min(len(self._store), BATCH_ROWS)
+
+    def kind(self, column: str) -> Any:
+        return self._store.kinds[column]
+
+    def cells(self, column: str) -> Any:
+        if column not in self._cells:
+            chunks = [batch[column] for _, batch in self._store.batches([[column]], 0, len(self))]
+            self._cells[column] = pa.chunked_array(chunks)[: len(self)]
+        return self._cells[column]
+
+
+def _parts(source: Path | bytes, name: str) -> list[_Part]:
+    if isinstance(source, bytes):
+        return [_Part(source, name, {})]
+    if not source.is_dir():
+        return [_Part(source.absolute(), name, {})]
+    parts = []
+    for path in sorted(source.rglob("*")):
+        inner = path.relative_to(source)
+        is_hidden = any(x.startswith((".", "_")) and "=" not in x for x in inner.parts)
+        if path.is_file() and not is_hidden and _is_parquet(path):
+            pairs = (folder.split("=", 1) for folder in inner.parts[:-1] if "=" in folder)
+            fixed = {unquote(key): unquote(value) for key, value in pairs}
+            parts.append(_Part(path.absolute(), str(Path(name) / inner), fixed))
+    if not parts:
+        raise ValueError(f"{name}: this folder is not Zarr and holds no Parquet. Name a file.")
+    return parts
+
+
+def _is_parquet(path: Path) -> bool:
+    with path.open("rb") as stream:
+        return path.suffix.lower() in (".parquet", ".pq") or stream.read(4) == b"PAR1"
+
+
+def _counters(file: Any) -> dict[str, range]:
+    """pandas stores an index of evenly spaced years as its ends alone."""
+    indexes = (file.schema_arrow.pandas_metadata or {}).get("index_columns", [])
+    ranges = {
+        str(index["name"]): range(index["start"], index["stop"], index["step"])
+        for index in indexes
+        if isinstance(index, dict) and index.get("name")
+    }
+    return {name: x for name, x in ranges.items() if len(x) == file.metadata.num_rows}

@@ -1,0 +1,167 @@
+"""The shape of a table, and the part that each of its columns plays."""
+
+import re
+from collections import defaultdict
+from dataclasses import dataclass
+
+from gpuval.tables import dates, names
+from gpuval.tables.clock import time_columns
+from gpuval.tables.grouping import find_facets, find_sites
+from gpuval.tables.labels import loose
+from gpuval.tables.request import Request
+from gpuval.tables.table import Table
+from gpuval.tables.values import Candidates, Values, named_values, not_obvious, pick_values
+from gpuval.tables.wording import counted, listed
+
+
+@dataclass(frozen=True)
+class Long:
+    """A row per series and time."""
+
+    by: list[str]
+    time: str | None
+    values: list[str]
+    extra: list[str]
+
+
+@dataclass(frozen=True)
+class Wide:
+    """A row per time. `columns` has, for each field, the column of each of the `series`."""
+
+    key: str
+    series: list[str]
+    time: str | None
+    columns: dict[str, list[str]]
+    extra: list[str]
+
+
+@dataclass(frozen=True)
+class Transposed:
+    """A row per series, and a column per time."""
+
+    by: list[str]
+    field: str
+    columns: list[str]
+
+
+@dataclass(frozen=True)
+class Roles:
+    """`extra` has the field for each further column that was asked for."""
+
+    shape: Long | Wide | Transposed
+    values: Values
+    extra: dict[str, str]
+    choices: list[str]
+
+
+def find_roles(table: Table, request: Request) -> Roles:
+    by, extra = _given_by(table, request), request.extra_in(table)
+    named = named_values(Candidates(table, [], table.holds_numbers), request).columns
+    time = _time(table, request, [*by, *named])
+    dating = time_columns(table, time)[0] if time else []
+    is_given = bool(by)
+    by = by or find_sites(table, [*dating, *named])
+    taken = {*by, *dating, *extra.values()}
+    candidates = Candidates(
+        table, [x for x in table.columns if x not in taken], table.holds_numbers
+    )
+    dated = [f"time: {time or 'none, so rows are taken in their order'}"]
+    if not named and not time and not request.alone and (across := _transposed(table, by, request)):
+        return across
+    wide = None if by or named else _wide(candidates, request, time, list(extra.values()), False)
+    values = None if wide else pick_values(candidates, request)
+    if values is None:
+        wide = wide or (
+            None if by else _wide(candidates, request, time, list(extra.values()), True)
+        )
+        if wide is None:
+            raise not_obvious(table, "--observed" if request.wants_observed else "--predicted")
+        shape, values = wide
+        series = f"a column per series: {listed(shape.series, 3)}"
+        return Roles(shape, values, extra, [*values.choices * request.alone, series, *dated])
+    if not is_given:
+        by += find_facets(table, by, dating, values.columns)
+    grouped = [f"by: {', '.join(by)}"] * bool(by)
+    long = Long(by, time, values.columns, list(extra.values()))
+    return Roles(long, values, extra, [*values.choices, *grouped, *dated])
+
+
+def _given_by(table: Table, request: Request) -> list[str]:
+    """The columns of --by. The site may go by another name in this one of several files."""
+    found = request.resolve(table, "--by", request.by)
+    lacks_site = any(names.bare(x) in names.SITES and x not in found for x in request.by)
+    sites = find_sites(table, list(found.values())) if found and lacks_site else []
+    return list(dict.fromkeys([*sites, *found.values()]))
+
+
+def _time(table: Table, request: Request, skip: list[str]) -> str | None:
+    if request.time is not None:
+        try:
+            time = table.find_time(request.time)
+            request.found.add(("--time", request.time))
+            return time
+        except ValueError:
+            if request.alone:
+                raise
+    return table.find_time(None, skip)
+
+
+def _wide(
+    candidates: Candidates, request: Request, time: str | None, extra: list[str], last_resort: bool
+) -> tuple[Wide, Values] | None:
+    """A column per series, if their names show it or nothing else is left."""
+    if request.alone:
+        return _paired(candidates, request, time, extra)
+    field = "observed" if request.wants_observed else "predicted"
+    marked = candidates.marked(names.OBSERVED if request.wants_observed else names.PREDICTED)
+    rests = [rest for _, rest in marked.values()]
+    if len(set(rests)) == len(rests) > 1 and all(rests):
+        series = dict(zip(rests, marked, strict=True))
+    else:
+        series = {column: column for column in candidates.numeric()}
+    is_known = any(loose(name) in request.sites for name in series)
+    if not is_known and not (last_resort and len(series) > 1):
+        return None
+    used = set(series.values())
+    skipped = [column for column in candidates.free if column not in used]
+    notes = [f"{candidates.header.name}: not taken as series: {listed(skipped)}."] * bool(skipped)
+    key = request.name_for_series()
+    values = Values(field, [], notes) if request.wants_observed else Values(None, [field], notes)
+    return Wide(key, list(series), time, {field: list(series.values())}, extra), values
+
+
+def _paired(
+    candidates: Candidates, request: Request, time: str | None, extra: list[str]
+) -> tuple[Wide, Values] | None:
+    """Columns such as Elk_obs, Elk_sim, Oak_obs, Oak_sim."""
+    observed = {rest: x for x, (_, rest) in candidates.marked(names.OBSERVED).items() if rest}
+    models: dict[str, dict[str, str]] = defaultdict(dict)
+    for column, (word, rest) in candidates.marked(names.PREDICTED).items():
+        models[word][rest] = column
+    models = {word: x for word, x in models.items() if set(x) & set(observed)}
+    series = [name for name in observed if models and all(name in x for x in models.values())]
+    if len(series) < 2:
+        return None
+    columns = {
+        field: [x[name] for name in series] for field, x in {"observed": observed, **models}.items()
+    }
+    used = {column for x in columns.values() for column in x}
+    unused = [column for column in candidates.numeric() if column not in used]
+    note = f"{candidates.header.name}: without a partner, so not scored: {listed(unused)}."
+    values = Values("observed", list(models), [note] * bool(unused))
+    return Wide(request.name_for_series(), series, time, columns, extra), values
+
+
+def _transposed(table: Table, by: list[str], request: Request) -> Roles | None:
+    columns = [x for x in table.columns if re.fullmatch(r"[12]\d{3}", x) or _is_spelled_date(x)]
+    if len(columns) < max(2, len(table.columns) / 2):
+        return None
+    by = by or [x for x in table.columns if x not in columns][:1]
+    field = "observed" if request.wants_observed else "predicted"
+    values = Values(field, []) if request.wants_observed else Values(None, [field])
+    choices = [f"by: {', '.join(by)}", f"time: the names of {counted(len(columns), 'column')}"]
+    return Roles(Transposed(by, field, columns), values, {}, choices)
+
+
+def _is_spelled_date(name: str) -> bool:
+    return not name.isdigit() and dates.is_date(name)

@@ -1,0 +1,101 @@
+"""A table from text: CSV, TSV, columns between spaces, and USGS RDB."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from gpuval.tables import names
+from gpuval.tables.delimited import Cells, read_cells
+from gpuval.tables.labels import label
+from gpuval.tables.layout import Layout, find_layout
+from gpuval.tables.table import Table
+from gpuval.tables.wording import Places
+
+# The line below an RDB header gives each column's width and type, such as "5s 15s 20d 14n".
+_RDB_TYPES = re.compile(rb"\n\d*[sdnSDN](?:\t\d*[sdnSDN])+\t?(?=\n|$)")
+_RDB_START = re.compile(rb"(?:#.*\n|\s*\n)*+.*\t.*\n\d+[sdnSDN]\t\d+[sdnSDN]\b")
+_USUAL_DECIMAL_MARK = {",": ".", ";": ","}
+
+
+def text_table(
+    data: bytes, places: Places, missing: Sequence[str | float], separator: str | None = None
+) -> Table:
+    """`data` is UTF-8 with "\\n" line endings."""
+    if _RDB_START.match(data):
+        header, cells = _rdb(data, places)
+        separator = "\t"
+    else:
+        layout = find_layout(data, places.name, separator, places.unit)
+        header, separator = layout.names, layout.separator
+        cells = read_cells(data, layout, places)
+        cells.notes[:0] = layout.notes
+    if not len(cells.lines):
+        raise ValueError(f"{places.name}: there is a header, but no rows of data below it.")
+    table = Table(
+        _named(header, cells.table.columns),
+        places.name,
+        _places_of(cells.lines, places),
+        missing,
+        usual_mark=_USUAL_DECIMAL_MARK.get(separator),
+    )
+    table.notes += cells.notes
+    return table
+
+
+def _places_of(lines: Any, places: Places) -> Places:
+    if lines[-1] - lines[0] == len(lines) - 1:
+        return replace(places, first=places.first + int(lines[0]))
+    return replace(places, numbers=lines + places.first)
+
+
+def _named(header: list[str], columns: list[Any]) -> list[tuple[str, Any]]:
+    """Columns without a name are dropped if they are empty or only number the rows."""
+    return [
+        (" ".join(label(name).split()) or f"column {at + 1}", column)
+        for at, (name, column) in enumerate(zip(header, columns, strict=True))
+        if name or not (_is_empty(column) or (at == 0 and _numbers_rows(column)))
+    ]
+
+
+def _is_empty(column: Any) -> bool:
+    return bool(pc.all(pc.equal(pc.ascii_trim_whitespace(column), "")).as_py())
+
+
+def _numbers_rows(column: Any) -> bool:
+    head = column[:100].to_pylist()
+    return any(head == [str(first + at) for at in range(len(head))] for first in (0, 1))
+
+
+def _rdb(data: bytes, places: Places) -> tuple[list[str], Cells]:
+    """Each site has a header of its own. Columns are stacked by what they measure."""
+    marks = list(_RDB_TYPES.finditer(data))
+    starts = [data.rfind(b"\n", 0, mark.start()) + 1 for mark in marks]
+    blocks, line, counted_to = [], 0, 0
+    for mark, start, stop in zip(marks, starts, [*starts[1:], len(data)], strict=True):
+        line, counted_to = line + data.count(b"\n", counted_to, start), start
+        header = data[start : mark.start()].decode().split("\t")
+        layout = Layout("\t", header, 3, frozenset(), [])
+        block = read_cells(data[start:stop], layout, replace(places, first=places.first + line))
+        block.table = block.table.rename_columns(_shared_names(header, len(marks) > 1))
+        block.lines += line
+        blocks.append(block)
+    table = pa.concat_tables([block.table for block in blocks], promote_options="default")
+    columns = {name: pc.fill_null(table[name], "") for name in table.column_names}
+    if {"datetime", "tz_cd"} <= set(columns):
+        columns["datetime"] = pc.binary_join_element_wise(
+            columns["datetime"], columns.pop("tz_cd"), " "
+        )
+    lines = np.concatenate([block.lines for block in blocks])
+    return list(columns), Cells(pa.table(columns), lines, [x for b in blocks for x in b.notes])
+
+
+def _shared_names(header: list[str], several_sites: bool) -> list[str]:
+    short = [names.without_series_number(name) if several_sites else name for name in header]
+    counts = Counter(short)
+    return [new if counts[new] == 1 else old for old, new in zip(header, short, strict=True)]

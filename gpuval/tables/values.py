@@ -1,0 +1,132 @@
+"""Which columns or variables hold the observations and the predictions."""
+
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+
+from gpuval.tables import names
+from gpuval.tables.names import Header
+from gpuval.tables.request import Request
+from gpuval.tables.wording import listed, quoted
+
+_NOT_A_VALUE = re.compile(
+    r"(^|[\W_])(flags?|cd|qc|quality|code|id|date|time|count|err|error|sd|std|bnds|bounds)($|[\W_])",
+    re.IGNORECASE,
+)
+
+
+@dataclass(frozen=True)
+class Values:
+    observed: str | None
+    predicted: list[str]
+    notes: list[str] = field(default_factory=list)
+
+    @property
+    def columns(self) -> list[str]:
+        return [*filter(None, [self.observed]), *self.predicted]
+
+    @property
+    def choices(self) -> list[str]:
+        observed = [f"observed: {self.observed}"] if self.observed else []
+        return observed + [f"predicted: {listed(self.predicted)}"] * bool(self.predicted)
+
+
+class Candidates:
+    """The columns that neither date nor group the rows."""
+
+    def __init__(
+        self, header: Header, free: Sequence[str], holds_numbers: Callable[[str], bool]
+    ) -> None:
+        self.header, self._holds_numbers = header, holds_numbers
+        self.free = [x for x in free if not _NOT_A_VALUE.search(x) and not x.startswith("__index")]
+
+    def numeric(self) -> list[str]:
+        others = {*names.CALENDAR, *names.FACETS, *names.LATITUDES, *names.LONGITUDES} - {"model"}
+        return [x for x in self.free if names.bare(x) not in others and self._holds_numbers(x)]
+
+    def marked(self, words: Sequence[str]) -> dict[str, tuple[str, str]]:
+        """The columns with one of these words in their name, split into it and the rest."""
+        split = {x: parts for x in self.free if (parts := names.split_at(x, words))}
+        sure = set(words) - {"model", "mod", "forecast"}
+        return {x: y for x, y in split.items() if names.bare(x) in sure or self._holds_numbers(x)}
+
+    def plain(self) -> list[str]:
+        """The columns with a name such as "flow", which is neither observed nor predicted."""
+        return [x for x in self.header.obvious(names.VALUES) if x in self.free]
+
+
+def named_values(candidates: Candidates, request: Request) -> Values:
+    """The columns that the flags name in this file."""
+    header, wants = candidates.header, request.wants_observed and request.observed
+    observed = header.column(request.observed or "", "--observed") if wants else None
+    given = request.predicted if request.wants_predicted else []
+    return Values(
+        observed, list(dict.fromkeys(request.resolve(header, "--predicted", given).values()))
+    )
+
+
+def pick_values(candidates: Candidates, request: Request) -> Values | None:
+    """The named or obvious columns. None if this one of several files has no obvious column."""
+    given = named_values(candidates, request)
+    if request.alone:
+        return _both(candidates, given)
+    if not request.wants_observed:
+        predicted = given.predicted or _predictions(candidates, request.observed_as)
+        return Values(None, predicted) if predicted else None
+    observed = given.observed or _observations(candidates, [])
+    unused = [x for x in candidates.marked(names.PREDICTED) if x != observed]
+    note = (
+        f"{candidates.header.name}: {listed(unused)} is not scored, as the first file gives only "
+        "observations. To score it, name that file a second time."
+    )
+    return Values(observed, [], [note] * bool(unused)) if observed else None
+
+
+def not_obvious(header: Header, flag: str) -> ValueError:
+    return header.not_found(f"it is not obvious which {header.noun} is {flag[2:]}", flag)
+
+
+def _observations(candidates: Candidates, taken: Sequence[str]) -> str | None:
+    marked = {x: y for x, y in candidates.marked(names.OBSERVED).items() if x not in taken}
+    if marked:
+        exact = [x for x, (_, rest) in marked.items() if not rest]
+        return next((found[0] for found in (list(marked), exact) if len(found) == 1), None)
+    plain = [x for x in candidates.plain() if x not in taken]
+    found = plain or [x for x in candidates.numeric() if x not in taken]
+    return found[0] if len(found) == 1 else None
+
+
+def _predictions(candidates: Candidates, observed: str | None) -> list[str]:
+    marked = _like(candidates.marked(names.PREDICTED), observed)
+    same = candidates.header.lookup(observed) if observed else None
+    numeric = [x for x in candidates.numeric() if not names.split_at(x, names.OBSERVED)]
+    options = [same] if same in numeric else [], candidates.plain(), numeric
+    return marked or next((list(filter(None, x)) for x in options if len(x) == 1), [])
+
+
+def _like(marked: dict[str, tuple[str, str]], observed: str | None) -> list[str]:
+    """For flow_obs, flow_sim rather than snow_sim."""
+    subject = (names.split_at(observed or "", names.OBSERVED) or ("", ""))[1]
+    same = [x for x, (_, rest) in marked.items() if subject and rest == subject]
+    return same or list(marked)
+
+
+def _both(candidates: Candidates, given: Values) -> Values:
+    header, marked = candidates.header, candidates.marked(names.PREDICTED)
+    observed = given.observed or _observations(candidates, given.predicted or list(marked))
+    if observed is None:
+        raise not_obvious(header, "--observed")
+    if given.predicted:
+        return Values(observed, given.predicted)
+    rest = [x for x in candidates.numeric() if x != observed]
+    predicted = [x for x in _like(marked, observed) if x != observed] or rest * (len(rest) == 1)
+    if not predicted and not rest:
+        raise ValueError(
+            f"{header.name}: there are no predictions beside {quoted(observed)}. "
+            "Name a file of predictions after it, or pass --predicted."
+        )
+    if not predicted:
+        raise not_obvious(header, "--predicted")
+    unused = [x for x in rest if x not in predicted]
+    note = f"{header.name}: not scored: {listed(unused)}. --predicted takes a list of models."
+    return Values(observed, predicted, [note] * bool(unused))

@@ -1,0 +1,57 @@
+"""The pieces that messages about files are made of."""
+
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+
+from gpuval.tables.ragged import Array
+
+_LONGEST_QUOTE = 60
+
+
+@dataclass(frozen=True, eq=False)
+class Places:
+    """Where a table's rows are in its file: at `numbers`, or else counted from `first`."""
+
+    name: str
+    unit: str = "line"
+    first: int = 1
+    numbers: Array | None = None
+
+    def __call__(self, row: int) -> str:
+        number = self.first + row if self.numbers is None else self.numbers[row]
+        return f"{self.name}, {self.unit} {number}"
+
+
+def quoted(text: object) -> str:
+    return f'"{_short(str(text))}"'
+
+
+def listed(items: Iterable[object], most: int = 8) -> str:
+    items = list(items)
+    shown = ", ".join(_short(str(item)) for item in items[:most])
+    return shown if len(items) <= most else f"{shown} and {len(items) - most:,} more"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 or noun.endswith('s') else 's'}"
+
+
+@contextmanager
+def reading(name: str, kind: str) -> Iterator[None]:
+    """Name the file when a library fails on it. Each has many exceptions for a damaged one."""
+    try:
+        yield
+    except (MemoryError, ImportError):
+        raise
+    except Exception as error:
+        if type(error) is ValueError and str(error).startswith(name):
+            raise
+        reason = str(error).partition("\n")[0][:200] or type(error).__name__
+        raise ValueError(
+            f"{name}: cannot be read as {kind} ({reason}). It may be damaged or incomplete."
+        ) from None
+
+
+def _short(text: str) -> str:
+    return text if len(text) <= _LONGEST_QUOTE else text[: _LONGEST_QUOTE - 3] + "..."
