@@ -171,18 +171,23 @@ def _group_means(values: Array, groups: Any, batch: Batch, axis: int) -> Array:
                 f"calendar_groups(dates, {groups!r})."
             )
         groups = calendar_groups(batch.times, groups)
-    xp, parts = namespace(values), []
-    for rows, codes in read_groups("groups", groups, batch, axis):
-        tables, source = list(_members(codes)), np.full(len(codes), -1)
-        start = 0
-        for table in tables:
-            source[table] = start + np.arange(len(table))[:, None]
-            start += len(table)
-        for part in slices(len(rows), 8 * tile_size(values) // max(len(codes), 1)):
-            tile = take_rows(values, rows[part])
-            means = [_finite_mean(take(tile, table, axis=1)) for table in tables]
-            parts.append((rows[part], _take_or_nan(xp.concat(means or [tile], axis=1), source)))
+    sets = read_groups("groups", groups, batch, axis)
+    parts = [(rows, means_by_code(take_rows(values, rows), codes)) for rows, codes in sets]
     return _in_row_order(parts, values)
+
+
+def means_by_code(values: Array, codes: np.ndarray) -> Array:
+    """The same for rows that share their group `codes`, which run from 0, with −1 for none."""
+    xp, tables, source = namespace(values), list(_members(codes)), np.full(len(codes), -1)
+    start, parts = 0, []
+    for table in tables:
+        source[table] = start + np.arange(len(table))[:, None]
+        start += len(table)
+    for rows in slices(values.shape[0], 8 * tile_size(values) // max(len(codes), 1)):
+        tile = values[rows, :]
+        means = [_finite_mean(take(tile, table, axis=1)) for table in tables]
+        parts.append(_take_or_nan(xp.concat(means or [tile], axis=1), source))
+    return xp.concat(parts)
 
 
 def _members(codes: np.ndarray) -> Iterator[np.ndarray]:

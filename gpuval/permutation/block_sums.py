@@ -7,30 +7,25 @@ import numpy as np
 from gpuval.backend import Array, namespace, to_host
 from gpuval.kernels.stream import Draws
 from gpuval.kernels.sums import PRODUCT, SumProblem
+from gpuval.metrics.catalogue import Metric
 from gpuval.metrics.sample import EPS
 from gpuval.permutation import placed, tables
 from gpuval.permutation.gather import series_last
 from gpuval.permutation.scheme import Trial
+from gpuval.permutation.subject import Subject
 
 
 class BlockTrial(Trial):
-    """`problem.x` and `.y` are `(series, blocks, slots)`. See `placed` for the gaps."""
+    """`grid[block, slot]` holds the positions that move. See `placed` for the gaps."""
 
-    def __init__(self, problem: SumProblem, real: Array) -> None:
-        xp = namespace(real)
-        (x, in_x), (y, in_y) = placed.filled(problem.x), placed.filled(problem.y)
-        if problem.kind == PRODUCT:
-            self.terms = placed.anomalies(x, in_x, axis=1) @ placed.anomalies(y, in_y, axis=1).mT
-        else:
-            self.terms = _interactions(problem, x, in_x, y, in_y)
-        # Where either side has no gap, every arrangement has as many pairs as the real one.
-        varies = to_host(xp.any(in_x == 0, axis=(1, 2)) & xp.any(in_y == 0, axis=(1, 2))).any()
-        self.pairs = in_x @ in_y.mT if varies else None
-        self.real = real
-        self.unmoved = xp.linalg.trace(self.terms), xp.sum(in_x * in_y, axis=(1, 2))
-        largest = xp.maximum(xp.max(self.terms, axis=(1, 2)), -xp.min(self.terms, axis=(1, 2)))
-        rounding = 8 * EPS * (x.shape[1] + 8) * (largest + abs(self.unmoved[0]))
-        self.low, self.high = problem.low + rounding, problem.high - rounding
+    def __init__(
+        self, subject: Subject, metric: Metric, rows: np.ndarray, grid: np.ndarray
+    ) -> None:
+        found = placed.reduced(_block_tables, subject, metric, rows, grid)
+        self.terms, pairs, varies, self.real, self.low, self.high = found
+        xp = namespace(pairs)
+        self.pairs = pairs if to_host(varies).any() else None
+        self.unmoved = xp.linalg.trace(self.terms), xp.linalg.trace(pairs)
 
     def sums(self, draws: Draws) -> Iterator[Array]:
         blocks = tables.looked_up(self.terms, draws)
@@ -42,7 +37,11 @@ class BlockTrial(Trial):
     def counts(self, draws: Draws) -> Iterator[tuple[float, np.ndarray]]:
         if draws.seed is None:
             return tables.count_all(self._tables, self.low, self.high, draws)
-        return super().counts(draws)
+        if not tables.merit_a_kernel(self.terms, draws):
+            return super().counts(draws)
+        self.engine = "numba"
+        known = np.stack([self.real, *self.unmoved, self.low, self.high])
+        return tables.count_drawn(self.terms, self.pairs, known, draws)
 
     def _tables(self, rows: slice, bound: Array) -> tuple[Array, Array]:
         """Σ terms / Σ pairs ≥ θ is Σ(terms − θ·pairs) ≥ 0: one table again."""
@@ -51,6 +50,21 @@ class BlockTrial(Trial):
             return self.terms[rows, ...], needed
         mean = (needed / self.unmoved[1][rows])[:, None, None]
         return self.terms[rows, ...] - mean * self.pairs[rows, ...], 0 * needed
+
+
+def _block_tables(problem: SumProblem, real: Array) -> tuple[Array, ...]:
+    """The tables of terms and of pairs, whether the pairs vary, the real sum and its bounds."""
+    xp = namespace(real)
+    (x, in_x), (y, in_y) = placed.filled(problem.x), placed.filled(problem.y)
+    if problem.kind == PRODUCT:
+        terms = placed.anomalies(x, in_x, axis=1) @ placed.anomalies(y, in_y, axis=1).mT
+    else:
+        terms = _interactions(problem, x, in_x, y, in_y)
+    # Where either side has no gap, every arrangement has as many pairs as the real one.
+    varies = xp.any(in_x == 0, axis=(1, 2)) & xp.any(in_y == 0, axis=(1, 2))
+    largest = xp.maximum(xp.max(terms, axis=(1, 2)), -xp.min(terms, axis=(1, 2)))
+    rounding = 8 * EPS * (x.shape[1] + 8) * (largest + abs(xp.linalg.trace(terms)))
+    return terms, in_x @ in_y.mT, varies, real, problem.low + rounding, problem.high - rounding
 
 
 def _interactions(problem: SumProblem, x: Array, in_x: Array, y: Array, in_y: Array) -> Array:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ from gpuval.boundary.pairs import take_rows
 from gpuval.kernels import stream
 from gpuval.kernels.stream import Draws
 from gpuval.metrics.catalogue import Metric
-from gpuval.permutation import placed, scheme
+from gpuval.permutation import dependence, placed, scheme
 from gpuval.permutation.block_sums import BlockTrial
 from gpuval.permutation.scheme import Null, Rearrangeable, Scheme, Trial
 from gpuval.permutation.subject import Subject
@@ -86,7 +87,11 @@ class Blocks(Null):
                 )
             whole = len(places) // self.length
             grid = places[: whole * self.length].reshape(whole, self.length if whole else 0)
-            yield from _block_schemes(rows, grid, present, n, notes, "whole blocks")
+            check = partial(dependence.outlasts_blocks, length=self.length)
+            for found in _block_schemes(rows, grid, present, n, notes, "whole blocks"):
+                suspects = placed.suspects(check, batch, found.rows, grid[found.moving])
+                notes.add(suspects, dependence.NOTE_BLOCKS)
+                yield found
 
 
 def _block_schemes(
@@ -96,7 +101,7 @@ def _block_schemes(
     n: np.ndarray,
     notes: Notes,
     unit: str,
-) -> Iterator[Scheme]:
+) -> Iterator["_BlockScheme"]:
     """`grid[block, slot]` is a position in time, or −1."""
     if len(grid) < 2:
         notes.add(rows, f"too few {unit} for any p to reach alpha")
@@ -104,7 +109,7 @@ def _block_schemes(
     rows = scheme.shortest_first(rows, n)
     moving, kept = np.zeros((len(rows), len(grid)), dtype=bool), np.zeros(len(rows))
     for part in slices(len(rows), scheme.VALUES_AT_ONCE // grid.size):
-        moving[part], kept[part] = _moving(*(side[rows[part]][:, grid] for side in present))
+        moving[part], kept[part] = _moving(*(side[rows[part]].take(grid, 1) for side in present))
     counts = moving.sum(axis=1)
     notes.add(rows[counts < 2], f"too few {unit} for any p to reach alpha")
     notes.add(rows[counts > MOST_BLOCKS], f"more than {MOST_BLOCKS:,} blocks: use longer ones")
@@ -147,9 +152,7 @@ class _BlockScheme(Scheme):
         self.arrangements = scheme.factorial(self.size)
 
     def trial(self, subject: Subject, metric: Metric) -> Trial:
-        return BlockTrial(
-            *placed.placed_problem(subject, metric, self.rows, self.grid[self.moving])
-        )
+        return BlockTrial(subject, metric, self.rows, self.grid[self.moving])
 
     def rearrangeable(self, subject: Subject) -> Iterator[Rearrangeable]:
         grid = self.grid[self.moving]

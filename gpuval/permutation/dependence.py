@@ -1,4 +1,4 @@
-"""Spot series whose persistence or seasons make the plain shuffle's p too small.
+"""Spot series whose persistence or seasons make a null's p too small.
 
 The shuffle takes the variance of Σ(O − Ō)(P − P̄) to be that of independent values. For series
 with autocorrelations ρ it is really Σₖ ρ_O(k)·ρ_P(k) times that (Bartlett's formula), which is the
@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from gpuval.backend import Array, namespace, to_host
+from gpuval.backend import Array, beside, namespace, to_host
 from gpuval.metrics import formulas
 from gpuval.metrics.sample import Sample
 
@@ -17,34 +17,86 @@ NOTE = (
     "persistence or seasons make the shuffle's p too small: use --null years or --null blocks:N "
     "(null=Years(dates) or Blocks(N))"
 )
+NOTE_WITHIN = (
+    "persistence within the groups makes p too small: use --null years or --null blocks:N "
+    "(null=Years(dates) or Blocks(N))"
+)
+NOTE_BLOCKS = (
+    "seasons, or persistence that outlasts the blocks, make p too small: use --null years or "
+    "longer blocks (null=Years(dates))"
+)
+NOTE_SHIFT = "a cycle common to both series makes p too small: use --null years (null=Years(dates))"
+NOTES = NOTE, NOTE_WITHIN, NOTE_BLOCKS, NOTE_SHIFT
 NOTE_FOR_EVENTS = (
-    "seasons or a trend in the events make the shuffle's p too small: use --null within:month or "
-    "--null blocks:N"
+    "seasons or persistence in the events make p too small: use --null within:month for seasons, "
+    "or long blocks for persistence"
 )
 
-_SHORTEST = 12
+_SHORTEST, _SHORTEST_FOR_CYCLES = 12, 48
+_FEWEST_CYCLES, _ONE_CYCLE = 3, 0.75
 # With a quarter more variance, a test at 5% passes 7% of models that have no skill.
 TOLERATED = 1.25
 _STANDARD_ERRORS = 3.5
 
 
-def is_suspect(sample: Sample) -> np.ndarray:
+def is_suspect(sample: Sample, allowed: Array = 1.0) -> np.ndarray:
+    """`allowed` is the inflation that the null itself accounts for."""
     if sample.n < _SHORTEST:
         return np.zeros(sample.o.values.shape[0], dtype=bool)
-    noise = _STANDARD_ERRORS * math.sqrt(2 / sample.n)
-    return to_host(variance_inflation(sample) > max(TOLERATED, 1 + noise))
+    return _exceeds(_inflation(sample, *_periodograms(sample)) / allowed, sample.n)
 
 
-def variance_inflation(sample: Sample) -> Array:
-    xp, m = sample.xp, sample.moments
-    length = fast_length(sample.n)
+def outlasts_blocks(sample: Sample, length: int) -> np.ndarray:
+    """Whether dependence reaches so far that exchanging blocks of this length loses much of it.
+
+    `sample` is whole blocks, less the mean of each place in a block. The exchange keeps the share
+    1 − k/length of lag k's term.
+    """
+    if sample.n < _SHORTEST:
+        return np.zeros(sample.o.values.shape[0], dtype=bool)
+    xp, spectra = sample.xp, _periodograms(sample)
     o, p = (
+        xp.fft.irfft(xp.astype(side, xp.complex64), n=fast_length(sample.n), axis=1)[:, :length]
+        for side in spectra
+    )
+    weights = beside(sample.unit, 1 - np.arange(length) / length)
+    kept = 2 * xp.sum(xp.astype(o * p, xp.float64) * weights, axis=1) - 1
+    blocks = sample.n / length
+    return _exceeds(_inflation(sample, *spectra) / kept * (blocks - 1) / blocks, sample.n / kept)
+
+
+def shares_a_cycle(sample: Sample) -> np.ndarray:
+    """Whether one frequency holds most of the variance of the shifted cross-products.
+
+    Shifts then test little but that cycle's phase, which any model of the seasons has right.
+    """
+    if sample.n < _SHORTEST_FOR_CYCLES:
+        return np.zeros(sample.o.values.shape[0], dtype=bool)
+    xp, (o, p) = sample.xp, _periodograms(sample)
+    both = o * p
+    # A cycle that falls between two frequencies shows in both.
+    peak = xp.max(both[:, _FEWEST_CYCLES:-1] + both[:, _FEWEST_CYCLES + 1 :], axis=1)
+    return to_host(peak > _ONE_CYCLE * xp.sum(both, axis=1))
+
+
+def _exceeds(inflation: Array, independent_values: Array) -> np.ndarray:
+    noise = _STANDARD_ERRORS * (2 / independent_values) ** 0.5
+    return to_host((inflation > TOLERATED) & (inflation > 1 + noise))
+
+
+def _inflation(sample: Sample, o: Array, p: Array) -> Array:
+    xp = sample.xp
+    inflation = xp.astype(xp.sum(o * p, axis=1), xp.float64) * 2 / fast_length(sample.n)
+    # Skill makes the two periodograms rise and fall together, even for independent values.
+    return inflation / (1 + formulas.r2(sample.moments))
+
+
+def _periodograms(sample: Sample) -> tuple[Array, Array]:
+    m, length = sample.moments, fast_length(sample.n)
+    return (
         _periodogram(sample.o.deviations, m.soo, length),
         _periodogram(sample.p.deviations, m.spp, length),
     )
-    inflation = xp.astype(xp.sum(o * p, axis=1), xp.float64) * 2 / length
-    # Skill makes the two periodograms rise and fall together, even for independent values.
-    return inflation / (1 + formulas.r2(m))
 
 
 def fast_length(n: int) -> int:

@@ -7,13 +7,13 @@ by the mean of what is left. Without gaps this ranks arrangements exactly as the
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from gpuval.backend import Array, namespace, take, to_host
+from gpuval.backend import Array, map_beside, namespace, slices, take, tile_size, to_host
 from gpuval.boundary import Batch, Notes
 from gpuval.boundary.calendar import Calendar
 from gpuval.boundary.pairs import take_rows
@@ -86,23 +86,47 @@ def enough_overlap(rows: np.ndarray, kept: np.ndarray, notes: Notes) -> np.ndarr
 def at(values: Array, places: np.ndarray) -> Array:
     """`values[:, places]`, with NaN at place −1."""
     xp = namespace(values)
+    if places.min(initial=0) >= 0:
+        return take(values, places, axis=1)
     padded = xp.concat([values, xp.full_like(values[:, :1], math.nan)], axis=1)
     return take(padded, places % padded.shape[1], axis=1)
 
 
-def placed_problem(
-    subject: Subject, metric: Metric, rows: np.ndarray, places: np.ndarray
-) -> tuple[SumProblem, Array]:
-    """The rows' problem with x and y at `places`, NaN in gaps, and the real order's sums."""
+def reduced(
+    reduce: Callable[[SumProblem, Array], Sequence[Array]],
+    subject: Subject,
+    metric: Metric,
+    rows: np.ndarray,
+    places: np.ndarray,
+) -> list[Array]:
+    """Arrays, series first, from `reduce(problem, real sums)` on a cache's worth of rows at a time.
 
-    def build(rows: np.ndarray, sample: Sample) -> tuple[SumProblem, Array]:
+    The problem has x and y at `places`, NaN in gaps.
+    """
+
+    def build(rows: np.ndarray, sample: Sample) -> Sequence[Array]:
         problem, real = statistic.sum_problem(metric, sample)
         whole = take_rows(subject.observed, rows), take_rows(subject.predicted, rows)
         x, y = (at(side, places) for side in statistic.in_place(metric, sample, *whole))
-        return replace(problem, x=x, y=y), real
+        return reduce(replace(problem, x=x, y=y), real)
 
-    problems, reals = zip(*subject.map_samples(build, rows), strict=True)
-    return SumProblem.join(problems), namespace(subject.observed).concat(reals)
+    xp = namespace(subject.observed)
+    return [xp.concat(parts) for parts in zip(*subject.map_samples(build, rows), strict=True)]
+
+
+def suspects(
+    check: Callable[[Sample], np.ndarray], batch: Batch, rows: np.ndarray, grid: np.ndarray
+) -> np.ndarray:
+    """The rows that `check` flags, given their anomalies at `grid[block, slot]`, 0 in gaps."""
+    xp = batch.backend.xp
+
+    def run(part: slice) -> np.ndarray:
+        sides = (filled(at(take_rows(side, rows[part]), grid)) for side in batch.arrays)
+        o, p = (xp.reshape(anomalies(*side, axis=1), (-1, grid.size)) for side in sides)
+        return np.asarray(rows[part][check(Sample(o, p))])
+
+    parts = slices(len(rows), tile_size(batch.arrays[0]) // grid.size)
+    return np.concatenate([rows[:0], *map_beside(batch.arrays[0], run, parts)])
 
 
 def filled(values: Array) -> tuple[Array, Array]:

@@ -6,15 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from gpuval.backend import Array, map_beside, namespace, slices, take, tile_size, to_host
+from gpuval.backend import Array, namespace, slices, take, tile_size, to_host
 from gpuval.boundary import Batch, Notes
 from gpuval.boundary.pairs import take_rows
 from gpuval.kernels.stream import Draws
 from gpuval.kernels.sums import PRODUCT, SumProblem
 from gpuval.metrics.catalogue import Metric, MomentMetric
 from gpuval.metrics.sample import EPS
-from gpuval.permutation import placed, scheme
-from gpuval.permutation.dependence import fast_length
+from gpuval.permutation import dependence, placed, scheme
 from gpuval.permutation.gather import series_last
 from gpuval.permutation.scheme import Null, Rearrangeable, Scheme, SumTrial, Trial
 from gpuval.permutation.subject import Subject
@@ -37,13 +36,17 @@ class Shift(Null):
         for rows, places in placed.timelines(self.dates, batch, axis, testable, notes):
             rows = scheme.shortest_first(rows, n)
             for part in slices(len(rows), scheme.VALUES_AT_ONCE // (4 * max(len(places), 1))):
-                observed, predicted = (side[rows[part]][:, places] for side in present)
-                yield from _shift_schemes(rows[part], places, observed, predicted, notes)
+                observed, predicted = (side[rows[part]].take(places, 1) for side in present)
+                for found in _shift_schemes(rows[part], places, observed, predicted, notes):
+                    grid = found.places[:, None]
+                    suspects = placed.suspects(dependence.shares_a_cycle, batch, found.rows, grid)
+                    notes.add(suspects, dependence.NOTE_SHIFT)
+                    yield found
 
 
 def _shift_schemes(
     rows: np.ndarray, places: np.ndarray, observed: np.ndarray, predicted: np.ndarray, notes: Notes
-) -> Iterator[Scheme]:
+) -> Iterator["_ShiftScheme"]:
     complete, steps = observed & predicted, np.arange(len(places))
     start, stop = complete.argmax(axis=1), len(places) - complete[:, ::-1].argmax(axis=1)
     inside, pairs = (start[:, None] <= steps) & (steps < stop[:, None]), complete.sum(axis=1)
@@ -67,7 +70,7 @@ class _ShiftScheme(Scheme):
     def trial(self, subject: Subject, metric: Metric) -> Trial:
         if self.dense and not isinstance(metric, MomentMetric):
             return SumTrial(scheme.sum_problems(subject, metric, self.rows), self._arrange)
-        return _ShiftTrial(*placed.placed_problem(subject, metric, self.rows, self.places))
+        return _ShiftTrial(*placed.reduced(_shift_sums, subject, metric, self.rows, self.places))
 
     def rearrangeable(self, subject: Subject) -> Iterator[Rearrangeable]:
         observed, predicted = (
@@ -94,30 +97,38 @@ def _shifted(shifts: np.ndarray, span: int) -> np.ndarray:
 class _ShiftTrial(Trial):
     """The sums of all the shifts at once. See `placed` for the gaps."""
 
-    def __init__(self, problem: SumProblem, real: Array) -> None:
-        xp = namespace(real)
-        parts = slices(problem.size, tile_size(real) // problem.n)
-        found = map_beside(real, lambda rows: _all_shifts(problem.part(rows)), parts)
-        sums, pairs = (xp.concat(part).T for part in zip(*found, strict=True))
-        self.all = placed.as_real_sums(sums, pairs, (sums[0, :], pairs[0, :]), real)
-        rounding = 64 * EPS * xp.max(abs(sums), axis=0)
-        self.low, self.high = problem.low + rounding, problem.high - rounding
+    def __init__(self, sums: Array, low: Array, high: Array) -> None:
+        self.all, self.low, self.high = sums, low, high
 
     def sums(self, draws: Draws) -> Iterator[Array]:
-        span, series = self.all.shape
+        series, span = self.all.shape
         for task in draws.split(8 * tile_size(self.all) // series):
-            yield take(self.all, _shifts(task, span))
+            if draws.seed is None:
+                yield self.all[:, task.start : task.stop].T
+            else:
+                yield take(self.all, _shifts(task, span), axis=1).T
+
+
+def _shift_sums(problem: SumProblem, real: Array) -> tuple[Array, Array, Array]:
+    """The metric's sum for each series and shift, and its bounds."""
+    xp, (sums, pairs) = namespace(real), _all_shifts(problem)
+    rounding = 64 * EPS * xp.max(abs(sums), axis=1)
+    sums = placed.as_real_sums(sums, pairs, (sums[:, :1], pairs[:, :1]), real[:, None])
+    return sums, problem.low + rounding, problem.high - rounding
 
 
 def _all_shifts(problem: SumProblem) -> tuple[Array, Array]:
     """For each series and shift, the sum of terms and the number of pairs."""
     xp = namespace(problem.x)
     (x, in_x), (y, in_y) = placed.filled(problem.x), placed.filled(problem.y)
-    gaps = bool(to_host(xp.any(in_x * in_y == 0)))
-    pairs = xp.round(_correlate(in_x, in_y)) if gaps else in_x * problem.n
+    with_x, with_y = (xp.sum(present, axis=1, keepdims=True) for present in (in_x, in_y))
+    # Where either side has no gap, every shift has as many pairs as the real order.
+    if to_host((with_x < problem.n) & (with_y < problem.n)).any():
+        pairs = xp.round(_correlate(in_x, in_y))
+    else:
+        pairs = xp.minimum(with_x, with_y)
     if problem.kind == PRODUCT:
         return _correlate(placed.anomalies(x, in_x, 1), placed.anomalies(y, in_y, 1)), pairs
-    with_x, with_y = (xp.sum(present, axis=1, keepdims=True) for present in (in_x, in_y))
     sums, of_x, of_y = (part.T for part in _term_sums(problem, x, in_x, y, in_y))
     grand = xp.sum(of_x, axis=1, keepdims=True) / (with_x * with_y)
     x_effect, y_effect = (of_x / with_y - grand) * in_x, of_y / with_x
@@ -143,7 +154,7 @@ def _term_sums(problem: SumProblem, *sides: Array) -> tuple[Array, Array, Array]
 def _correlate(a: Array, b: Array) -> Array:
     """Σᵢ a[i]·b[(i + s) mod n] for every s, by an FFT of a quick length."""
     xp, n = namespace(a), a.shape[1]
-    length = fast_length(2 * n)
+    length = dependence.fast_length(2 * n)
     spectrum = xp.conj(xp.fft.rfft(a, n=length)) * xp.fft.rfft(b, n=length)
     linear = xp.fft.irfft(spectrum, n=length)
     return linear[:, :n] + linear[:, length - n :]

@@ -4,7 +4,17 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from gpuval.backend import Array, map_beside, namespace, slices, take, tile_size, to_host
+from gpuval import kernels
+from gpuval.backend import (
+    Array,
+    map_beside,
+    map_threads,
+    namespace,
+    slices,
+    take,
+    tile_size,
+    to_host,
+)
 from gpuval.kernels import stream
 from gpuval.kernels.stream import Draws
 from gpuval.permutation import exact
@@ -12,6 +22,8 @@ from gpuval.permutation.gather import series_last
 
 _SERIES_PER_TILE = 64
 _EXACT_SUMS_PER_STEP = 10**8
+_SECONDS_PER_TERM = 1.5e-9
+_TERMS_PER_TASK, _INDICES_PER_TASK = 2**26, 2**20
 
 
 def count_all(
@@ -39,10 +51,7 @@ def count_all(
 def looked_up(tables: Array, draws: Draws) -> Iterator[Array]:
     """The sums of `(series, m, m)` tables, as consecutive `(draws, series)` blocks."""
     xp, (series, m, _) = namespace(tables), tables.shape
-    tiles = [
-        series_last(xp.reshape(tables[rows, ...], (-1, m * m)))
-        for rows in slices(series, _SERIES_PER_TILE)
-    ]
+    tiles = _tiles(tables)
     at_once = tile_size(tables) // (m * min(series, _SERIES_PER_TILE))
 
     def run(task: Draws) -> Array:
@@ -55,3 +64,38 @@ def looked_up(tables: Array, draws: Draws) -> Iterator[Array]:
 
     stream.prepare(draws, m)
     return map_beside(tables, run, draws.split(2 * tile_size(tables) // max(series, m)))
+
+
+def merit_a_kernel(tables: Array, draws: Draws) -> bool:
+    seconds = len(draws) * tables.shape[0] * tables.shape[1] * _SECONDS_PER_TERM
+    return isinstance(tables, np.ndarray) and kernels.worthwhile(seconds)
+
+
+def count_drawn(
+    terms: np.ndarray, pairs: np.ndarray | None, known: np.ndarray, draws: Draws
+) -> Iterator[tuple[float, np.ndarray]]:
+    """Counts by `cpu_tables.count_reaching`, which explains the arguments."""
+    from gpuval.kernels import cpu_stream, cpu_tables
+
+    series, m, _ = terms.shape
+    parts, term_tiles = slices(series, _SERIES_PER_TILE), _tiles(terms)
+    pair_tiles = [np.zeros((0, 1))] * len(parts) if pairs is None else _tiles(pairs)
+    knowns = [np.ascontiguousarray(known[:, rows]) for rows in parts]
+
+    def run(task: Draws) -> tuple[float, np.ndarray]:
+        orders, found = cpu_stream.orders(task.keys(), m), np.zeros(series, dtype=np.int64)
+        for rows, *tile in zip(parts, term_tiles, pair_tiles, knowns, strict=True):
+            cpu_tables.count_reaching(tile[0], tile[1], tile[2], orders, found[rows])
+        return len(task), found
+
+    run(Draws(draws.seed, 0, 0))  # compiles here, where Ctrl-C can reach
+    return map_threads(run, draws.split(min(_TERMS_PER_TASK // series, _INDICES_PER_TASK) // m))
+
+
+def _tiles(tables: Array) -> list[Array]:
+    """A few series side by side, `(m·m, series)`, so that a cell is one row of memory."""
+    xp, (series, m, _) = namespace(tables), tables.shape
+    return [
+        series_last(xp.reshape(tables[rows, ...], (-1, m * m)))
+        for rows in slices(series, _SERIES_PER_TILE)
+    ]

@@ -6,15 +6,17 @@ from typing import Any
 
 import numpy as np
 
-from gpuval.backend import slices, to_host
+from gpuval.backend import beside, slices, tile_size, to_host
+from gpuval.baselines import means_by_code
 from gpuval.boundary import Batch, Notes
-from gpuval.boundary.pairs import is_complete
+from gpuval.boundary.pairs import by_length, is_complete, take_rows
 from gpuval.boundary.timeline import read_groups
 from gpuval.kernels import stream
 from gpuval.kernels.stream import Draws
 from gpuval.kernels.sums import Arrange
 from gpuval.metrics.catalogue import Metric
-from gpuval.permutation import scheme
+from gpuval.metrics.sample import Sample
+from gpuval.permutation import dependence, scheme
 from gpuval.permutation.scheme import Null, Rearrangeable, Scheme, SumTrial, Trial
 from gpuval.permutation.subject import Subject
 
@@ -37,9 +39,29 @@ class Within(Null):
             rows = rows[testable[rows]]
             unlabelled = complete[rows][:, codes < 0].any(axis=1)
             notes.add(rows[unlabelled], "pairs that have no group stay in place")
+            _note_persistence(batch, rows, codes, complete, notes)
             for same in scheme.alike(rows, np.packbits(complete[rows], axis=1)):
                 for part in slices(len(same), scheme.VALUES_AT_ONCE // len(codes)):
                     yield _WithinScheme(same[part], codes, complete[same[0]])
+
+
+def _note_persistence(
+    batch: Batch, rows: np.ndarray, codes: np.ndarray, complete: np.ndarray, notes: Notes
+) -> None:
+    """The shuffle's warning, on what is left of each side without its groups' means."""
+    xp = batch.backend.xp
+    for part in slices(len(rows), tile_size(batch.arrays[0]) // max(len(codes), 1)):
+        some, paired = rows[part], complete[rows[part]] & (codes >= 0)
+        mask = beside(batch.arrays[0], paired)
+        sides = [xp.where(mask, take_rows(side, some), xp.nan) for side in batch.arrays]
+        sides = [side - means_by_code(side, codes) for side in sides]
+        n = paired.sum(axis=1)
+        free = n - [np.count_nonzero(np.bincount(codes[row])) for row in paired]
+        for group in by_length(sides[0], n * (free > 0)):
+            # Taking out means makes the members of a small group look dependent.
+            allowed = beside(mask, group.n / free[group.rows])
+            suspect = dependence.is_suspect(Sample(*group.pairs(*sides)), allowed)
+            notes.add(some[group.rows[suspect]], dependence.NOTE_WITHIN)
 
 
 class _WithinScheme(Scheme):
@@ -72,6 +94,8 @@ class _WithinScheme(Scheme):
         groups = self._members()
 
         def arrange(draws: Draws) -> np.ndarray:
+            if groups and stream.prepare(draws, self.size):
+                return _by_kernel(groups, draws, self.size)
             orders = np.tile(np.arange(self.size, dtype=np.uint32)[:, None], (1, len(draws)))
             for members, shuffled in zip(groups, _shuffles(groups, draws), strict=True):
                 orders[members] = members.astype(np.uint32)[shuffled.T]
@@ -88,6 +112,22 @@ def _shuffles(groups: list[np.ndarray], draws: Draws) -> Iterator[np.ndarray]:
             ranks, digit = np.divmod(ranks, np.uint64(scheme.factorial(len(members))))
             yield stream.Shuffles(digit, len(members), enumerating=True).at(len(members))
     else:
-        seeds = np.uint64(draws.seed) ^ stream.mix(np.arange(len(groups), dtype=np.uint64))
-        for members, seed in zip(groups, seeds.tolist(), strict=True):
+        for members, seed in zip(groups, _seeds(draws.seed, len(groups)).tolist(), strict=True):
             yield stream.orders(replace(draws, seed=seed), len(members))
+
+
+def _seeds(seed: int, groups: int) -> np.ndarray:
+    return np.asarray(np.uint64(seed) ^ stream.mix(np.arange(groups, dtype=np.uint64)))
+
+
+def _by_kernel(groups: list[np.ndarray], draws: Draws, n: int) -> np.ndarray:
+    from gpuval.kernels import cpu_stream, cpu_within
+
+    assert draws.seed is not None
+    # `Draws.keys`, for every group's seed at once.
+    bases = stream.mix(_seeds(draws.seed, len(groups)) + stream.GAMMA)[:, None]
+    keys = stream.mix(bases + (replace(draws, seed=None).keys() + 1) * stream.GAMMA)
+    orders = np.tile(np.arange(n, dtype=cpu_stream.index_type(n)), (len(draws), 1))
+    edges = np.cumsum([0, *map(len, groups)])
+    cpu_within.shuffle_groups(orders, np.concatenate(groups).astype(orders.dtype), edges, keys)
+    return orders
