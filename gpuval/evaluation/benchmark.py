@@ -34,8 +34,8 @@ def _benchmark(pairs: Pairs, text: str, notes: Notes) -> np.ndarray:
         return pairs.padded(_numbers(pairs.extra[argument], argument))
     record = pairs.padded(pairs.observed)
     if kind == "persistence":
-        options = {"lag": int(argument), "dates": times.steps(pairs), "backend": "numpy"}
-        return np.asarray(baselines.persistence(record, **options))
+        lag, steps = int(argument), times.steps(pairs)
+        return np.asarray(baselines.persistence(record, lag=lag, dates=steps, backend="numpy"))
     groups = times.groups(pairs, argument, "--benchmark climatology")
     notes.add(
         group_notes.are_small(np.isfinite(record), groups),

@@ -16,9 +16,7 @@ def with_rival(pairs: Pairs, name: str) -> Pairs:
     _require_rival(name, list(dict.fromkeys(models)))
     series = [tuple(key) for key in pairs.keys.drop(columns="model").to_numpy().tolist()]
     spans = list(map(slice, pairs.offsets[:-1].tolist(), pairs.offsets[1:].tolist()))
-    rivals = {
-        key: at for key, model, at in zip(series, models, spans, strict=True) if model == name
-    }
+    rivals = {series[entry]: spans[entry] for entry, model in enumerate(models) if model == name}
     values = np.full(len(pairs.predicted), np.nan)
     for key, ours in zip(series, spans, strict=True):
         if key in rivals:

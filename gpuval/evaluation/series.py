@@ -34,11 +34,8 @@ class Series:
 def prepare(pairs: Pairs, settings: Settings) -> Series:
     notes, groups = Notes(len(pairs)), None
     chosen = subset.chosen(pairs, settings, notes)
-    observed, predicted, null = (
-        chosen,
-        pairs.padded(pairs.predicted),
-        _null(pairs, settings, chosen),
-    )
+    observed, predicted = chosen, pairs.padded(pairs.predicted)
+    null = _null(pairs, settings, chosen)
     if settings.anomalies is not None:
         groups = times.groups(pairs, settings.anomalies, "--anomalies")
         _note_groups(is_complete(observed, predicted), groups, notes)

@@ -125,6 +125,8 @@ def _indices(series: Series, settings: Settings, backend: str) -> tuple[dict[str
 
 
 def _test_notes(test: InvalidationResult, settings: Settings) -> np.ndarray:
-    """The usual warning advises whole years, which events cannot take."""
-    advice = dependence.NOTE_FOR_EVENTS if settings.has_events else dependence.NOTE
-    return np.array([note.replace(dependence.NOTE, advice) for note in test.notes], dtype=object)
+    """The usual warnings advise whole years, which events cannot take."""
+    notes = test.notes.tolist()
+    for usual in dependence.NOTES if settings.has_events else ():
+        notes = [note.replace(usual, dependence.NOTE_FOR_EVENTS) for note in notes]
+    return np.array(notes, dtype=object)

@@ -49,7 +49,7 @@ def groups(pairs: Pairs, text: str, flag: str) -> np.ndarray:
         return pairs.padded(numbers[codes])
     labels = pairs.extra[group.name]
     if labels.dtype.kind in "OUT":
-        labels = np.where(labels == "", None, labels.astype(object))
+        labels = np.where(labels == "", np.nan, labels.astype(object))
     # Sorted, so that a series' groups are in the same order whichever series are beside it.
     codes, _ = pd.factorize(labels, sort=True)
     return pairs.padded(np.where(codes < 0, np.nan, codes))

@@ -35,7 +35,7 @@ def score(
     pairs: Pairs, series: Series, settings: Settings, backend: str
 ) -> tuple[dict[str, np.ndarray], np.ndarray]:
     """The columns and notes. With one seed, all of a series' columns rest on the same resamples."""
-    options = {
+    options: dict[str, Any] = {
         "resample": _scheme(pairs, series, str(settings.bootstrap)),
         "n_replicates": settings.replicates,
         "rng": settings.seed,

@@ -124,6 +124,12 @@ def test_block_length_grows_with_persistence():
     assert found.block_length[1] == 64
 
 
+def test_independent_resampling_of_a_persistent_series_is_noted():
+    series = np.concatenate([Process(300, phi).draw(100, 0)[:2] for phi in (0, 0.6)], axis=1)
+    notes = bootstrap.interval(*series, resample="independent", n_replicates=50).notes
+    assert ["too sure" in note for note in notes] == [False] * 100 + [True] * 100
+
+
 def test_labelled_input_and_the_seed():
     observed = xr.DataArray(OBSERVED, {"time": DATES.astype("datetime64[s]")})
     models = xr.concat(

@@ -1,0 +1,108 @@
+"""A row depends on its own series alone, and the columns on the settings alone."""
+
+from dataclasses import replace
+
+import cftime
+import numpy as np
+import pandas as pd
+import pytest
+
+from gpuval.evaluation import Settings, evaluate, table
+from gpuval.tables import Pairs
+
+
+def make_pairs(entries):
+    """`entries` maps (site, model) to times, observations and predictions."""
+    times, observed, predicted = map(np.concatenate, zip(*entries.values(), strict=True))
+    return Pairs(
+        keys=pd.DataFrame(list(entries), columns=["site", "model"]),
+        offsets=np.cumsum([0, *(len(entry[0]) for entry in entries.values())]),
+        observed=observed,
+        predicted=predicted,
+        times=times,
+        extra={"zone": np.where(observed > 3, "wet", np.where(observed > 0.2, "dry", ""))},
+        series_notes=np.full(len(entries), "", dtype=object),
+        notes=[],
+        choices=[],
+    )
+
+
+def ragged():
+    """Sites of many lengths, one without rows. Model b lacks some of the times of model a."""
+    rng, entries = np.random.default_rng(0), {}
+    months = np.arange("1990-01", "2010-01", dtype="datetime64[M]").astype("datetime64[s]")
+    for site, n in enumerate([0, 150, 1, 200, 30]):
+        times, observed = months[site : site + n], rng.gamma(2, size=n)
+        for model, kept in (("a", slice(None)), ("b", rng.random(n) > 0.1)):
+            predicted = observed + rng.gamma(2, size=n)
+            entries[str(site), model] = times[kept], observed[kept], predicted[kept]
+    return entries
+
+
+TESTS = {"exceeds": -1, "versus": "b", "replicates": 60}
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"null": "years", "anomalies": "month", "bootstrap": "water-years", **TESTS},
+        {"null": "within:zone", "benchmark": "climatology:zone", "bootstrap": "stationary:35"},
+        {"anomalies": "zone", "benchmark": "persistence", "bootstrap": "stationary", **TESTS},
+        {"null": "shift", "subset": "peaks", "threshold": "q0.5", "separation": 3},
+        {"null": "blocks:40", "subset": "low-flows", "threshold": "1", "months": ("1", "2", "3")},
+        {"subset": "annual-maxima", "benchmark": "climatology", "bootstrap": "independent"},
+    ],
+)
+def test_any_partition_gives_the_same_table(options, monkeypatch):
+    pairs, settings = make_pairs(ragged()), Settings(seed=3, permutations=99, **options)
+    whole = evaluate(pairs, settings).frame
+    assert whole.pvalue.notna().any()
+    for start in range(0, len(pairs), 2):
+        alone = evaluate(pairs.take(slice(start, start + 2)), settings).frame
+        expected = whole[start : start + 2].reset_index(drop=True)
+        pd.testing.assert_frame_equal(alone, expected, check_exact=True)
+    monkeypatch.setattr(table, "_PADDED_VALUES", 200)
+    pd.testing.assert_frame_equal(evaluate(pairs, settings).frame, whole, check_exact=True)
+
+
+def test_the_rival_is_paired_by_time():
+    entries = ragged()
+    found = evaluate(make_pairs(entries), Settings(seed=1, bootstrap="years", **TESTS)).frame
+    times, observed, rival = entries["1", "b"]
+    ours = entries["1", "a"][2][np.isin(entries["1", "a"][0], times)]
+    gain = ((observed - rival) ** 2 - (observed - ours) ** 2).mean() / observed.var()
+    assert (found.versus_n[2], found.versus_difference[2]) == (len(times), pytest.approx(gain))
+
+
+@pytest.mark.parametrize(("calendar", "days"), [("360_day", 360), ("noleap", 365)])
+def test_model_calendars(calendar, days):
+    times = cftime.num2date(np.arange(6 * days), "days since 2000-01-01", calendar)
+    observed, predicted = np.random.default_rng(0).normal(size=(2, 6, days))
+    entries = {
+        ("none", "a"): (times[:0], np.zeros(0), np.zeros(0)),
+        ("full", "a"): (times, observed.ravel(), predicted.ravel()),
+    }
+    options = {"null": "years", "anomalies": "day", "benchmark": "persistence"}
+    row = evaluate(make_pairs(entries), Settings(seed=1, bootstrap="years", **options)).frame.iloc[
+        1
+    ]
+    errors = ((observed - predicted) ** 2).sum()
+    assert row.nse == pytest.approx(1 - errors / ((observed - observed.mean(axis=0)) ** 2).sum())
+    assert (row.n_permutations, row.benchmark_n) == (720, 6 * days - 1)
+
+
+@pytest.mark.parametrize(
+    ("options", "change", "message"),
+    [
+        ({"versus": "c"}, lambda p: p, "one of the models, a, b, but is 'c'"),
+        ({"versus": "a"}, lambda p: p.take([2]), "needs a second model"),
+        ({"benchmark": "zone"}, lambda p: p, 'column "zone" holds something else'),
+        ({"months": ("1",)}, lambda p: replace(p, times=None), "--months needs dates"),
+        ({"anomalies": "day"}, lambda p: replace(p, times=p.observed), "write column:day"),
+        ({}, lambda p: replace(p, keys=p.keys.rename(columns={"site": "nse_low"})), "nse_low"),
+    ],
+)
+def test_options_that_the_data_cannot_serve(options, change, message):
+    settings = Settings(seed=1, permutations=99, bootstrap="independent", **options)
+    with pytest.raises(ValueError, match=message):
+        evaluate(change(make_pairs(ragged())), settings)
