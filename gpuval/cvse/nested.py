@@ -37,18 +37,21 @@ class NestedValidation(Result):
 
 
 def nested_validation(
-    X: Any, y: Any, *, keep: int = KEEP, **options: Unpack[SearchOptions]
+    X: Any, y: Any, *, keep: int = KEEP, client: Any = None, **options: Unpack[SearchOptions]
 ) -> NestedValidation:
     """Leave out each year, repeat the whole `search` on the others, and predict it (Stone 1974).
 
     The year is predicted by the best listed model whose predictors it has, and failing that by the
-    mean of the other years. The options are those of `search`.
+    mean of the other years. The options are those of `search`. With `client`, a Dask client or an
+    executor, its workers do the searches.
     """
     problem = read_problem(X, y, keep, options, spare=1)
     record, years, n = problem.record, problem.years.tolist(), len(problem.years)
-    whole, pool = repeats.first_task(problem, n)
+    whole, pool = repeats.first_task(problem, n, client, options.get("backend", "auto"))
     folds = (repeats.fold(whole, year) for year in years)
-    outcomes = repeats.run_all(repeats.predict_held_out, folds, whole, n, "Nested validation")
+    outcomes, ran = repeats.run_all(
+        repeats.predict_held_out, folds, whole, n, "Nested validation", client
+    )
 
     predicted, subsets = np.full(len(whole.y), np.nan), [outcome[1] for outcome in outcomes]
     predicted[years] = [outcome[0] for outcome in outcomes]
@@ -70,7 +73,7 @@ def nested_validation(
         skill=skill,
         error=_rmse(whole.y[years] - predicted[years]),
         notes=notes.join(*problem.notes(pool), *remarks),
-        backend=record.backend.name,
+        backend=ran,
         _layout=record.layout,
     )
 

@@ -1,15 +1,27 @@
 """Repeat a whole search on altered targets. Each repeat is a small task that can be pickled."""
 
-from collections.abc import Callable, Iterable
+import math
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
-from typing import TypeVar
+from itertools import islice
+from typing import Any, TypeVar
 
 import numpy as np
 
-from gpuval.backend import Array, map_threads, progress, select, thread_count, to_host
+from gpuval import kernels
+from gpuval.backend import (
+    Array,
+    map_threads,
+    progress,
+    select,
+    take,
+    thread_count,
+    to_host,
+    workers,
+)
 from gpuval.backend.threads import thread_limit
 from gpuval.cvse.components import Components
-from gpuval.cvse.pool import Plan, Pool, take, wants_kernel
+from gpuval.cvse.pool import Plan, Pool, wants_kernel
 from gpuval.cvse.problem import Problem
 from gpuval.cvse.rounds import Subset, shortlist
 
@@ -33,15 +45,22 @@ class Task:
     held_out: int = 0
 
 
-def first_task(problem: Problem, searches: int) -> tuple[Task, Pool]:
-    """The search of the real target, from which the `searches` repeats are made, and its pool."""
-    backend, tuned = problem.record.backend, wants_kernel(problem.plan, searches)
+def first_task(problem: Problem, searches: int, client: Any, backend: str) -> tuple[Task, Pool]:
+    """The search of the real target, from which the `searches` repeats are made, and its pool.
+
+    A `client`'s workers are given `backend` as it was asked for, and each decides for itself.
+    """
+    workers.check_client(client)
+    here, tuned = problem.record.backend, wants_kernel(problem.plan, searches)
+    y = to_host(problem.y)
+    if client is not None:
+        return Task(to_host(problem.X), y, problem.plan, tuned, backend), problem.pool(False)
     pool = problem.pool(tuned)
     if pool.table is not None:
         # Compile here, where Ctrl-C is heard.
         pool.score(np.zeros((1, 1), dtype=np.int64))
-    X, name = (to_host(problem.X), backend.name) if backend.host_results else (problem.X, "auto")
-    return Task(X, to_host(problem.y), problem.plan, pool.table is not None, name), pool
+    X, name = (to_host(problem.X), here.name) if here.host_results else (problem.X, "auto")
+    return Task(X, y, problem.plan, pool.table is not None, name), pool
 
 
 def fold(task: Task, year: int) -> Task:
@@ -51,16 +70,46 @@ def fold(task: Task, year: int) -> Task:
 
 
 def run_all(
-    function: Callable[[Task], Outcome], tasks: Iterable[Task], like: Task, count: int, stage: str
-) -> list[Outcome]:
-    """The outcomes of `count` tasks that are as large as `like`, in order."""
+    function: Callable[[Task], Outcome],
+    tasks: Iterable[Task],
+    like: Task,
+    count: int,
+    stage: str,
+    client: Any,
+) -> tuple[list[Outcome], str]:
+    """The outcomes of `count` tasks as large as `like`, in order, and the backends that ran."""
+    if client is not None:
+        return _run_on_workers(function, iter(tasks), like, count, stage, client)
     outcomes: list[Outcome] = []
     with thread_limit(thread_count() if _suits_threads(like) else 1):
         progress.report(stage, 0.0)
         for outcome in map_threads(function, tasks):
             outcomes.append(outcome)
             progress.report(stage, len(outcomes) / count)
-    return outcomes
+    return outcomes, select(like.backend, like.X).name
+
+
+def _run_on_workers(
+    function: Callable[[Task], Outcome],
+    tasks: Iterator[Task],
+    like: Task,
+    count: int,
+    stage: str,
+    client: Any,
+) -> tuple[list[Outcome], str]:
+    """Small searches go several to a message, which would otherwise cost more than they do."""
+    size = max(1, min(_SHORT // _cost(like), count // (4 * workers.slots(client))))
+    messages = math.ceil(count / size)
+    bundles = ((function, tuple(islice(tasks, size))) for _ in range(messages))
+    found = dict(workers.as_finished(client, _run_bundle, bundles, messages, stage))
+    outcomes = [outcome for i in range(messages) for outcome in found[i][0]]
+    return outcomes, "+".join(sorted({ran for _, ran in found.values()}))
+
+
+def _run_bundle(
+    function: Callable[[Task], Outcome], tasks: tuple[Task, ...]
+) -> tuple[list[Outcome], str]:
+    return [function(task) for task in tasks], select(tasks[0].backend).name
 
 
 def best_cvse(task: Task) -> float:
@@ -89,12 +138,16 @@ def predict_held_out(task: Task) -> tuple[float, Subset]:
 def _search(task: Task) -> tuple[Array, Array, Pool, dict[Subset, float]]:
     backend = select(task.backend, task.X)
     X, y = backend.asarray(task.X), backend.asarray(task.y)
-    pool = Pool(X, y, task.plan, task.tuned)
+    pool = Pool(X, y, task.plan, task.tuned and kernels.enabled())
     with progress.listening(None):
         return X, y, pool, shortlist(pool).cvse
 
 
 def _suits_threads(task: Task) -> bool:
     """A device is kept busy by one thread, and the current device belongs to the caller's."""
+    return task.backend == "numpy" and _cost(task) <= _SHORT
+
+
+def _cost(task: Task) -> int:
     cost = 1 if task.tuned else _PORTABLE_COST * (len(task.y) if task.plan.rules.refit else 1)
-    return task.backend == "numpy" and cost * task.plan.work <= _SHORT
+    return max(1, cost * task.plan.work)

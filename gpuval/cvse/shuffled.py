@@ -46,21 +46,24 @@ def permutation_test(
     n_permutations: int = 199,
     alpha: float = 0.05,
     rng: checks.Rng = None,
+    client: Any = None,
     **options: Unpack[SearchOptions],
 ) -> PermutationTest:
     """Repeat the whole `search` on `n_permutations` shuffles of y among the years that have it.
 
     p = (count + 1)/(n_permutations + 1). The search is "not invalidated" when p ≤ `alpha`, as in
     `invalidation_test`. Years are taken to be exchangeable. The options are those of `search`.
+    With `client`, a Dask client or an executor, its workers do the searches.
     """
     total = checks.whole_number("n_permutations", n_permutations, 1)
     alpha, seed = checks.fraction("alpha", alpha), checks.seed(rng)
     problem = read_problem(X, y, keep, options)
-    real, pool = repeats.first_task(problem, total + 1)
+    real, pool = repeats.first_task(problem, total + 1, client, options.get("backend", "auto"))
     tasks = _real_then_shuffled(real, problem.years, seed, total)
-    scores = np.array(
-        repeats.run_all(repeats.best_cvse, tasks, real, total + 1, "Shuffled searches")
+    found, ran = repeats.run_all(
+        repeats.best_cvse, tasks, real, total + 1, "Shuffled searches", client
     )
+    scores = np.array(found)
 
     count = int(np.sum(scores[1:] <= scores[0] + TIE))
     p, decidable = pvalues.pvalue(count, total), bool(pvalues.pvalue(0, total) <= alpha)
@@ -78,7 +81,7 @@ def permutation_test(
         null_statistics=problem.record.backend.deliver(cvse[1:]),
         notes=notes.join(*problem.notes(pool), *remarks),
         seed=seed,
-        backend=problem.record.backend.name,
+        backend=ran,
         _layout=problem.record.layout,
     )
 

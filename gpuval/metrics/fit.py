@@ -1,18 +1,23 @@
 """`fit_indices`: how well predictions fit, for a batch of series."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from gpuval.backend import Array, map_beside, to_host
-from gpuval.boundary import Result, checks, read_batch
+from gpuval.backend import Array, map_beside, slices, to_host, workers
+from gpuval.backend.dispatch import CHOICES
+from gpuval.boundary import Result, checks, chunks, read_batch
 from gpuval.boundary.pairs import EqualLength, by_length, pair_counts
 from gpuval.boundary.result import NOT_A_COLUMN
 from gpuval.metrics import formulas, scoring
 from gpuval.metrics.catalogue import Metric, lookup
 from gpuval.metrics.sample import Sample
+
+Scores = tuple[np.ndarray, dict[str, np.ndarray], np.ndarray]
+Blocks = Iterator[tuple[np.ndarray, tuple[Scores, str]]]
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -45,6 +50,7 @@ def fit_indices(
     axis: int = -1,
     dim: str | None = None,
     backend: str = "auto",
+    client: Any = None,
 ) -> FitIndices:
     """Score predictions against observations, series by series.
 
@@ -54,12 +60,27 @@ def fit_indices(
 
     Time is `axis`, or `dim` for xarray input, and the other axes broadcast. Missing pairs are
     dropped. An index that is undefined for a series is NaN there, and `notes` says why.
+
+    Dask-backed input is loaded a block of series at a time: by the workers of `client`, a Dask
+    client, if there is one. For arrays in memory, a client takes longer than it saves.
     """
     chosen = read_metrics(metrics)
     epsilon = None if log_epsilon is None else checks.number("log_epsilon", log_epsilon)
     inputs = {"observed": observed, "predicted": predicted}
-    batch = read_batch(inputs, axis=axis, dim=dim, backend=backend)
-    n, columns, notes = score_rows(*batch.arrays, metrics=chosen, log_epsilon=epsilon)
+    checks.one_of("backend", backend, CHOICES)
+    workers.check_client(client)
+    score = partial(_score_block, metrics=chosen, log_epsilon=epsilon, backend=backend)
+    if any(map(chunks.is_chunked, inputs.values())):
+        chunked = chunks.read_chunked(inputs, axis, dim)
+        batch, blocks = chunked.outline, chunked.map(score, client, "Scoring")
+    elif client is not None:
+        batch = read_batch(inputs, axis=axis, dim=dim, backend="numpy")
+        blocks = _score_on_workers(score, batch.arrays, client)
+    else:
+        batch = read_batch(inputs, axis=axis, dim=dim, backend=backend)
+        scores = score_rows(*batch.arrays, metrics=chosen, log_epsilon=epsilon)
+        blocks = iter([(np.arange(batch.layout.size), (scores, batch.backend.name))])
+    (n, columns, notes), ran = _joined(blocks)
     restore = batch.layout.restore
     return FitIndices(
         n=restore(n),
@@ -67,7 +88,7 @@ def fit_indices(
         slope=restore(columns["slope"]),
         intercept=restore(columns["intercept"]),
         notes=restore(notes),
-        backend=batch.backend.name,
+        backend=ran,
         _layout=batch.layout,
     )
 
@@ -82,10 +103,10 @@ def read_metrics(metrics: str | Sequence[str]) -> list[Metric]:
 @np.errstate(all="ignore")
 def score_rows(
     observed: Array, predicted: Array, *, metrics: Sequence[Metric], log_epsilon: float | None
-) -> tuple[np.ndarray, dict[str, np.ndarray], np.ndarray]:
+) -> Scores:
     """Pair counts, the metrics with the slope and intercept, and notes, of `(series, time)`."""
 
-    def score_group(group: EqualLength) -> tuple[np.ndarray, dict[str, np.ndarray], np.ndarray]:
+    def score_group(group: EqualLength) -> Scores:
         sample = Sample(*group.pairs(observed, predicted), log_epsilon)
         scores, notes = scoring.score(sample, metrics)
         scores["slope"] = to_host(formulas.slope(sample.moments))
@@ -101,3 +122,28 @@ def score_rows(
         for name, values in scores.items():
             columns[name][rows] = values
     return n, columns, notes
+
+
+def _score_block(observed: Any, predicted: Any, backend: str, **options: Any) -> tuple[Scores, str]:
+    batch = read_batch({"observed": observed, "predicted": predicted}, backend=backend)
+    return score_rows(*batch.arrays, **options), batch.backend.name
+
+
+def _score_on_workers(
+    score: Callable[..., tuple[Scores, str]], arrays: Sequence[Array], client: Any
+) -> Blocks:
+    series, width = arrays[0].shape
+    parts = slices(max(series, 1), chunks.BLOCK_VALUES // max(width, 1))
+    tasks = (tuple(x[part] for x in arrays) for part in parts)
+    for i, outcome in workers.as_finished(client, score, tasks, len(parts), "Scoring"):
+        yield np.arange(series)[parts[i]], outcome
+
+
+def _joined(blocks: Blocks) -> tuple[Scores, str]:
+    """The blocks' scores in the order of their rows, and the backends that ran."""
+    rows, outcomes = zip(*blocks, strict=True)
+    scores, ran = zip(*outcomes, strict=True)
+    n, columns, notes = zip(*scores, strict=True)
+    join = partial(chunks.in_order, np.concatenate(rows))
+    joined = {name: join([block[name] for block in columns]) for name in columns[0]}
+    return (join(n), joined, join(notes)), "+".join(sorted(set(ran)))

@@ -1,30 +1,18 @@
 """Count the arrangements that fit as well as the real order, or better."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
 from gpuval.backend import progress, to_host
 from gpuval.kernels.stream import Draws
-from gpuval.permutation import engine
+from gpuval.permutation import spread
 from gpuval.permutation.scheme import ENUMERATED_BY_DEFAULT, Scheme, Trial
+from gpuval.permutation.spread import Job, Team
 from gpuval.permutation.subject import OwnMetric, Subject
 from gpuval.permutation.values import OwnTrial, null_values
 
 MOST_NULL_VALUES = 50_000_000
-
-
-@dataclass(frozen=True)
-class Job:
-    """A scheme, and which of its arrangements to score."""
-
-    scheme: Scheme
-    draws: Draws
-
-    @property
-    def exact(self) -> bool:
-        return self.draws.seed is None
 
 
 def plan(subject: Subject, scheme: Scheme, method: str, random: Draws) -> Job:
@@ -42,16 +30,15 @@ def plan(subject: Subject, scheme: Scheme, method: str, random: Draws) -> Job:
     return Job(scheme, random)
 
 
-def count(subject: Subject, jobs: Sequence[Job], statistic: np.ndarray) -> tuple[np.ndarray, str]:
-    """Each series' count, and the engine: `portable` unless a kernel took part."""
-    counts, used = np.zeros(len(statistic), dtype=np.int64), engine.PORTABLE
-    work = [int(subject.n[job.scheme.rows].sum()) for job in jobs]
-    edges = np.cumsum([0, *work]) / max(sum(work), 1)
-    for job, start, stop in zip(jobs, edges, edges[1:], strict=False):
-        with progress.portion(start, stop):
-            counts[job.scheme.rows], name = count_job(subject, job, statistic[job.scheme.rows])
-        used = used if name == engine.PORTABLE else name
-    return counts, used
+def count(
+    subject: Subject, jobs: Sequence[Job], statistic: np.ndarray, team: Team | None
+) -> tuple[np.ndarray, set[str]]:
+    """Each series' count, and the engines that took part."""
+    counts, engines = np.zeros(len(statistic), dtype=np.int64), set()
+    for job, (found, name) in spread.run(count_job, subject, jobs, statistic, team):
+        counts[job.scheme.rows] += found
+        engines.add(name)
+    return counts, engines
 
 
 def count_job(subject: Subject, job: Job, statistic: np.ndarray) -> tuple[np.ndarray, str]:
@@ -67,19 +54,28 @@ def count_job(subject: Subject, job: Job, statistic: np.ndarray) -> tuple[np.nda
     return counts, trial.engine
 
 
-def null_distribution(subject: Subject, jobs: Sequence[Job]) -> np.ndarray:
+def null_distribution(
+    subject: Subject, jobs: Sequence[Job], statistic: np.ndarray, team: Team | None
+) -> np.ndarray:
     """The metric of every arrangement scored, `(series, arrangements)`, padded with NaN."""
-    shape = len(subject.n), max((len(job.draws) for job in jobs), default=0)
-    if shape[0] * shape[1] > MOST_NULL_VALUES:
+    values = room_for_nulls(len(subject.n), max((len(job.draws) for job in jobs), default=0))
+    for job, found in spread.run(_job_values, subject, jobs, statistic, team):
+        values[job.scheme.rows, job.draws.start : job.draws.stop] = found.T
+    return values
+
+
+def room_for_nulls(series: int, arrangements: int) -> np.ndarray:
+    if series * arrangements > MOST_NULL_VALUES:
         raise ValueError(
-            f"return_null=True returns at most {MOST_NULL_VALUES:,} values, but {shape[0]:,} "
-            f"series × {shape[1]:,} arrangements are more. Pass fewer series, or "
+            f"return_null=True returns at most {MOST_NULL_VALUES:,} values, but {series:,} "
+            f"series × {arrangements:,} arrangements are more. Pass fewer series, or "
             'method="random" with a smaller n_permutations.'
         )
-    values = np.full(shape, np.nan)
-    for job in jobs:
-        start = 0
-        for block in null_values(subject, job.scheme, job.draws):
-            values[job.scheme.rows, start : start + block.shape[0]] = to_host(block).T
-            start += block.shape[0]
+    return np.full((series, arrangements), np.nan)
+
+
+def _job_values(subject: Subject, job: Job, statistic: np.ndarray) -> np.ndarray:
+    values, start = np.empty((len(job.draws), len(statistic))), 0
+    for block in null_values(subject, job.scheme, job.draws):
+        values[start : (start := start + block.shape[0])] = to_host(block)
     return values

@@ -1,20 +1,22 @@
 """`invalidation_test`: Bardsley and Purdie (2007), "An invalidation test for predictive models"."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from gpuval.backend import Array
-from gpuval.boundary import Notes, Result, checks, read_batch
-from gpuval.boundary.pairs import pair_counts
+from gpuval.backend.dispatch import CHOICES
+from gpuval.boundary import Result, checks, chunks, read_batch
 from gpuval.boundary.result import NOT_A_COLUMN
 from gpuval.kernels.stream import Draws
-from gpuval.permutation import counting, multiple, pvalues
+from gpuval.permutation import multiple, pvalues, spread
+from gpuval.permutation.engine import PORTABLE
 from gpuval.permutation.scheme import Null
 from gpuval.permutation.shuffle import Shuffle
-from gpuval.permutation.subject import Subject, read_metric
+from gpuval.permutation.subject import read_metric
+from gpuval.permutation.tally import Question, Tally, tally, tally_chunks
 
 MOST_PERMUTATIONS = 10**9
 
@@ -62,6 +64,7 @@ def invalidation_test(
     axis: int = -1,
     dim: str | None = None,
     backend: str = "auto",
+    client: Any = None,
 ) -> InvalidationResult:
     """Test whether predictions fit better than the same predictions in another order.
 
@@ -77,8 +80,11 @@ def invalidation_test(
     adjust: "bh", "holm" or "max" adds `pvalue_adjusted`, which then decides the verdicts.
     return_null: keep the metric of every arrangement in `null_distribution`.
     rng: a seed, a Generator or None. One seed gives a series the same count in any batch.
+    client: a Dask client or a `concurrent.futures` executor. Its workers do the permuting, each
+        with a `backend` of its own choosing. It is left open.
 
-    Time is `axis`, or `dim` for xarray input, and the other axes broadcast.
+    Time is `axis`, or `dim` for xarray input, and the other axes broadcast. Dask-backed input is
+    loaded a block of series at a time.
     """
     chosen, null = read_metric(metric, greater_is_better), _read_null(null)
     method = checks.one_of("method", method, ("auto", "random", "exact"))
@@ -87,49 +93,56 @@ def invalidation_test(
     limit = multiple.MOST_PERMUTATIONS_FOR_MAX if adjust == "max" else MOST_PERMUTATIONS
     k = checks.whole_number("n_permutations", n_permutations, 1, limit)
     epsilon = None if log_epsilon is None else checks.number("log_epsilon", log_epsilon)
-    seed = checks.seed(rng)
+    seed, team = (
+        checks.seed(rng),
+        spread.team_of(client, checks.one_of("backend", backend, CHOICES)),
+    )
+    question = Question(chosen, epsilon, method, Draws(seed, 0, k), alpha, adjust, return_null)
     inputs = {"observed": observed, "predicted": predicted}
-    batch = read_batch(inputs, axis=axis, dim=dim, backend=backend)
+    if any(map(chunks.is_chunked, inputs.values())):
+        chunked = chunks.read_chunked(inputs, axis, dim)
+        batch, found = chunked.outline, tally_chunks(chunked, axis, null, question, backend, team)
+    else:
+        batch = read_batch(inputs, axis=axis, dim=dim, backend="numpy" if team else backend)
+        found = tally(batch, axis, null, question, team)
 
-    o, p = batch.arrays
-    subject, random = Subject(o, p, pair_counts(o, p), chosen, epsilon), Draws(seed, 0, k)
-    real = subject.real_order(warn_of_dependence=isinstance(null, Shuffle))
-    testable = ~np.isnan(real.statistic) & (subject.n > 1)
-    schemes = null._schemes(batch, axis, subject.n, testable, real.notes)
-    jobs = [counting.plan(subject, scheme, method, random) for scheme in schemes]
-    distribution = counting.null_distribution(subject, jobs) if return_null else None
-    count, engine = counting.count(subject, jobs, real.statistic)
-
-    total, exact, decidable = _extent(jobs, alpha, real.notes)
-    pvalue, adjusted = pvalues.pvalue(count, total, exact), None
-    if adjust == "max":
-        family = [job.scheme for job in jobs if decidable[job.scheme.rows[0]]]
-        adjusted = np.maximum(
-            multiple.max_statistic(subject, family, real.statistic, random), pvalue
-        )
-    elif adjust:
-        adjusted = multiple.adjust(np.where(decidable, pvalue, np.nan), adjust)
-    deciding = np.where(real.reversed, 1.0, pvalue if adjusted is None else adjusted)
-
+    pvalue = pvalues.pvalue(found.count, found.total, found.exact)
+    adjusted, deciding = _adjusted(found, pvalue, adjust)
+    verdict = pvalues.verdict(np.where(found.reversed, 1.0, deciding), alpha, found.decidable)
     restore = batch.layout.restore
     return InvalidationResult(
-        n=restore(subject.n),
+        n=restore(found.n),
         metric=chosen.name,
-        statistic=restore(real.statistic),
-        count=restore(count),
-        n_permutations=restore(total),
-        exact=restore(exact),
+        statistic=restore(found.statistic),
+        count=restore(found.count),
+        n_permutations=restore(found.total),
+        exact=restore(found.exact),
         pvalue=restore(pvalue),
-        pvalue_upper=restore(pvalues.upper_bound(count, total, exact)),
+        pvalue_upper=restore(pvalues.upper_bound(found.count, found.total, found.exact)),
         pvalue_adjusted=None if adjusted is None else restore(adjusted),
-        verdict=restore(pvalues.verdict(deciding, alpha, decidable)),
-        notes=restore(real.notes.texts),
+        verdict=restore(verdict),
+        notes=restore(found.notes),
         seed=seed,
-        backend=batch.backend.name,
-        engine=engine,
-        null_distribution=None if distribution is None else restore(distribution, "arrangement"),
+        backend="+".join(sorted(found.backends)),
+        engine="+".join(sorted(found.engines - {PORTABLE})) or PORTABLE,
+        null_distribution=restore(found.nulls, "arrangement") if return_null else None,
         _layout=batch.layout,
     )
+
+
+def _adjusted(
+    found: Tally, pvalue: np.ndarray, adjust: str | None
+) -> tuple[np.ndarray | None, np.ndarray]:
+    """`pvalue_adjusted`, and the p-values that decide the verdicts."""
+    if adjust is None:
+        return None, pvalue
+    if adjust != "max":
+        adjusted = multiple.adjust(np.where(found.decidable, pvalue, np.nan), adjust)
+    elif multiple.joins_a_family(found.best):
+        return found.score, pvalue
+    else:
+        adjusted = multiple.max_statistic(found.score, found.best, pvalue)
+    return adjusted, adjusted
 
 
 def _read_null(null: Any) -> Null:
@@ -141,21 +154,3 @@ def _read_null(null: Any) -> Null:
         'null must be "shuffle" or one of gpuval.nulls: Years(dates), Blocks(length), '
         f"Within(groups) or Shift(). It is {null!r}."
     )
-
-
-def _extent(
-    jobs: Sequence[counting.Job], alpha: float, notes: Notes
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Per series: the arrangements scored, whether those are all, and whether p can reach alpha."""
-    total = np.zeros(len(notes.texts), dtype=np.int64)
-    exact, decidable = np.zeros((2, len(total)), dtype=bool)
-    for job in jobs:
-        rows = job.scheme.rows
-        total[rows], exact[rows] = len(job.draws), job.exact
-        if 1 / job.scheme.arrangements > alpha:
-            notes.add(rows, f"too few {job.scheme.unit} for any p to reach alpha")
-        elif not job.exact and 1 / (len(job.draws) + 1) > alpha:
-            notes.add(rows, "too few permutations for any p to reach alpha")
-        else:
-            decidable[rows] = True
-    return total, exact, decidable

@@ -1,19 +1,24 @@
 """p-values adjusted for testing many series at once. NaN takes no part in the family."""
 
 from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 
 import numpy as np
 
 from gpuval.backend import progress, to_host
 from gpuval.kernels.stream import Draws
-from gpuval.permutation import pvalues
+from gpuval.permutation import pvalues, spread
 from gpuval.permutation.scheme import Scheme
+from gpuval.permutation.spread import Job, Team
 from gpuval.permutation.subject import Subject
 from gpuval.permutation.values import null_values
 
 METHODS = ("bh", "holm", "max")
 MOST_PERMUTATIONS_FOR_MAX = 10**7
 _TIE = 1e-9
+
+_best_so_far: ContextVar[np.ndarray | None] = ContextVar("gpuval_family", default=None)
 
 
 def adjust(p: np.ndarray, method: str) -> np.ndarray:
@@ -37,26 +42,57 @@ def _holm(p: np.ndarray) -> np.ndarray:
     return np.asarray(np.minimum(adjusted, 1))
 
 
-def max_statistic(
-    subject: Subject, schemes: Sequence[Scheme], statistic: np.ndarray, draws: Draws
-) -> np.ndarray:
-    """How often the best series of an arrangement does as well as each series really did.
+def standard_scores(
+    subject: Subject,
+    schemes: Sequence[Scheme],
+    statistic: np.ndarray,
+    draws: Draws,
+    team: Team | None,
+) -> tuple[np.ndarray, np.ndarray]:
+    """The standard score of each series' real order, and the best score of each arrangement.
 
     Every series gets the same arrangement, so their dependence is kept (Westfall and Young's
     single-step max-T). Each is standardised over all k + 1 arrangements, the real one included.
     """
-    best, real = np.full(len(draws), -np.inf), np.full(len(statistic), np.nan)
-    for done, scheme in enumerate(schemes):
-        with progress.portion(done / len(schemes), (done + 1) / len(schemes)):
-            real[scheme.rows] = _raise_best(subject, scheme, statistic[scheme.rows], draws, best)
+    real, best = np.full(len(statistic), np.nan), np.full(len(draws), -np.inf)
+    jobs = [Job(scheme, draws) for scheme in schemes]
+    for job, found in spread.run(_job_scores, subject, jobs, statistic, team, whole_draws=True):
+        real[job.scheme.rows], best = found[0], np.maximum(best, found[1])
+    return real, best
+
+
+def max_statistic(real: np.ndarray, best: np.ndarray, pvalue: np.ndarray) -> np.ndarray:
+    """How often the best series of an arrangement does as well as each series really did."""
     as_good = len(best) - np.searchsorted(np.sort(best), real - _TIE)
-    return np.where(np.isnan(real), np.nan, pvalues.pvalue(as_good, len(best)))
+    adjusted = np.where(np.isnan(real), np.nan, pvalues.pvalue(as_good, len(best)))
+    return np.asarray(np.maximum(adjusted, pvalue))
 
 
-def _raise_best(
-    subject: Subject, scheme: Scheme, statistic: np.ndarray, draws: Draws, best: np.ndarray
-) -> np.ndarray:
-    """Raise `best` to these series' standard scores, and return those of their real order."""
+@contextmanager
+def part_of_a_family(n_permutations: int) -> Iterator[np.ndarray]:
+    """For tests whose family has series elsewhere, so that `max_statistic` must come later.
+
+    Inside, `adjust="max"` leaves the verdicts unadjusted, puts the real orders' standard scores in
+    `pvalue_adjusted`, and raises the array given here to the best score of each arrangement.
+    """
+    best = np.full(n_permutations, -np.inf)
+    token = _best_so_far.set(best)
+    try:
+        yield best
+    finally:
+        _best_so_far.reset(token)
+
+
+def joins_a_family(best: np.ndarray) -> bool:
+    """Hand `best` to the enclosing `part_of_a_family`, if there is one."""
+    so_far = _best_so_far.get()
+    if so_far is not None:
+        np.maximum(so_far, best, out=so_far)
+    return so_far is not None
+
+
+def _job_scores(subject: Subject, job: Job, statistic: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    scheme, draws, best = job.scheme, job.draws, np.empty(len(job.draws))
 
     def gains() -> Iterator[tuple[slice, np.ndarray]]:
         start = 0
@@ -69,10 +105,10 @@ def _raise_best(
         total, squares = total + gain.sum(axis=0), squares + (gain**2).sum(axis=0)
         progress.report("Family-wise p", some.stop / len(draws) / 2)
     mean = total / (len(draws) + 1)
-    spread = np.sqrt(np.maximum(squares / (len(draws) + 1) - mean**2, 0))
-    varies = spread > 1e-13 * np.abs(statistic)
+    sd = np.sqrt(np.maximum(squares / (len(draws) + 1) - mean**2, 0))
+    varies = sd > 1e-13 * np.abs(statistic)
     for some, gain in gains():
-        scores = np.where(varies, (gain - mean) / spread, -np.inf)
-        best[some] = np.maximum(best[some], scores.max(axis=1))
+        scores = np.where(varies, (gain - mean) / sd, -np.inf)
+        best[some] = scores.max(axis=1)
         progress.report("Family-wise p", (1 + some.stop / len(draws)) / 2)
-    return np.where(varies, -mean / spread, -np.inf)
+    return np.where(varies, -mean / sd, -np.inf), best

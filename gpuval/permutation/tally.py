@@ -1,0 +1,160 @@
+"""All that the test finds before it looks across series. Tallies of blocks join into one."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, fields, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from gpuval.backend import workers
+from gpuval.boundary import Batch, Notes, chunks, read_batch, timeline
+from gpuval.boundary.pairs import pair_counts
+from gpuval.kernels.stream import Draws
+from gpuval.metrics.catalogue import Metric
+from gpuval.permutation import counting, multiple
+from gpuval.permutation.scheme import Null
+from gpuval.permutation.shuffle import Shuffle
+from gpuval.permutation.spread import Job, Team
+from gpuval.permutation.subject import OwnMetric, Subject
+
+
+@dataclass(frozen=True)
+class Question:
+    """The checked options of `invalidation_test`."""
+
+    metric: Metric | OwnMetric
+    log_epsilon: float | None
+    method: str
+    random: Draws
+    alpha: float
+    adjust: str | None
+    return_null: bool
+
+
+@dataclass(frozen=True)
+class Tally:
+    """A value per series, down to `score`. It and `best` serve `multiple.max_statistic`."""
+
+    n: np.ndarray
+    statistic: np.ndarray
+    reversed: np.ndarray
+    count: np.ndarray
+    total: np.ndarray
+    exact: np.ndarray
+    decidable: np.ndarray
+    notes: np.ndarray
+    score: np.ndarray
+    best: np.ndarray
+    nulls: np.ndarray
+    backends: set[str]
+    engines: set[str]
+
+
+def tally(batch: Batch, axis: int, null: Null, question: Question, team: Team | None) -> Tally:
+    o, p = batch.arrays
+    subject = Subject(o, p, pair_counts(o, p), question.metric, question.log_epsilon)
+    real = subject.real_order(warn_of_dependence=isinstance(null, Shuffle))
+    statistic, size = real.statistic, len(subject.n)
+    testable = ~np.isnan(statistic) & (subject.n > 1)
+    schemes = null._schemes(batch, axis, subject.n, testable, real.notes)
+    jobs = [counting.plan(subject, scheme, question.method, question.random) for scheme in schemes]
+    nulls = counting.null_distribution(
+        subject, jobs if question.return_null else [], statistic, team
+    )
+    count, engines = counting.count(subject, jobs, statistic, team)
+    total, exact, decidable = _extent(jobs, question.alpha, real.notes)
+    score, best = np.full(size, np.nan), np.zeros(0)
+    if question.adjust == "max":
+        family = [job.scheme for job in jobs if decidable[job.scheme.rows[0]]]
+        score, best = multiple.standard_scores(subject, family, statistic, question.random, team)
+    backends = team.ran if team and team.ran else {batch.backend.name}
+    by_series = subject.n, statistic, real.reversed, count, total, exact, decidable
+    return Tally(*by_series, real.notes.texts, score, best, nulls, backends, engines)
+
+
+def tally_chunks(
+    chunked: chunks.Chunked,
+    axis: int,
+    null: Null,
+    question: Question,
+    backend: str,
+    team: Team | None,
+) -> Tally:
+    """Workers take a block each. If blocks are too few for that, they share each one's draws."""
+    client = team and team.client
+    sharing = team if team and len(chunked.blocks) < workers.slots(client) else None
+    backend = "numpy" if sharing else team.backend if team else backend
+    times = chunked.outline.times
+    function = partial(_tally_block, times=times, question=question, backend=backend, team=sharing)
+    null_of = _null_by_block(null, chunked, axis)
+    size, rows, parts = chunked.outline.layout.size, [], []
+    best, nulls = np.float64(-np.inf), counting.room_for_nulls(size, 0)
+    for some, part in chunked.map(function, client, "Permuting", null_of, here=bool(sharing)):
+        # These two can be large, so they are not kept block by block.
+        best, width = np.maximum(best, part.best), part.nulls.shape[1]
+        if width > nulls.shape[1]:
+            narrow, nulls = nulls, counting.room_for_nulls(size, width)
+            nulls[:, : narrow.shape[1]] = narrow
+        nulls[some, :width] = part.nulls
+        rows.append(some)
+        parts.append(replace(part, best=np.zeros(0), nulls=np.zeros(0)))
+    join = partial(chunks.in_order, np.concatenate(rows))
+    whole: dict[str, Any] = {"best": best, "nulls": nulls}
+    for name in [f.name for f in fields(Tally) if f.name not in whole]:
+        values = [getattr(part, name) for part in parts]
+        whole[name] = set().union(*values) if isinstance(values[0], set) else join(values)
+    return Tally(**whole)
+
+
+@np.errstate(all="ignore")
+def _tally_block(
+    observed: Any,
+    predicted: Any,
+    null: Null,
+    times: Any,
+    question: Question,
+    backend: str,
+    team: Team | None,
+) -> Tally:
+    batch = read_batch({"observed": observed, "predicted": predicted}, backend=backend)
+    return tally(replace(batch, times=times), -1, null, question, team)
+
+
+def _null_by_block(
+    null: Null, chunked: chunks.Chunked, axis: int
+) -> Callable[[chunks.Block], tuple[Null]]:
+    """A null with dates or groups for each series must be cut up as the series are."""
+    name = "groups" if hasattr(null, "groups") else "dates"
+    values: Any = getattr(null, name, None)
+    if np.ndim(values) < 2:
+        return lambda _: (null,)
+    batch = chunked.outline
+    axis = -1 if timeline._is_labelled(values) else axis
+    sets = timeline._identical(
+        name, np.asanyarray(timeline._by_label(name, values, batch)), batch, axis
+    )
+    which = chunks.in_order(
+        np.concatenate([rows for rows, _ in sets]),
+        [np.full(len(rows), i) for i, (rows, _) in enumerate(sets)],
+    ).reshape(batch.layout.shape)
+    distinct = (np.ma.stack if np.ma.isMaskedArray(values) else np.stack)([x for _, x in sets])
+    return lambda block: (replace(null, **{name: distinct[which[block]]}),)  # type: ignore[type-var]
+
+
+def _extent(
+    jobs: Sequence[Job], alpha: float, notes: Notes
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Per series: the arrangements scored, whether those are all, and whether p can reach alpha."""
+    total = np.zeros(len(notes.texts), dtype=np.int64)
+    exact, decidable = np.zeros((2, len(total)), dtype=bool)
+    for job in jobs:
+        rows = job.scheme.rows
+        total[rows], exact[rows] = len(job.draws), job.exact
+        if 1 / job.scheme.arrangements > alpha:
+            notes.add(rows, f"too few {job.scheme.unit} for any p to reach alpha")
+        elif not job.exact and 1 / (len(job.draws) + 1) > alpha:
+            notes.add(rows, "too few permutations for any p to reach alpha")
+        else:
+            decidable[rows] = True
+    return total, exact, decidable
