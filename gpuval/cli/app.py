@@ -1,7 +1,6 @@
 """The list of commands, and the one place where an error becomes a message and an exit code."""
 
 import os
-import pkgutil
 import sys
 from importlib import import_module
 from typing import Annotated
@@ -9,10 +8,11 @@ from typing import Annotated
 import typer
 
 from gpuval._version import __version__
-from gpuval.cli import commands
+from gpuval.cli.stopping import TERMINATED, Terminated, stopping_on_sigterm
 from gpuval.cli.terminal import printable
 
 BAD_INPUT = 2
+COMMANDS = ("evaluate", "merge", "select", "forecast", "surveil", "power", "verify", "doctor")
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -21,8 +21,8 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
-for _module in pkgutil.iter_modules(commands.__path__):
-    app.command()(getattr(import_module(f"{commands.__name__}.{_module.name}"), _module.name))
+for _name in COMMANDS:
+    app.command()(getattr(import_module(f"gpuval.cli.commands.{_name}"), _name))
 
 
 def _print_version(asked: bool) -> None:
@@ -42,9 +42,12 @@ def _root(
 
 
 def main(arguments: list[str] | None = None) -> None:
-    """Run a command and exit: 0 when it ran, 2 for bad input, 130 when interrupted."""
+    """Run a command and exit: 0 when it ran, 2 for bad input, 130 on Ctrl-C, 143 on SIGTERM."""
     try:
-        app(arguments, prog_name="gpuval")
+        with stopping_on_sigterm():
+            app(arguments, prog_name="gpuval")
+    except Terminated:
+        _fail("stopped by SIGTERM.", TERMINATED)
     except (ValueError, TypeError, OSError, ImportError, MemoryError) as error:
         _fail(str(error) or type(error).__name__, BAD_INPUT)
     except Exception as error:

@@ -34,6 +34,14 @@ Seed = Annotated[
     typer.Option("--seed", metavar="S", help="Random seed. Without it, a fresh one is printed."),
 ]
 Backend = Annotated[str, typer.Option("--backend", metavar="NAME", help="auto, numpy or cupy.")]
+Scheduler = Annotated[
+    str | None,
+    option("--scheduler", "ADDRESS|FILE", "Run on a Dask cluster: its address or scheduler file."),
+]
+Workers = Annotated[
+    int | None,
+    typer.Option("--workers", metavar="N", min=1, help="Run on N local Dask worker processes."),
+]
 
 
 def split(values: str | list[str] | None) -> list[str]:

@@ -56,7 +56,7 @@ class Selection:
     consistency: cvse.Consistency | None
 
 
-def compute(issues: Sequence[Issue], request: Request) -> Selection:
+def compute(issues: Sequence[Issue], request: Request, client: Any = None) -> Selection:
     """Every search comes first, so that a bad date is found before the long validations start."""
     request, stations = _checked(request, len(issues)), _stations(request.station, issues)
     with progress.portion(0, 0):
@@ -69,7 +69,7 @@ def compute(issues: Sequence[Issue], request: Request) -> Selection:
         outcomes = [replace(x, rank=ranks.get(x.issue.date, 1)) for x in outcomes]
     for i, outcome in enumerate(outcomes):
         with progress.portion(i / len(issues), (i + 1) / len(issues)):
-            outcomes[i] = _validate(outcome, request)
+            outcomes[i] = _validate(outcome, request, client)
     return Selection(outcomes, consistency)
 
 
@@ -108,16 +108,17 @@ def _search(issue: Issue, request: Request) -> Outcome:
     return outcome
 
 
-def _validate(outcome: Outcome, request: Request) -> Outcome:
+def _validate(outcome: Outcome, request: Request, client: Any) -> Outcome:
     folds = outcome.search.n if request.nested else 0
     share = folds / max(folds + request.permutations, 1)
     if request.nested:
         with progress.portion(0, share), _errors("", " Pass --no-nested to go without."):
-            outcome = replace(outcome, nested=_run(cvse.nested_validation, outcome.issue, request))
+            nested = _run(cvse.nested_validation, outcome.issue, request, client=client)
+        outcome = replace(outcome, nested=nested)
     if request.permutations:
         test = {"n_permutations": request.permutations, "alpha": request.alpha, "rng": request.seed}
         with progress.portion(share, 1):
-            shuffled = _run(cvse.permutation_test, outcome.issue, request, **test)
+            shuffled = _run(cvse.permutation_test, outcome.issue, request, **test, client=client)
         outcome = replace(outcome, shuffled=shuffled)
     return outcome
 

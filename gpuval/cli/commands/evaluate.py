@@ -7,7 +7,6 @@ import typer
 
 from gpuval.cli import options
 from gpuval.cli.options import option, split
-from gpuval.cli.terminal import say, showing_progress
 
 _FILES = "Observations and predictions in one file, or observations and then a file per model."
 _NULL = (
@@ -69,7 +68,8 @@ def evaluate(
         option(
             "--bootstrap",
             "NAME",
-            "Add intervals by resampling: independent, stationary[:LENGTH], water-years or years[:MONTH].",
+            "Add intervals by resampling: independent, stationary[:LENGTH], water-years or "
+            "years[:MONTH].",
         ),
     ] = None,
     replicates: Annotated[int, option("--replicates", "B", "Bootstrap replicates.")] = 1000,
@@ -86,16 +86,36 @@ def evaluate(
     output: options.Output = None,
     report: options.Report = None,
     backend: options.Backend = "auto",
+    scheduler: options.Scheduler = None,
+    workers: options.Workers = None,
+    run_dir: Annotated[
+        Path | None,
+        option("--run-dir", "DIR", "Keep finished partitions here, and resume from them."),
+    ] = None,
+    shard: Annotated[
+        str | None,
+        option("--shard", "I/N", "Do share I, from 0 to N-1, for a job array. See merge."),
+    ] = None,
+    partition_size: Annotated[
+        int | None,
+        typer.Option("--partition-size", metavar="N", min=1, help="Series to work on at a time."),
+    ] = None,
 ) -> None:
     """Test which series show any predictive ability, and score their fit."""
-    from dataclasses import replace
-
-    from gpuval import evaluation, tables
+    from gpuval import evaluation
+    from gpuval.backend.dispatch import CHOICES
     from gpuval.boundary import checks
-    from gpuval.cli import evaluate_summary
+    from gpuval.cli import evaluate_run
+    from gpuval.cluster.connect import connected
+    from gpuval.cluster.manifest import Request
 
+    outputs = evaluate_run.Outputs(output, report)
+    index, shards = evaluate_run.read_shard(shard, run_dir, seed, outputs)
+    started = evaluate_run.find_run(run_dir, files)
+    if seed is None:
+        seed = started.manifest.settings["seed"] if started else checks.seed(None)
     settings = evaluation.Settings(
-        seed=checks.seed(None) if seed is None else seed,
+        seed=seed,
         metric=metric,
         indices=tuple(split(indices)),
         log_epsilon=log_epsilon,
@@ -116,35 +136,20 @@ def evaluate(
         exceeds=exceeds,
         versus=versus,
     )
-    tables.check_output(output, files)
-    if report is not None:
-        from gpuval.cli import evaluate_report
-
-        evaluate_report.check(report, files)
-    pairs = tables.read_pairs(
-        files,
-        observed=observed,
-        predicted=split(predicted),
-        by=split(by),
-        time=time,
-        start=start,
-        end=end,
-        missing=split(missing),
-        extra=settings.extra_columns,
-    )
-    say(f"Columns: {'; '.join(pairs.choices)}")
-    for note in pairs.notes:
-        say(f"Note: {note}")
-    with showing_progress():
-        found = evaluation.evaluate(pairs, settings, backend)
-    found = replace(found, frame=evaluation.adjusted(found.frame, settings))
-    if output is not None:
-        tables.write_table(found.frame, output)
-    evaluate_summary.show(found, settings)
-    if report is not None:
-        evaluate_report.write(report, found, settings, pairs.take, [*pairs.choices, *pairs.notes])
-        say(f"Wrote {report}.")
-    if output is not None:
-        say(f"Wrote {output}.")
-    elif len(found.frame) > 1:
-        say("--output results.csv writes a row for each series.")
+    reading = {
+        "observed": observed,
+        "predicted": split(predicted),
+        "by": split(by),
+        "time": time,
+        "start": start,
+        "end": end,
+        "missing": split(missing),
+        "extra": settings.extra_columns,
+    }
+    checks.one_of("--backend", backend, CHOICES)
+    outputs.check(files, run_dir)
+    request = Request(files, reading, settings, shards, partition_size)
+    with connected(scheduler, workers) as client:
+        found, source = evaluate_run.run(request, run_dir, index, backend, client)
+    if found is not None:
+        outputs.write(found, settings, source)

@@ -85,9 +85,12 @@ def select(
     ] = None,
     report: options.Report = None,
     backend: options.Backend = "auto",
+    scheduler: options.Scheduler = None,
+    workers: options.Workers = None,
 ) -> None:
     """Search for the predictors that forecast a seasonal volume best."""
     from gpuval.cli import select_inputs, select_outputs, select_results, select_summary
+    from gpuval.cluster.connect import connected
     from gpuval.tables import read_table
 
     outputs = select_outputs.Outputs(output, predictions, save)
@@ -119,8 +122,13 @@ def select(
         penalty=penalty,
         rank=rank,
     )
-    with showing_progress():
-        found = select_results.compute(issues, request)
+    if not (nested or permutations) and (scheduler is not None or workers is not None):
+        raise ValueError(
+            "Workers share the repeated searches, but with --no-nested and no --permutations "
+            "there are none. Leave out --scheduler and --workers."
+        )
+    with connected(scheduler, workers) as client, showing_progress():
+        found = select_results.compute(issues, request, client)
     remarks = [note for table in tables for note in table.notes]
     select_summary.show(found, remarks)
     outputs.write(found)

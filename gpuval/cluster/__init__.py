@@ -1,0 +1,1 @@
+"""`evaluate` in partitions: on Dask workers or in shards, and resumable."""
