@@ -10,10 +10,10 @@ import pandas as pd
 from gpuval.boundary import checks
 from gpuval.boundary.notes import SEPARATOR
 from gpuval.cli import keyed
-from gpuval.cli.select_inputs import YEAR_NAMES
 from gpuval.cli.terminal import say
 from gpuval.cvse import Equation
 from gpuval.tables import Table
+from gpuval.tables.names import YEARS
 
 
 def compute(
@@ -63,19 +63,18 @@ def show(equation: Equation, frame: Any, error: str, file_notes: Sequence[str]) 
 def _read_keys(table: Table, by: Sequence[str]) -> Any:
     """The `--by` columns, or else the year if the table has one."""
     columns = [table.column(name, "--by") for name in by]
-    if not columns and (year := table.find(None, YEAR_NAMES, "--by", required=False)):
+    if not columns and (year := table.find(None, YEARS, "--by", required=False)):
         columns = [year]
     return pd.DataFrame({name: table.text(name) for name in columns}, index=range(len(table)))
 
 
 def _find(table: Table, name: str) -> str:
-    try:
-        return table.column(name, "")
-    except ValueError:
+    if (column := table.lookup(name)) is None:
         raise ValueError(
             f'{table.name}: the equation needs a column "{name}". '
             f"The columns are: {', '.join(table.columns)}."
-        ) from None
+        )
+    return column
 
 
 def _read_values(values: Sequence[str], names: Sequence[str]) -> dict[str, float]:

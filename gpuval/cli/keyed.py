@@ -9,10 +9,10 @@ import pandas as pd
 
 from gpuval.cli.terminal import say, say_table
 from gpuval.permutation.pvalues import INVALIDATED, NOT_INVALIDATED, UNDETERMINED
-from gpuval.tables import Table, check_output
+from gpuval.tables import Table, check_output, names
 
 MOST_ROWS_SHOWN = 12
-_GROUP_NAMES = ("lot", "batch", "series", "site", "station", "site_id", "station_id", "model")
+_GROUP_NAMES = ("lot", "lot id", "batch", "batch id", *names.SITES, "model", "lead", "lead time")
 
 
 def find(table: Table, given: str | None, obvious_names: Sequence[str], flag: str) -> str:
@@ -22,23 +22,26 @@ def find(table: Table, given: str | None, obvious_names: Sequence[str], flag: st
     return column
 
 
+def find_by(table: Table, given: Sequence[str], used: Sequence[str]) -> list[str]:
+    """The columns of --by, or else those that obviously name a series. "none" pools all rows."""
+    if list(given) == ["none"] and "none" not in table.columns:
+        return []
+    if given:
+        return [table.column(name, "--by") for name in given]
+    # An id that seldom repeats names a unit or a row, not a series.
+    found = table.obvious(_GROUP_NAMES, used)
+    by = [column for column in found if 2 * len(table.labelled(column)[1]) <= len(table)]
+    if by:
+        table.note(f"{table.name}: series are told apart by {', '.join(by)}. --by none pools them.")
+    return by
+
+
 def describe(roles: dict[str, str | Sequence[str] | None]) -> list[str]:
     """The columns that were picked, as "role: COL, COL". An unfilled role is left out."""
     return [
-        f"{role}: {names if isinstance(names, str) else ', '.join(names)}"
-        for role, names in roles.items()
-        if names
-    ]
-
-
-def pooling_notes(table: Table, used: Sequence[str]) -> list[str]:
-    """Pooling lots or sites can be meant, so it is done, but it must not pass unseen."""
-    unused = [x for x in table.columns if x.strip().lower() in _GROUP_NAMES and x not in used]
-    counts = {name: len(set(table.text(name).tolist())) for name in unused}
-    return [
-        f'{table.name}: the {count:,} values of "{name}" are pooled. --by keeps them apart.'
-        for name, count in counts.items()
-        if count > 1
+        f"{role}: {columns if isinstance(columns, str) else ', '.join(columns)}"
+        for role, columns in roles.items()
+        if columns
     ]
 
 

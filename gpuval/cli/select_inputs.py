@@ -11,8 +11,8 @@ import pandas as pd
 
 from gpuval.cli import keyed
 from gpuval.tables import Table
+from gpuval.tables.names import YEARS
 
-YEAR_NAMES = ("year", "water_year", "wateryear", "water year", "wy", "yr")
 _TARGET_NAMES = ("volume", "target", "runoff", "inflow", "flow", "observed", "y")
 
 
@@ -84,7 +84,7 @@ def _issues(
     excluded: set[str],
 ) -> list[Issue]:
     target = keyed.find(table, columns.target, _TARGET_NAMES, "--target")
-    year = table.find(columns.year, YEAR_NAMES, "--year", required=False)
+    year = table.find(columns.year, YEARS, "--year", required=False)
     dates = table.find(columns.forecast_date, (), "--forecast-date", required=False)
     if target in wanted | forced:
         raise ValueError(f'"{target}" is the target, so it cannot be a predictor.')

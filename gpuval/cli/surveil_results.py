@@ -121,12 +121,12 @@ def _read(table: Table, columns: Columns, first: Table) -> _Series:
     time = table.column(keyed.find(first, columns.time, _TIME_NAMES, "--time"), "--time")
     wanted = columns.values or [keyed.find(first, None, _VALUE_NAMES, "--value")]
     properties, covariates = named(wanted, "--value"), named(columns.covariates, "--covariates")
-    by = named(columns.by, "--by")
+    used = [*time.split(","), *properties, *covariates]
+    by = named(keyed.find_by(first, columns.by, used), "--by")
     require_free_names(list(by), ["property"])
     groups, times = table.groups(list(by.values())), table.times(time)
     values = np.stack([table.numbers(column) for column in properties.values()])
     extra = {k: table.numbers(x) for k, x in covariates.items()}
-    pooled = keyed.pooling_notes(table, [*by.values(), *covariates.values()])
     roles = {"time": [time], "value": properties, "by": by, "covariates": covariates}
 
     def for_each_property(column: np.ndarray) -> np.ndarray:
@@ -140,7 +140,7 @@ def _read(table: Table, columns: Columns, first: Table) -> _Series:
         for_each_property(times),
         padded.reshape(len(keys), -1),
         {name: for_each_property(column) for name, column in extra.items()},
-        [*table.notes, *_gap_notes(table, [times, *values, *extra.values()]), *pooled],
+        [*table.notes, *_gap_notes(table, [times, *values, *extra.values()])],
         keyed.describe({role: list(names) for role, names in roles.items()}),
     )
 

@@ -9,11 +9,11 @@ import pandas as pd
 
 from gpuval import binomial
 from gpuval.binomial.contingency import CELLS, verify_pairs
-from gpuval.binomial.inputs import Outcomes, Pairs, Probabilities, read_pairs
+from gpuval.binomial.inputs import Outcomes, Pairs, read_pairs
 from gpuval.binomial.intervals import LARGEST_COUNT, METHODS, IntervalRule
 from gpuval.binomial.probability import reliability_of_pairs
 from gpuval.boundary import checks
-from gpuval.cli import keyed
+from gpuval.cli import keyed, verify_inputs
 from gpuval.cli.keyed import require_free_names, with_keys
 from gpuval.cli.options import split
 from gpuval.tables import Table, read_table
@@ -149,15 +149,19 @@ def _forecasts(
 ) -> Findings:
     models, probabilistic = _models(table, request)
     observed = keyed.find(table, request.observed, ["observed", "obs", "outcome"], "--observed")
-    groups = table.groups(split(request.by))
+    groups = table.groups(keyed.find_by(table, split(request.by), [observed, *models]))
     rows = np.nan_to_num(groups.padded(np.arange(float(len(table)))), nan=-1).astype(int)
+
+    def events(side: str, column: str) -> Outcomes:
+        threshold = getattr(request, f"{side}_threshold") or request.threshold
+        return verify_inputs.outcomes(table, rows, side, column, threshold)
 
     def pairs(model: str) -> Pairs:
         return read_pairs(
-            _outcomes(table, rows, "observed", observed, request),
-            _probabilities(table, rows, model, request.percent)
+            events("observed", observed),
+            verify_inputs.probabilities(table, rows, model, request.percent)
             if probabilistic
-            else _outcomes(table, rows, "forecast", model, request),
+            else events("forecast", model),
             backend=backend,
             place=lambda series, at: table.where(int(rows[series, at])),
         )
@@ -166,16 +170,17 @@ def _forecasts(
     if probabilistic:
         _refuse_alpha(alpha, "--probability")
         scores = {x: reliability_of_pairs(pairs(x), _bins(request.bins), rule) for x in models}
-        classes = _by_model({model: result.classes for model, result in scores.items()})
+        classes = _by_model(
+            {model: result.classes for model, result in scores.items()}, groups.keys
+        )
         require_free_names(list(groups.keys), classes)
         classes = with_keys(groups.keys, classes[classes["n"] > 0])
     results = scores if probabilistic else {x: verify_pairs(pairs(x), rule, alpha) for x in models}
-    kind, frame = "probability" if probabilistic else "yes/no", _by_model(results)
+    kind, frame = "probability" if probabilistic else "yes/no", _by_model(results, groups.keys)
     by, role = list(groups.keys), "probability" if probabilistic else "forecast"
-    notes = [*table.notes, *keyed.pooling_notes(table, [observed, *models, *by])]
     choices = keyed.describe({"observed": observed, role: models, "by": by})
-    frame = _usable(groups.keys, frame)
-    return Findings(kind, frame, [*by, "model"], results, classes, notes, choices)
+    frame, keys = _usable(groups.keys, frame), list(dict.fromkeys([*by, "model"]))
+    return Findings(kind, frame, keys, results, classes, table.notes, choices)
 
 
 def _models(table: Table, request: Request) -> tuple[list[str], bool]:
@@ -195,28 +200,6 @@ def _models(table: Table, request: Request) -> tuple[list[str], bool]:
     return [table.column(name, "--forecast") for name in forecasts], False
 
 
-def _outcomes(table: Table, rows: np.ndarray, side: str, column: str, request: Request) -> Outcomes:
-    """`rows` holds each series' rows of the table, and −1 after its last."""
-    threshold = getattr(request, f"{side}_threshold") or request.threshold
-    try:
-        values = np.append(table.numbers(column), np.nan)
-    except ValueError as error:
-        if threshold is not None:
-            hint = "For one side alone, pass --observed-threshold or --forecast-threshold."
-            raise ValueError(f"{error} A threshold needs numbers. {hint}") from None
-        values = np.append(table.text(column), "")
-    advice = f"remove such rows, or pass --{side}-threshold"
-    return Outcomes(f'--{side} "{column}"', values[rows], threshold, advice)
-
-
-def _probabilities(table: Table, rows: np.ndarray, column: str, percent: bool) -> Probabilities:
-    values = np.append(table.numbers(column), np.nan)[rows]
-    name = f'--probability "{column}"'
-    if percent:
-        return Probabilities(f"{name} divided by 100", values / 100, "check the column")
-    return Probabilities(name, values, "if these are percentages, pass --percent")
-
-
 def _bins(text: str | None) -> Any:
     if text is None or text == "distinct":
         return text or 10
@@ -229,9 +212,11 @@ def _bins(text: str | None) -> Any:
     return numbers[0] if len(numbers) == 1 else numbers
 
 
-def _by_model(results: dict[str, Any]) -> Any:
+def _by_model(results: dict[str, Any], keys: Any) -> Any:
+    """A long table may name its models in a column, which then needs no second one."""
     frames = {model: result.to_frame() for model, result in results.items()}
-    return pd.concat(frames, names=["model"]).reset_index("model")
+    is_named = "model" in keys and len(frames) == 1
+    return pd.concat(frames, names=["model"]).reset_index("model", drop=is_named)
 
 
 def _usable(keys: Any, frame: Any) -> Any:

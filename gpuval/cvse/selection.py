@@ -20,6 +20,7 @@ from gpuval.cvse.problem import KEEP, Names, Problem, SearchOptions, read_proble
 from gpuval.cvse.rounds import NO_MODEL_NOTE, Shortlist, Subset, shortlist
 from gpuval.linalg import least_squares
 
+_PERFECT = 1e-7
 _COLUMNS = (
     *("n_components", "n", "cvse", "se", "press", "cv_mse"),
     *("adjusted_r2", "aic", "bic", "cp", "notes"),
@@ -150,6 +151,9 @@ def _list_notes(found: Shortlist, models: Sequence[ComponentRegression], n: int)
     fewest = min((int(to_host(model.n)) for model in models), default=n)
     remarks = {
         NO_MODEL_NOTE: not models,
+        "the winner fits perfectly: check that no predictor is the target in another form": any(
+            score < _PERFECT for score in found.cvse.values()
+        ),
         "subsets with a leverage of 1 were not ranked": found.saturated,
         f"gaps leave a model {fewest} of the {n} years, and a short record can win by luck": (
             fewest < n

@@ -43,12 +43,12 @@ def test_a_row_per_series_and_model(cli, file, out):
 
 def test_a_threshold_for_one_side(cli, file, out):
     options = ["--observed", "rain", "--observed-threshold", ">=0.2", "--forecast", "a"]
-    cli("verify", file, *options, "-o", out)
+    cli("verify", file, *options, "--by", "none", "-o", out)
     assert pd.read_csv(out).loc[0, "hits":"correct_negatives"].tolist() == [2, 1, 1, 1]
 
 
 def test_percentages_and_classes(cli, file, out, tmp_path):
-    options = ["--probability", "chance", "--percent", "--bins", "0,0.5,1"]
+    options = ["--probability", "chance", "--percent", "--bins", "0,0.5,1", "--by", "none"]
     cli("verify", file, *options, "-o", out, "--classes", tmp_path / "classes.csv")
     assert pd.read_csv(out)["brier"][0] == pytest.approx((0.01 + 0.16 + 0.01 + 0.25) / 4)
     classes = pd.read_csv(tmp_path / "classes.csv")
@@ -86,7 +86,7 @@ def test_sample_size_and_accuracy(cli):
     ],
 )
 def test_bad_input(cli, file, out, options, parts):
-    ran = cli("verify", file, *options, "-o", out)
+    ran = cli("verify", file, *options, "--by", "none", "-o", out)
     assert ran.code == 2
     assert [part for part in parts if part not in ran.err] == []
     assert not out.exists()
@@ -97,11 +97,20 @@ def test_bad_counts(cli):
     assert "-5" in cli("verify", *COUNTS[:-1], -5).err
 
 
-def test_the_columns_and_any_pooling_are_printed(cli, file):
+def test_obvious_columns_are_found_and_printed(cli, file):
     lines = cli("verify", file, "--forecast", "a").out.splitlines()
-    assert (lines[0], lines[-1]) == ("Columns: observed: obs; forecast: a", "Backend numpy.")
-    assert any(x.startswith("Note: ") and '2 values of "site" are pooled' in x for x in lines)
-    assert "pooled" not in cli("verify", file, "--forecast", "a", "--by", "site").out
+    assert lines[0] == "Columns: observed: obs; forecast: a; by: site"
+    assert lines[-1] == "Backend numpy."
+
+
+def test_a_long_table_names_its_models_and_its_gaps_are_counted(cli, file, out):
+    file.write_text("model,obs,forecast\n" + "a,yes,yes\nb,yes,no\n" * 2 + "a,None,no\nb,,no\n")
+    ran = cli("verify", file, "-o", out)
+    assert pd.read_csv(out)[["model", "n", "hits"]].to_numpy().tolist() == [
+        ["a", 2, 2],
+        ["b", 2, 0],
+    ]
+    assert 'column "obs": 2 missing values' in ran.out
 
 
 def test_the_published_tampere_figures(data, cli, out):

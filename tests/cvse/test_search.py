@@ -110,6 +110,7 @@ def test_ties_go_to_the_smaller_model_at_any_scale(engine):
     for scale in (1e-9, 1, 1e9):
         found = cvse.search(X * scale + 1e4 * scale, (X[:, 1] + X[:, 3]) * scale, keep=3)
         assert found.models[0].predictors == (1, 3)
+        assert "fits perfectly" in found.notes
 
 
 def test_cp_is_against_all_the_candidates():

@@ -44,10 +44,13 @@ def test_the_cycle_finds_the_planted_changes(run, tmp_path):
     pd.testing.assert_frame_equal(run("surveil", EXAMPLE, *LOTS, "--cutoff", "10,14"), found)
 
 
-def test_the_columns_and_any_pooling_are_printed(cli):
-    lines = cli("surveil", EXAMPLE, "--value", "STRENGTH", "--cutoff", 10).out.splitlines()
-    assert (lines[0], lines[-1]) == ("Columns: time: year; value: strength", "Backend numpy.")
-    assert '4 values of "lot" are pooled' in lines[1]
+def test_obvious_columns_are_found_and_printed(cli, run, table):
+    options = "--value", "STRENGTH", "--cutoff", 10
+    lines = cli("surveil", EXAMPLE, *options).out.splitlines()
+    assert lines[0] == "Columns: time: year; value: strength; by: lot"
+    assert ("--by none pools them" in lines[1], lines[-1]) == (True, "Backend numpy.")
+    assert run("surveil", table.assign(id=table.index), *options)["n_fit"].tolist() == [30] * 4
+    assert run("surveil", table, *options, "--by", "none")["n_fit"].tolist() == [120]
 
 
 def test_a_note_on_several_periods_counts_its_series_once(cli):
