@@ -7,7 +7,16 @@ from typing import Any
 
 import numpy as np
 
-from gpuval.backend import Array, beside, namespace, slices, take, tile_size, to_host
+from gpuval.backend import (
+    Array,
+    beside,
+    namespace,
+    on_input_device,
+    slices,
+    take,
+    tile_size,
+    to_host,
+)
 from gpuval.boundary import Batch, Notes, Result, checks, labels, read_batch
 from gpuval.boundary.calendar import as_dates, is_dated, read_calendar
 from gpuval.boundary.pairs import by_length, is_complete, pair_counts, take_rows
@@ -45,6 +54,7 @@ def calendar_groups(dates: Any, by: str = "month") -> Any:
     return type(dates)(groups, *dates.axes) if labels.is_pandas(dates) else groups
 
 
+@on_input_device
 def anomalies(
     observed: Any,
     predicted: Any,
@@ -70,6 +80,7 @@ def anomalies(
     return first, second
 
 
+@on_input_device
 def climatology(
     observed: Any, groups: Any, *, axis: int = -1, dim: str | None = None, backend: str = "auto"
 ) -> Array:
@@ -82,6 +93,7 @@ def climatology(
     return restore_series(_group_means(batch.arrays[0], groups, batch, axis), batch, axis, observed)
 
 
+@on_input_device
 def persistence(
     observed: Any,
     *,
@@ -120,6 +132,7 @@ class BenchmarkEfficiency(Result):
     backend: str
 
 
+@on_input_device
 @np.errstate(all="ignore")
 def efficiency(
     observed: Any,

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from gpuval.backend import Array, beside, to_host
+from gpuval.backend import Array, beside, on_input_device, to_host
 from gpuval.boundary import Batch, as_float, checks, labels, read_batch
 from gpuval.boundary.calendar import DAY, Calendar, as_dates, read_calendar
 from gpuval.boundary.series import is_numeric, read_clocks, read_span, restore_series
@@ -24,6 +24,7 @@ class EmptySubsetError(ValueError):
     """There are observations, but no series has any in the subset."""
 
 
+@on_input_device
 def peaks(
     observed: Any,
     *,
@@ -57,6 +58,7 @@ def peaks(
     return _keep(chosen, batch, axis, observed)
 
 
+@on_input_device
 def low_flows(
     observed: Any,
     *,
@@ -77,6 +79,7 @@ def low_flows(
     return _keep(chosen, batch, axis, observed)
 
 
+@on_input_device
 def annual_maxima(
     observed: Any,
     *,
@@ -112,6 +115,7 @@ def annual_maxima(
     return _keep(chosen & ~np.isnan(values), batch, axis, observed)
 
 
+@on_input_device
 def months(
     observed: Any,
     months: Any,
@@ -134,6 +138,7 @@ def months(
     return _keep(chosen, batch, axis, observed)
 
 
+@on_input_device
 def period(
     observed: Any,
     *,

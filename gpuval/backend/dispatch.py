@@ -77,7 +77,6 @@ def _fits_the_gpu(inputs: tuple[Any, ...]) -> bool:
     return int(max(sizes, default=0)) * len(inputs) * _BYTES_PER_VALUE <= memory.free_bytes()
 
 
-@functools.cache
 def _tell_of_idle_gpu(problem: str) -> None:
     if driver.has_gpu():
         warn_once(

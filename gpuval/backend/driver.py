@@ -1,6 +1,7 @@
 """What can be learnt of the machine's GPU without CuPy, and without starting CUDA."""
 
 import ctypes
+import functools
 import os
 import sys
 from pathlib import Path
@@ -9,6 +10,7 @@ _LIBRARY = "nvcuda.dll" if sys.platform == "win32" else "libcuda.so.1"
 _DEVICE_FILES = Path("/dev")
 
 
+@functools.cache
 def cuda_version() -> tuple[int, int] | None:
     """The newest CUDA that the NVIDIA driver supports, or None when there is no driver."""
     version = ctypes.c_int(0)
@@ -24,13 +26,9 @@ def split_version(number: int) -> tuple[int, int]:
     return number // 1000, number % 1000 // 10
 
 
-def is_hidden() -> bool:
-    return os.environ.get("CUDA_VISIBLE_DEVICES") in ("", "-1")
-
-
 def has_gpu() -> bool:
     """Whether this process has been given a GPU. A login node may have the driver alone."""
-    if is_hidden() or cuda_version() is None:
+    if os.environ.get("CUDA_VISIBLE_DEVICES") in ("", "-1") or cuda_version() is None:
         return False
     return sys.platform == "win32" or any(
         any(_DEVICE_FILES.glob(pattern)) for pattern in ("nvidia[0-9]*", "dxg")

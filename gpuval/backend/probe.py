@@ -5,6 +5,9 @@ import os
 import re
 import threading
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from importlib import import_module
 from typing import Any
 
@@ -20,6 +23,7 @@ _LIBRARIES = re.compile(r"nvrtc|cublas|cufft|cusolver|cudart|CUDA (headers|root)
 
 _lock = threading.RLock()
 _told: set[str] = set()
+_quiet = ContextVar("gpuval_quiet", default=False)
 
 
 def cupy_problem() -> str | None:
@@ -36,9 +40,19 @@ def cupy_namespace() -> Any:
 
 def warn_once(message: str) -> None:
     with _lock:
-        if message not in _told:
+        if message not in _told and not _quiet.get():
             _told.add(message)
             warnings.warn(message, RuntimeWarning, stacklevel=2)
+
+
+@contextmanager
+def keeping_quiet() -> Iterator[None]:
+    """Hold back `warn_once`, for a caller that reports the same things itself."""
+    token = _quiet.set(True)
+    try:
+        yield
+    finally:
+        _quiet.reset(token)
 
 
 def summary(error: BaseException) -> str:
@@ -92,7 +106,7 @@ def _explain(error: Exception) -> str:
         return f"CuPy is not installed. {_install()}"
     if isinstance(error, MemoryError):
         return f"The GPU's memory is full ({said}). Free some, or set CUDA_VISIBLE_DEVICES."
-    if isinstance(error, OSError) and error.filename:
+    if isinstance(error, OSError) and error.filename and not _LIBRARIES.search(f"{error.filename}"):
         return (
             f"CuPy cannot write its kernel cache ({said}). Set CUPY_CACHE_DIR to a folder that "
             "you can write to."

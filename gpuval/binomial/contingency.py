@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from gpuval.backend import Array, to_host
+from gpuval.backend import Array, on_input_device, to_host
 from gpuval.binomial.fisher import fisher_pvalue
 from gpuval.binomial.inputs import Outcomes, Pairs, Threshold, read_counts, read_pairs
 from gpuval.binomial.intervals import IntervalRule, ratio
@@ -76,6 +76,7 @@ class Verification(Result):
         return columns
 
 
+@on_input_device
 def verify(
     observed: Any,
     forecast: Any,
@@ -110,6 +111,7 @@ def verify(
     return verify_pairs(read_pairs(*sides, axis=axis, dim=dim, backend=backend), rule, alpha)
 
 
+@on_input_device
 def from_counts(
     *,
     hits: Any,

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from gpuval.backend import Array, progress, to_host
+from gpuval.backend import Array, on_input_device, progress, to_host
 from gpuval.backend.dispatch import NUMPY
 from gpuval.binomial.inputs import ROUNDING, Outcomes, Pairs, Probabilities, Threshold, read_pairs
 from gpuval.binomial.intervals import IntervalRule, ratio
@@ -83,6 +83,7 @@ class Reliability(Result):
     notes: Array
 
 
+@on_input_device
 def reliability(
     observed: Any,
     probability: Any,

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Any
 
-from gpuval.backend import Array
+from gpuval.backend import Array, on_input_device
 from gpuval.bootstrap.summary import Summary, read_metric, summarise
 from gpuval.boundary import Result, checks, read_batch
 from gpuval.boundary.result import NOT_A_COLUMN
@@ -61,6 +61,7 @@ class Comparison(_Resampled):
     verdict: Array
 
 
+@on_input_device
 def interval(
     observed: Any,
     predicted: Any,
@@ -91,6 +92,7 @@ def interval(
     return Interval(confidence=confidence, **fields)
 
 
+@on_input_device
 def exceeds(
     observed: Any,
     predicted: Any,
@@ -127,6 +129,7 @@ def exceeds(
     return ThresholdTest(threshold=threshold, **fields)
 
 
+@on_input_device
 def compare(
     observed: Any,
     predicted: Any,

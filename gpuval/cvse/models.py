@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from gpuval.backend import Array, to_host
+from gpuval.backend import Array, on_input_device, to_host
 from gpuval.boundary import Result
 from gpuval.boundary.batch import read_values
 from gpuval.boundary.result import NOT_A_COLUMN
@@ -90,6 +90,7 @@ class ComponentRegression(Regression):
 Model = TypeVar("Model", bound=Regression)
 
 
+@on_input_device
 def regress(
     X: Any,
     y: Any,
@@ -115,6 +116,7 @@ def regress(
     return build(Regression, record, values, notes, transform)
 
 
+@on_input_device
 def pcr(
     X: Any,
     y: Any,

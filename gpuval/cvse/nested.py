@@ -6,7 +6,7 @@ from typing import Any, Unpack
 
 import numpy as np
 
-from gpuval.backend import Array, to_host
+from gpuval.backend import Array, on_input_device, to_host
 from gpuval.boundary import Result, notes
 from gpuval.boundary.result import NOT_A_COLUMN
 from gpuval.cvse import repeats, transforms
@@ -36,6 +36,7 @@ class NestedValidation(Result):
     backend: str
 
 
+@on_input_device
 def nested_validation(
     X: Any, y: Any, *, keep: int = KEEP, client: Any = None, **options: Unpack[SearchOptions]
 ) -> NestedValidation:

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from gpuval.backend import Array, progress, take, to_host
+from gpuval.backend import Array, on_input_device, progress, take, to_host
 from gpuval.boundary import Result, notes
 from gpuval.boundary.result import NOT_A_COLUMN
 from gpuval.cvse import criteria
@@ -64,6 +64,7 @@ def model_columns(models: Sequence[ComponentRegression]) -> dict[str, list[Any]]
     }
 
 
+@on_input_device
 def search(
     X: Any,
     y: Any,

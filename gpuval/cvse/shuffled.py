@@ -6,7 +6,7 @@ from typing import Any, Unpack
 
 import numpy as np
 
-from gpuval.backend import Array
+from gpuval.backend import Array, on_input_device
 from gpuval.boundary import Result, checks, notes
 from gpuval.boundary.result import NOT_A_COLUMN
 from gpuval.cvse import repeats
@@ -38,6 +38,7 @@ class PermutationTest(Result):
     backend: str
 
 
+@on_input_device
 def permutation_test(
     X: Any,
     y: Any,

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from gpuval.backend import Array
+from gpuval.backend import Array, on_input_device
 from gpuval.boundary import Result, checks
 from gpuval.boundary.result import NOT_A_COLUMN
 from gpuval.cvse import criteria
@@ -30,6 +30,7 @@ class SplitSample(Result):
     backend: str
 
 
+@on_input_device
 def split_sample(
     X: Any,
     y: Any,

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from gpuval.backend import Array, map_beside, slices, to_host, workers
+from gpuval.backend import Array, map_beside, on_input_device, slices, to_host, workers
 from gpuval.backend.dispatch import CHOICES
 from gpuval.boundary import Result, checks, chunks, read_batch
 from gpuval.boundary.pairs import EqualLength, by_length, pair_counts
@@ -41,6 +41,7 @@ class FitIndices(Result):
         return {"n": self.n, **self.indices, **super()._columns()}
 
 
+@on_input_device
 def fit_indices(
     observed: Any,
     predicted: Any,

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from gpuval.backend import Array
+from gpuval.backend import Array, on_input_device
 from gpuval.backend.dispatch import CHOICES
 from gpuval.boundary import Result, checks, chunks, read_batch
 from gpuval.boundary.result import NOT_A_COLUMN
@@ -46,6 +46,7 @@ class InvalidationResult(Result):
     null_distribution: Array | None = field(metadata=NOT_A_COLUMN)
 
 
+@on_input_device
 @np.errstate(all="ignore")
 def invalidation_test(
     observed: Any,

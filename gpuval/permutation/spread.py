@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from gpuval.backend import progress, select, slices, workers
+from gpuval.backend import memory, on_gpu, progress, select, slices, workers
 from gpuval.kernels.stream import Draws
 from gpuval.permutation.scheme import Scheme
 from gpuval.permutation.subject import Subject
@@ -77,7 +77,7 @@ def run(
     if team is None:
         for job, start, stop in zip(jobs, edges, edges[1:], strict=False):
             with progress.portion(start, stop):
-                outcome = function(subject, job, statistic[job.scheme.rows])
+                outcome = _call(function, subject, job, statistic[job.scheme.rows])
             yield job, outcome
         return
     wanted = np.ceil(np.diff(edges) * _TASKS_PER_SLOT * workers.slots(team.client)).astype(int)
@@ -130,4 +130,8 @@ def _work(
     chosen = select(backend)
     observed, predicted = chosen.asarray(subject.observed), chosen.asarray(subject.predicted)
     here = replace(subject, observed=observed, predicted=predicted)
-    return function(here, job, statistic), chosen.name
+    return _call(function, here, job, statistic), chosen.name
+
+
+def _call(function: Callable[..., Outcome], subject: Subject, *rest: Any) -> Outcome:
+    return memory.with_smaller_tiles(lambda: function(subject, *rest), on_gpu(subject.observed))

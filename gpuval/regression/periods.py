@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from gpuval.backend import Array, progress, take, to_host
+from gpuval.backend import Array, on_input_device, progress, take, to_host
 from gpuval.backend.dispatch import NUMPY
 from gpuval.boundary import Layout, Notes, Result, as_float, checks
 from gpuval.boundary.notes import join_rows
@@ -46,6 +46,7 @@ class Cycle(Result):
         return pd.concat(frames).iloc[by_series.ravel()]
 
 
+@on_input_device
 def cycle(
     times: Any,
     values: Any,

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from gpuval.backend import Array, progress, select
+from gpuval.backend import Array, on_input_device, progress, select
 from gpuval.backend.dispatch import NUMPY
 from gpuval.boundary import Layout, Result, checks
 from gpuval.boundary.result import NOT_A_COLUMN
@@ -52,6 +52,7 @@ class Plan(Result):
     tried: "Plan | None" = field(default=None, metadata=NOT_A_COLUMN)
 
 
+@on_input_device
 def smallest_plan(
     fit_times: Any,
     new_times: Any,

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from gpuval.backend import Array, Backend, select
+from gpuval.backend import Array, Backend, on_input_device, select
 from gpuval.boundary import Layout, Result, checks
 from gpuval.boundary.batch import read_values
 from gpuval.regression.design import TESTS, Simulation, build_design, read_times
@@ -28,6 +28,7 @@ class Power(Result):
     notes: Array
 
 
+@on_input_device
 def power(
     fit_times: Any,
     new_times: Any,

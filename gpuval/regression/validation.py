@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from gpuval.backend import Array, namespace, to_host
+from gpuval.backend import Array, namespace, on_input_device, to_host
 from gpuval.boundary import Layout, Notes, checks
 from gpuval.permutation.pvalues import INVALIDATED, NOT_INVALIDATED, UNDETERMINED
 from gpuval.regression.limits import f_limit, prediction_scale, t_limit, t_pvalues
@@ -20,6 +20,7 @@ NO_NEW_VALUES = "no new values to test"
 VERDICTS = np.array([NOT_INVALIDATED, INVALIDATED, UNDETERMINED], dtype=object)
 
 
+@on_input_device
 def validation_tests(
     fit_times: Any,
     fit_values: Any,

@@ -8,7 +8,7 @@ import xarray as xr
 from scipy import signal, stats
 
 from gpuval import fit_indices, invalidation_test
-from gpuval.backend import progress, to_host
+from gpuval.backend import namespace, progress, to_host
 from gpuval.permutation import pvalues
 from tests.metrics.reference import TESTABLE, index
 
@@ -140,7 +140,7 @@ def test_the_result_is_frozen_and_readable():
 @pytest.mark.parametrize("n", [6, 40])
 def test_own_metric_counts_as_the_built_in_one(n, put):
     def squared_error(observed, predicted):
-        return observed.__array_namespace__().sum((observed - predicted) ** 2, axis=-1)
+        return namespace(observed).sum((observed - predicted) ** 2, axis=-1)
 
     observed, predicted = np.round(OBSERVED[:, :n]) / 10, np.round(PREDICTED[:, :n]) / 10
     observed[0, 0] = np.nan
