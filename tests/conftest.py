@@ -38,6 +38,7 @@ def _start_cupy():
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(probe, "_start", lambda process: "The tests have hidden any GPU.")
         patch.setenv("CUDA_VISIBLE_DEVICES", "")
+        patch.delenv("GPUVAL_BACKEND", raising=False)
         yield start
     if stand_in := sys.modules.get("tests.cuda.stand_in"):
         stand_in.close()
@@ -62,7 +63,6 @@ def machine(request, monkeypatch, _start_cupy):
 @pytest.fixture
 def gpu(request, monkeypatch, _start_cupy):
     """CuPy, which `auto` then chooses: the real one with --gpu, and otherwise the stand-in."""
-    monkeypatch.delenv("GPUVAL_BACKEND", raising=False)
     if request.config.getoption("--gpu"):
         monkeypatch.setattr(probe, "_start", _start_cupy)
     else:

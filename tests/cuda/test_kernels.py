@@ -81,7 +81,7 @@ HARD_VALUES = {
     "skewed": lambda rng, *shape: np.exp(12 * rng.normal(size=(2, *shape))),
     "tiny": lambda rng, *shape: 1e-60 * rng.normal(size=(2, *shape)),
     "huge": lambda rng, *shape: 1e60 * rng.normal(size=(2, *shape)),
-    "apart": lambda rng, *shape: rng.normal(size=(2, *shape)) + [[[0]], [[1e4]]],
+    "apart": lambda rng, *shape: rng.normal([[[0]], [[1e4]]], size=(2, *shape)),
     "zero": lambda rng, *shape: np.zeros((2, *shape)),
 }
 

@@ -102,7 +102,7 @@ def count(band: Band, orders: Array, shared_bytes: int = SHARED_BYTES) -> Array:
     else:
         staged_bytes = 0
     counts = xp.zeros(band.rows, dtype=xp.uint64)
-    _launch(name, grid, staged_bytes, band, orders, *band.screen, counts)
+    _launch(name, grid, staged_bytes, band, orders, *map(xp.ascontiguousarray, band.screen), counts)
     return counts
 
 
