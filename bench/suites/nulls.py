@@ -35,18 +35,22 @@ def run() -> None:
             ),
         }
 
-    def rows(label: str, observed: np.ndarray) -> Iterator[list[str]]:
-        shuffle = None
-        for name, call in cases(observed).items():
-            megabytes, taken = peak_megabytes(call), seconds(call, 2, warm=False)
-            shuffle = shuffle or taken
-            yield [name, label, f"{taken:.3g}", f"{taken / shuffle:.2f}", f"{megabytes:.0f}"]
+    def rows() -> Iterator[list[str]]:
+        for label, values in (("none", observed), ("0–10%", gappy)):
+            (name, call), *others = cases(values).items()
+            shuffle = seconds(call, 1, warm=False)
+            yield [name, label, f"{shuffle:.3g}", "1", ""]
+            for name, call in others:
+                memory = f"{peak_megabytes(call):.0f}" if values is observed else ""
+                taken = seconds(call, 2, warm=False)
+                yield [name, label, f"{taken:.3g}", f"{taken / shuffle:.2f}", memory]
 
     print(f"\nNSE: {SERIES} series × {len(DATES):,} days")
+    test("shuffle", 500, gappy)()
+    print_table(
+        ["Test", "Observations missing", "Seconds", "Share of the shuffle", "Peak MB"], rows()
+    )
     one_shuffle = test("shuffle", 1, observed)
-    test("shuffle", 1000, observed)()
-    header = ["Test", "Observations missing", "Seconds", "Beside the shuffle", "Peak MB"]
-    print_table(header, (*rows("none", observed), *rows("0–10%", gappy)))
     with patch.object(dependence, "is_suspect", lambda sample: np.zeros(len(sample.unit), bool)):
-        without = seconds(one_shuffle, 5)
-    print(f"\nThe warning adds {seconds(one_shuffle, 5) - without:.3f} s to the shuffle, at any k.")
+        without = seconds(one_shuffle)
+    print(f"\nThe warning adds {seconds(one_shuffle) - without:.3f} s to the shuffle, at any k.")

@@ -28,14 +28,14 @@ def make_pairs(entries):
 
 
 def ragged():
-    """Sites of many lengths, one without rows. Model b lacks some of the times of model a."""
+    """Sites of many lengths, one without rows. Model b has gaps."""
     rng, entries = np.random.default_rng(0), {}
     months = np.arange("1990-01", "2010-01", dtype="datetime64[M]").astype("datetime64[s]")
     for site, n in enumerate([0, 150, 1, 200, 30]):
         times, observed = months[site : site + n], rng.gamma(2, size=n)
-        for model, kept in (("a", slice(None)), ("b", rng.random(n) > 0.1)):
+        for model, kept in (("a", True), ("b", rng.random(n) > 0.1)):
             predicted = observed + rng.gamma(2, size=n)
-            entries[str(site), model] = times[kept], observed[kept], predicted[kept]
+            entries[str(site), model] = times, observed, np.where(kept, predicted, np.nan)
     return entries
 
 
@@ -65,13 +65,13 @@ def test_any_partition_gives_the_same_table(options, monkeypatch):
     pd.testing.assert_frame_equal(evaluate(pairs, settings).frame, whole, check_exact=True)
 
 
-def test_the_rival_is_paired_by_time():
+def test_the_rival_is_that_of_the_same_series():
     entries = ragged()
     found = evaluate(make_pairs(entries), Settings(seed=1, bootstrap="years", **TESTS)).frame
-    times, observed, rival = entries["1", "b"]
-    ours = entries["1", "a"][2][np.isin(entries["1", "a"][0], times)]
+    table = np.array([*entries["1", "a"][1:], entries["1", "b"][2]])
+    observed, ours, rival = table[:, ~np.isnan(table[2])]
     gain = ((observed - rival) ** 2 - (observed - ours) ** 2).mean() / observed.var()
-    assert (found.versus_n[2], found.versus_difference[2]) == (len(times), pytest.approx(gain))
+    assert (found.versus_n[2], found.versus_difference[2]) == (len(ours), pytest.approx(gain))
 
 
 @pytest.mark.parametrize(("calendar", "days"), [("360_day", 360), ("noleap", 365)])
