@@ -1,16 +1,14 @@
-"""What every `--report` shares: the check before the work, and the command that repeats it."""
+"""What every `--report` shares: the check before the work, its wording, and its chosen few."""
 
-import os
 import sys
-from collections.abc import Iterator, Sequence
-from importlib import import_module
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-import typer.main
 
 from gpuval import report
+from gpuval.cli.command_report import current_run
 from gpuval.permutation.pvalues import INVALIDATED, NOT_INVALIDATED, UNDETERMINED
 from gpuval.plots.canvas import NO_MATPLOTLIB
 from gpuval.tables import check_output
@@ -33,22 +31,11 @@ def check(path: Path, inputs: Sequence[Path | None]) -> None:
 
 def write(path: Path, content: report.Report, backend: str, seed: int | None = None) -> None:
     """Write the report of the running command. `seed` is the one that it used, if any."""
-    # Typer has its own copy of Click in later releases, and uses the package in earlier ones.
-    home = typer.main if hasattr(typer.main, "get_current_context") else import_module("click")
-    context = home.get_current_context()
-    values = context.params | ({} if seed is None else {"seed": seed})
-    command, settings = ["gpuval", context.info_name], {}
-    inputs: list[Path] = []
-    for parameter in context.command.params:
-        given = _items(values.get(parameter.name))
-        if parameter.param_type_name == "argument":
-            inputs += map(Path, given)
-            command += map(_not_an_option, given)
-        elif given:
-            settings[parameter.opts[0]] = ", ".join(map(_shown, given))
-            typed = context.get_parameter_source(parameter.name).name != "DEFAULT"
-            command += _words(parameter, given) if typed or parameter.name == "seed" else []
-    report.write(path, content, report.Run(command, settings, inputs, seed, backend))
+    report.write(path, content, current_run(backend, seed))
+
+
+def columns_note(choices: Iterable[str]) -> list[str]:
+    return [f"Columns: {text}"] if (text := "; ".join(dict.fromkeys(choices))) else []
 
 
 def ability_headline(verdicts: Any) -> str:
@@ -65,7 +52,7 @@ def ability_headline(verdicts: Any) -> str:
     verb = "shows" if passed <= 1 else "show"
     share = f"{passed:,} of" if passed else "None of the"
     rest = f" {untested:,} could not be tested." * bool(untested)
-    return f"{share} {len(verdicts):,} series {verb} some predictive ability.{rest}"
+    return f"{share} {len(verdicts):,} series {verb} {'some' if passed else 'any'} predictive ability.{rest}"
 
 
 def chance_text(verdicts: Any, alpha: float) -> str:
@@ -83,12 +70,17 @@ def chosen_few(worst_first: np.ndarray, total: int) -> dict[int, str]:
     rows = worst_first.tolist()
     if len(rows) <= MOST_DETAILED:
         return dict.fromkeys(rows, "")
-    places = {0: "weakest", 1: "second weakest", len(rows) // 2: "middle", -1: "strongest"}
-    return {rows[at]: f"The {place} of {len(rows):,} series." for at, place in places.items()}
+    places = {
+        0: "The weakest",
+        len(rows) // 4: "At the lower quartile",
+        len(rows) // 2: "In the middle",
+        -1: "The strongest",
+    }
+    return {rows[at]: f"{place} of {len(rows):,} series." for at, place in places.items()}
 
 
 def series_name(row: Any, keys: Sequence[str]) -> str:
-    return ", ".join(f"{key} {row[key]}" for key in keys)
+    return ", ".join(f"{key}: {row[key]}" for key in keys)
 
 
 def verdict_first(frame: Any, keys: Sequence[str], hidden: Sequence[str] = ()) -> Any:
@@ -96,24 +88,3 @@ def verdict_first(frame: Any, keys: Sequence[str], hidden: Sequence[str] = ()) -
     first = [*keys, *(["verdict"] if "verdict" in frame else [])]
     hidden = [*hidden, "backend", *([] if "notes" in frame and frame["notes"].any() else ["notes"])]
     return frame[[*first, *(x for x in frame if x not in (*first, *hidden))]]
-
-
-def _items(value: Any) -> list[Any]:
-    return [] if value is None else list(value) if isinstance(value, list | tuple) else [value]
-
-
-def _shown(value: Any) -> str:
-    return ("yes" if value else "no") if isinstance(value, bool) else str(value)
-
-
-def _not_an_option(file: Any) -> str:
-    name = str(file)
-    return f".{os.sep}{name}" if name.startswith("-") and name != "-" else name
-
-
-def _words(option: Any, given: list[Any]) -> Iterator[str]:
-    for value in given:
-        if isinstance(value, bool):
-            yield from (option.opts if value else option.secondary_opts)[:1]
-        else:
-            yield from (option.opts[0], str(value))

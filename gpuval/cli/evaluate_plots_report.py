@@ -16,8 +16,10 @@ from gpuval.evaluation.table import run_test
 from gpuval.metrics.catalogue import LOWER_IS_BETTER
 from gpuval.permutation import pvalues
 from gpuval.plots import fit, grid
+from gpuval.plots.canvas import Axes
 from gpuval.plots.text import metric_name, number, shortened
 from gpuval.report import Panel, Plot
+from gpuval.report.verdicts import counted
 from gpuval.tables import Pairs
 
 Load = Callable[[Any], Pairs]
@@ -31,9 +33,10 @@ _DRAWS, _PAIRINGS = (200, 10_000), 10**8
 
 
 def panels(frame: Any, settings: Settings, load: Load) -> Iterator[Panel]:
-    if overview := [*_grid(frame, settings.metric), *_spread(frame, settings.metric)]:
+    metric = settings.metric
+    if overview := [*_spread(frame, metric), *_grid(frame, metric), *_intervals(frame, settings)]:
         yield Panel("Overview", overview)
-    chosen = common.chosen_few(_worst_first(frame, settings.metric), len(frame))
+    chosen = common.chosen_few(_worst_first(frame, metric), len(frame))
     if not chosen:
         return
     pairs = load(np.array(sorted(chosen)))
@@ -46,10 +49,12 @@ def key_columns(frame: Any) -> list[str]:
 
 
 def scores_text(row: Any, settings: Settings) -> str:
-    score = f"{metric_name(settings.metric)} is {number(row[settings.metric], 3)}"
-    adjusted = row.get("pvalue_adjusted", np.nan)
+    metric, adjusted = settings.metric, row.get("pvalue_adjusted", np.nan)
+    score = f"{metric_name(metric)} is {number(row[metric], 3)}"
+    if np.isfinite(low := row.get(f"{metric}_low", np.nan)):
+        score += f" ({number(low, 3)} to {number(row[f'{metric}_high'], 3)})"
     more = "" if np.isnan(adjusted) else f" (adjusted: {number(adjusted, 3)})"
-    return f"On {row['n']:,} pairs, {score}, with {_p_text(row)}{more}."
+    return f"On {counted(row['n'], 'pair')}, {score}, with {_p_text(row)}{more}."
 
 
 def _p_text(row: Any) -> str:
@@ -73,6 +78,18 @@ def _spread(frame: Any, metric: str) -> Iterator[Plot]:
         )
 
 
+def _intervals(frame: Any, settings: Settings) -> Iterator[Plot]:
+    metric, keys = settings.metric, key_columns(frame)
+    if settings.bootstrap is not None and len(frame) <= _NAMED_ROWS:
+        names = pd.Index(frame[keys].astype(str).agg(", ".join, axis=1), name=", ".join(keys))
+        spans = frame[[metric, f"{metric}_low", f"{metric}_high"]].set_axis(names)
+        yield Plot(
+            f"The {metric_name(metric)}, with its {100 * settings.confidence:g}% interval.",
+            lambda ax: grid.draw_intervals(ax, spans, metric, settings.exceeds),
+            (5.8, 1.6 + 0.19 * len(frame)),
+        )
+
+
 def _grid(frame: Any, metric: str) -> Iterator[Plot]:
     """The columns are the models, or with one model the last of the names that vary."""
     keys = key_columns(frame)
@@ -90,9 +107,7 @@ def _grid(frame: Any, metric: str) -> Iterator[Plot]:
     cells[rows, columns], verdicts[rows, columns] = frame[metric], frame["verdict"]
     index = pd.Index([", ".join(map(str, name)) for name in row_names], name=", ".join(down))
     values = pd.DataFrame(cells, index, pd.Index(column_names, name=across))
-    caption = (
-        f"The {metric_name(metric)} of each series. Lighter is better, and white has no value."
-    )
+    caption = f"The {metric_name(metric)} of each series. Yellow is best, and a blank has none."
     if shape[0] > _NAMED_ROWS:
         caption += " Only some rows are named."
         if across == "model":
@@ -110,8 +125,10 @@ def _grid(frame: Any, metric: str) -> Iterator[Plot]:
 def _grid_size(values: Any) -> tuple[float, float]:
     names = max(len(shortened(name)) for name in values.index)
     heads = max(len(shortened(name, 24)) for name in values.columns)
-    width = 2 + 0.075 * names + min(0.75 * values.shape[1], 5)
-    return max(width, 4.2), 1.4 + 0.05 * heads + 0.19 * np.clip(len(values), 4, _NAMED_ROWS)
+    width = 2 + 0.075 * names + 0.75 * values.shape[1]
+    return np.clip(width, 4.2, 7.9), 1.4 + 0.05 * heads + 0.19 * np.clip(
+        len(values), 4, _NAMED_ROWS
+    )
 
 
 def _detail(row: Any, pairs: Pairs, settings: Settings, place: str) -> Panel:
@@ -124,20 +141,26 @@ def _detail(row: Any, pairs: Pairs, settings: Settings, place: str) -> Panel:
     paired = np.isfinite(series.observed[0]) & np.isfinite(series.predicted[0])
     o, p = (np.where(paired, x[0], np.nan) for x in (series.observed, series.predicted))
     is_long = row["n"] > _LONG
+    scored = "anomalies" if settings.anomalies else "pairs"
+
+    def over_time(ax: Axes) -> None:
+        plots.time_series(o, p, times=pairs.times, ax=ax)
+        ax.set_ylabel("Anomaly" if settings.anomalies else "Value")
+
     drawn = [
         Plot(
-            "The pairs that were scored, " + ("in order." if pairs.times is None else "over time."),
-            lambda ax: plots.time_series(o, p, times=pairs.times, ax=ax),
+            f"The {scored} that were scored, in order.",
+            over_time,
             (12, 2.8) if is_long else (4.9, 3.2),
         ),
         Plot(
-            "A perfect model would put every point on the dashed line.",
+            f"The same {scored}. A perfect model lies on the 1:1 line.",
             lambda ax: fit.draw_scatter(ax, o, p, _p_text(row)),
             (3.7, 3.2),
         ),
     ]
     if row["n_permutations"]:
-        drawn.append(_null_plot(row, series, settings, (5, 3.2) if is_long else (3.3, 3.2)))
+        drawn.append(_null_plot(row, series, settings, (5.5, 3.2) if is_long else (3.3, 3.2)))
     return Panel(name, drawn, text, row["verdict"])
 
 

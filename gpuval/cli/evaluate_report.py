@@ -1,11 +1,15 @@
 """The report of `gpuval evaluate`: what was tested and what was found, in words."""
 
-from collections.abc import Sequence
+import re
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from itertools import takewhile
 from pathlib import Path
 from typing import Any
 
 from gpuval import report
 from gpuval.cli import common_report as common
+from gpuval.cli import evaluate_summary
 from gpuval.cli.common_report import check
 from gpuval.cli.evaluate_plots_report import Load, key_columns, panels, scores_text
 from gpuval.evaluation import Evaluation, Settings, choices
@@ -16,11 +20,12 @@ from gpuval.report import markup, verdicts
 __all__ = ["check", "write"]
 
 _MOST_MODELS_COMPARED = 20
+_COLUMN_CHOICE = re.compile(r"(observed|predicted|by|time|series|models?): ")
 _NULLS = {
     "shuffle": "shuffled",
     "years": "exchanged between whole years",
     "blocks": "exchanged in blocks of {} time steps",
-    "shift": "shifted round in time",
+    "shift": "shifted round by some time steps",
     "within": "shuffled within each {}",
 }
 _ADJUSTMENTS = {"bh": "Benjamini–Hochberg", "holm": "Holm", "max": "max-statistic"}
@@ -39,6 +44,13 @@ _COLUMNS = {
     "pvalue": "The chance of so good a fit from a model with no ability.",
     "pvalue_upper": "A 95% upper bound on p, which allows for the random draws.",
     "pvalue_adjusted": "p after allowing for the number of series. It decides the verdict.",
+    "benchmark_n": "Pairs that also have a value of the benchmark.",
+    "benchmark_efficiency": "1 − the model's squared error over the benchmark's: above 0 beats it.",
+    "block_length": "The mean length of the bootstrap's blocks, in pairs.",
+    "exceeds_pvalue": "Small when the index is better than the value of --exceeds.",
+    "versus_n": "Times at which both this model and that of --versus have a pair.",
+    "versus_difference": "This model's index less the other's, from versus_low to versus_high.",
+    "versus_pvalue": "Small when this model is the better one.",
 }
 
 
@@ -49,45 +61,85 @@ def write(
     frame = found.frame
     summary = [
         verdicts.tally(frame["verdict"], common.ABILITY),
+        " ".join(evaluate_summary._scope(settings)),
         scores_text(frame.iloc[0], settings) if len(frame) == 1 else "",
         *_cautions(frame, settings),
+        *_comparisons(frame, settings),
         _what_was_tested(settings),
         _by_model(frame, settings.metric),
     ]
+    picked = list(takewhile(_COLUMN_CHOICE.match, remarks))
+    table = common.verdict_first(frame, key_columns(frame), ["metric"])
     content = report.Report(
         "Model evaluation",
         common.ability_headline(frame["verdict"]),
         summary,
-        [*verdicts.distinct_notes(frame["notes"]), *remarks],
-        [report.Listing("Series", _table(frame), _COLUMNS)],
+        [
+            *verdicts.distinct_notes(frame["notes"]),
+            *remarks[len(picked) :],
+            *common.columns_note(picked),
+        ],
+        [report.Listing("Series", table, _meanings(settings))],
         panels(frame, settings, load),
     )
     common.write(path, content, ", ".join(sorted(found.backends)), settings.seed)
 
 
-def _table(frame: Any) -> Any:
-    return common.verdict_first(frame, key_columns(frame), ["metric"])
+def _meanings(settings: Settings) -> dict[str, str]:
+    return _COLUMNS | {
+        f"{name}_{end}": f"The {end} end of the {100 * settings.confidence:g}% interval of {name}."
+        for name in settings.named_indices
+        for end in ("low", "high")
+    }
 
 
-def _cautions(frame: Any, settings: Settings) -> list[str]:
+def _cautions(frame: Any, settings: Settings) -> Iterator[str]:
     passed = frame[frame["verdict"] == NOT_INVALIDATED]
-    poor = int((passed["nse"] <= 0).sum())
-    chance = common.chance_text(frame["verdict"], settings.alpha)
-    if chance and settings.adjust:
+
+    def some(count: int) -> str:
+        return "Here" if len(frame) == 1 else f"For {count:,} of those that pass,"
+
+    if doubtful := sum("p too small" in note for note in passed["notes"]):
+        warning = f"{some(doubtful)} the test is too easy to pass. The notes name a stricter one."
+        yield markup.tag("p", warning, class_="warning")
+    if poor := int((passed["nse"] <= 0).sum()):
+        means = "the observed means by group" if settings.anomalies else "the observed mean"
+        yield f"{some(poor)} NSE is 0 or less: {means} would predict as well."
+    if settings.adjust is None:
+        yield common.chance_text(frame["verdict"], settings.alpha)
+    else:
         method = _ADJUSTMENTS[settings.adjust]
-        chance = f"The verdicts allow for the number of tests, by the {method} method."
-    return [
-        f"Of those that pass, {verdicts.counted(poor, 'has', 'have')} an NSE of 0 or less: the "
-        "mean of the observations would predict as well." * bool(poor),
-        chance,
-    ]
+        yield f"The verdicts use {method} p-values, which allow for the number of series."
+
+
+def _comparisons(frame: Any, settings: Settings) -> Iterator[str]:
+    if settings.benchmark is not None:
+        scored = frame["benchmark_efficiency"].dropna()
+        yield (
+            f"Errors are smaller than those of the benchmark, {settings.benchmark}, in "
+            f"{(scored > 0).sum():,} of {len(scored):,} series."
+        )
+    rivals = {"exceeds": settings.exceeds, "versus": settings.versus}
+    for test, other in rivals.items():
+        if other is not None:
+            tally = Counter(filter(None, frame[f"{test}_verdict"]))
+            counts = ", ".join(f"{tally[verdict]:,} {verdict}" for verdict in sorted(tally))
+            unadjusted = " These tests are not adjusted." * bool(settings.adjust)
+            yield f"{metric_name(settings.metric)} against {other}: {counts}.{unadjusted}"
+    if settings.bootstrap is not None:
+        yield (
+            f"Intervals are at {100 * settings.confidence:g}%, from {settings.replicates:,} "
+            f"bootstrap replicates ({settings.bootstrap})."
+        )
 
 
 def _what_was_tested(settings: Settings) -> str:
     kind, argument = choices.parse_null(settings.null)
+    argument = str(choices.parse_group("--null", argument)) if kind == "within" else argument
+    null = _NULLS[kind].replace("time steps", "events") if settings.has_events else _NULLS[kind]
     return (
         f"The test compares the {metric_name(settings.metric)} of the predictions with that of "
-        f"the same predictions {_NULLS[kind].format(argument)}. A series passes when p, the share "
+        f"the same predictions {null.format(argument)}. A series passes when p, the share "
         f"of rearrangements that fit as well, is at most {settings.alpha:g}."
     )
 

@@ -1,20 +1,26 @@
 """The report of `gpuval power`: a design's power, the smallest plan, or the paper's tables."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from gpuval import report
 from gpuval.cli import common_report as common
-from gpuval.cli.power_results import Findings
+from gpuval.cli.power_results import Findings, Request, compute
 from gpuval.plots import planning
 from gpuval.plots.planning import TEST_NAMES
 from gpuval.regression import Plan, PowerTables
 from gpuval.report import Listing, Panel, Plot, markup, verdicts
 
+Simulate = Callable[[dict[str, Any]], Any]
+
+_FEWEST_IN_A_CURVE = 5
 _NO_CHANGE = {"mean_shift": 0, "sd_ratio": 1}
-_CHANGES = {"mean_shift": "a shift of {:g} in the mean", "sd_ratio": "an sd ratio of {:g}"}
+_CHANGES = {"mean_shift": "a mean shift of {:g}", "sd_ratio": "an sd ratio of {:g}"}
 _SAME_IN_EVERY_ROW = ("n_simulations", "alpha", "seed")
 _COLUMNS = {
     "mean_shift": "The move of the mean, in standard deviations.",
@@ -29,19 +35,24 @@ _COLUMNS = {
 }
 
 
-def write(path: Path, found: Findings, target: float | None) -> None:
+def write(path: Path, found: Findings, request: Request, backend: str) -> None:
     first = found.results[0]
     runs = (
         f"Each figure is from {first.n_simulations:,} simulated runs at the level {first.alpha:g}, "
         f"and has a standard error of at most {found.frame['standard_error'].max():.2g}."
     )
+
+    def simulate(changes: dict[str, Any]) -> Any:
+        same = first.n_simulations, first.alpha, first.seed, backend
+        return compute(replace(request, **changes), False, *same).frame
+
     if isinstance(first, PowerTables):
         content = _paper(found.frame, runs)
     elif isinstance(first, Plan):
-        assert target is not None
-        content = _plan(first, target, runs)
+        assert request.target is not None
+        content = _plan(first, request.target, runs)
     else:
-        content = _powers(found.frame, runs)
+        content = _powers(found.frame, runs, simulate)
     common.write(path, content, first.backend, first.seed)
 
 
@@ -49,44 +60,54 @@ def _listing(title: str, frame: Any) -> Listing:
     return Listing(title, common.verdict_first(frame, [], _SAME_IN_EVERY_ROW), _COLUMNS)
 
 
-def _powers(frame: Any, runs: str) -> report.Report:
-    sweeps = {
-        name: frame[frame[other] == _NO_CHANGE[other]]
-        for name, other in (("mean_shift", "sd_ratio"), ("sd_ratio", "mean_shift"))
-        if (frame[name] != _NO_CHANGE[name]).any()
-    }
+def _powers(frame: Any, runs: str, simulate: Simulate) -> report.Report:
+    sweeps = {name: rows for name in _CHANGES if len(rows := _sweep(frame, name))}
+    test = frame["test"].iloc[-1]
     still = frame[(frame["mean_shift"] == 0) & (frame["sd_ratio"] == 1)]
     alarms = ", ".join(f"{TEST_NAMES[x.test]} {x.power:.1%}" for x in still.itertuples())
-    findings = [_best_test(rows, name) for name, rows in sweeps.items()]
-    plots = [
-        Plot(
-            "Power by test. Marks are simulated, and lines only join them.",
-            partial(
-                planning.draw_power,
-                frame=rows.assign(curve=rows["test"].factorize()[0]),
-                against=name,
-            ),
-        )
-        for name, rows in sweeps.items()
-    ]
+    caught = ", and ".join(_caught(rows[rows["test"] == test], x) for x, rows in sweeps.items())
     return report.Report(
         "Power of a surveillance plan",
-        " ".join(findings) or f"With no change, the plan gives false alarms: {alarms}.",
-        [f"With no change, the share of false alarms is: {alarms}." * bool(findings), runs],
+        f"This plan has {caught}." if caught else f"False alarms by test: {alarms}.",
+        [
+            f"Power is the chance of noticing a change, here with the {TEST_NAMES[test]} test. "
+            f"With no change, the chance of a false alarm is: {alarms}." * bool(caught),
+            runs,
+        ],
         verdicts.distinct_notes(frame["notes"]),
         [_listing("Power", frame)],
-        [Panel("Power curves", plots)] if plots else [],
+        _curves(frame, sweeps, simulate),
     )
 
 
-def _best_test(rows: Any, name: str) -> str:
-    """Of the smallest change caught four times in five, or else of the one caught most often."""
-    changed = rows[rows[name] != _NO_CHANGE[name]]
-    ranked = changed.assign(size=(changed[name] - _NO_CHANGE[name]).abs())
-    caught = ranked[ranked["power"] >= 0.8].sort_values(["size", "power"], ascending=[True, False])
-    best = caught.iloc[0] if len(caught) else changed.iloc[changed["power"].argmax()]
-    change = _CHANGES[name].format(best[name])
-    return f"The {TEST_NAMES[best['test']]} test catches {change} in {best['power']:.1%} of runs."
+def _sweep(frame: Any, name: str) -> Any:
+    return frame[frame[name] != _NO_CHANGE[name]]
+
+
+def _caught(rows: Any, name: str) -> str:
+    """The smallest change that is caught four times in five, or else the one caught most often."""
+    size = (rows[name] - _NO_CHANGE[name]).abs()[rows["power"] >= 0.8]
+    row = rows.loc[size.idxmin() if len(size) else rows["power"].idxmax()]
+    return f"{row['power']:.1%} power against {_CHANGES[name].format(row[name])}"
+
+
+def _curves(frame: Any, sweeps: dict[str, Any], simulate: Simulate) -> Iterator[Panel]:
+    """A few changes make no curve, so more are simulated for it."""
+    plots = []
+    for name, rows in sweeps.items():
+        (other,) = set(_CHANGES) - {name}
+        asked, source = rows[name].unique(), frame
+        if filled := len(asked) < _FEWEST_IN_A_CURVE:
+            span = [*asked, _NO_CHANGE[name], 3]
+            steps = np.union1d(asked, np.linspace(min(span), max(span), 13).round(6))
+            source = simulate({name: ",".join(map(str, steps)), other: None})
+        points = source[source[other] == _NO_CHANGE[other]]
+        points = points.assign(curve=points["test"].factorize()[0])
+        more = " Changes that the table lacks were simulated with the same seed." * filled
+        draw = partial(planning.draw_power, frame=points, against=name)
+        plots.append(Plot(f"Power by test.{more}", draw))
+    if plots:
+        yield Panel("Power curves", plots)
 
 
 def _plan(plan: Plan, target: float, runs: str) -> report.Report:

@@ -11,10 +11,11 @@ from gpuval import plots, report
 from gpuval.boundary.notes import SEPARATOR
 from gpuval.cli import common_report as common
 from gpuval.cli.common_report import check
+from gpuval.cli.keyed import say_written
 from gpuval.cli.select_outputs import equation_text, predictions_frame
 from gpuval.cli.select_results import Outcome, Selection
-from gpuval.cli.terminal import say
 from gpuval.permutation import pvalues
+from gpuval.plots.canvas import axes
 from gpuval.plots.text import legible, number
 from gpuval.report import Listing, Panel, Plot, markup
 from gpuval.report.verdicts import badge, counted
@@ -28,10 +29,6 @@ _COLUMNS = {
     "n_components": "Principal components kept.",
     "cvse": "Cross-validation standard error, with each year left out of the fit in turn.",
     "se": "Standard error of the fit.",
-    "best_cvse": "The CVSE of that date's winner.",
-    "cost": "The share by which the chosen model's CVSE exceeds the winner's.",
-    "changes": "Stations added or dropped since the date before.",
-    "best_changes": "The changes that the winners would have needed.",
     "fitted": "From the equation fitted on all years.",
     "loo_prediction": "From the same predictors, fitted without this year.",
     "nested_prediction": "From a whole search that never saw this year.",
@@ -51,13 +48,13 @@ def write(path: Path, found: Selection, remarks: Sequence[str]) -> None:
         "Forecast equation",
         _headline(outcomes),
         [*(_one_date(last) if len(outcomes) == 1 else _many_dates(found)), _advice(last)],
-        [*remarks, *notes],
+        [*remarks, *notes, *common.columns_note(x for o in outcomes for x in o.issue.choices)],
         list(_listings(found)),
         _panels(found),
     )
     seed = None if last.shuffled is None else last.shuffled.seed
     common.write(path, content, last.search.backend, seed)
-    say(f"Wrote {path}.")
+    say_written(path)
 
 
 def _headline(outcomes: Sequence[Outcome]) -> str:
@@ -69,10 +66,13 @@ def _headline(outcomes: Sequence[Outcome]) -> str:
     skilful = sum(x.nested is not None and x.nested.skill > 0 for x in outcomes)
     if len(outcomes) > 1:
         dates = f"{skilful} of {len(outcomes)} forecast dates"
-        return f"On {dates}, the search forecasts {target} better than its mean does."
-    ours, mean = number(first.nested.rmse, 3), number(first.nested.baseline_rmse, 3)
-    verb = "better than" if skilful else "no better than"
-    return f"The search forecasts {target} {verb} its mean does: an error of {ours} against {mean}."
+        return f"Forecasts of {target} beat the long-term mean on {dates}."
+    ours, mean = number(first.nested.rmse), number(first.nested.baseline_rmse)
+    lucky = skilful and first.shuffled is not None and first.shuffled.verdict == pvalues.INVALIDATED
+    return (
+        f"Forecasts of {target} {'beat' if skilful else 'do not beat'} the long-term mean, with "
+        f"an error of {ours} against {mean}." + " But chance could have done as well." * lucky
+    )
 
 
 def _advice(outcome: Outcome) -> str:
@@ -164,14 +164,14 @@ def _stacked(outcomes: Sequence[Outcome], frames: list[Any]) -> Any:
 def _panels(found: Selection) -> Iterator[Panel]:
     if (chosen := found.consistency) is not None:
         caption = (
-            "The chosen model gives up some CVSE to keep the same stations through the season."
+            "The chosen model may give up some CVSE to keep the same stations through the season."
         )
         plot = Plot(caption, lambda ax: plots.cvse_by_date(chosen, ax=ax))
         yield Panel("By forecast date", [plot])
     listed = [x for x in found.outcomes if x.model is not None]
     few = np.linspace(0, len(listed) - 1, min(len(listed), common.MOST_DETAILED)).round()
     for at in few.astype(int):
-        yield Panel(listed[at].issue.source, list(_plots(listed[at])))
+        yield Panel(listed[at].issue.date or listed[at].issue.y.name, list(_plots(listed[at])))
 
 
 def _plots(outcome: Outcome) -> Iterator[Plot]:
@@ -186,9 +186,10 @@ def _plots(outcome: Outcome) -> Iterator[Plot]:
     source = "a fit" if nested is None else "a whole search"
     times = pd.to_numeric(years["year"], errors="coerce").to_numpy(float)
     dated = times if np.isfinite(times[np.isfinite(o)]).all() else None
+    names = "Row" if dated is None else "Year", outcome.issue.y.name
     yield Plot(
         f"Each year, predicted by {source} that never saw it.",
-        lambda ax: plots.time_series(o, p, times=dated, ax=ax),
+        lambda ax: axes(plots.time_series(o, p, times=dated, ax=ax), *names),
         (4.4, 3.2),
     )
     yield Plot("The same pairs.", lambda ax: plots.scatter(o, p, ax=ax), (3.4, 3.2))

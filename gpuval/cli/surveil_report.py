@@ -11,10 +11,10 @@ import pandas as pd
 from gpuval import report
 from gpuval.cli import common_report as common
 from gpuval.cli.surveil_results import Findings
+from gpuval.cli.surveil_summary import _readable
 from gpuval.permutation.pvalues import INVALIDATED, NOT_INVALIDATED, UNDETERMINED
 from gpuval.plots.canvas import Picker
 from gpuval.plots.surveillance import draw_chart, tests_that_apply
-from gpuval.regression.times import show
 from gpuval.report import Listing, Panel, Plot, verdicts
 
 _MEANINGS = {
@@ -45,7 +45,7 @@ _CHARTS = {
 _PVALUES = ["individuals_pvalue", "xbar_pvalue", "s_pvalue"]
 
 
-def write(path: Path, found: Findings, time: str) -> None:
+def write(path: Path, found: Findings) -> None:
     frame, keys = found.frame, list(found.series)
     standing = _standing(found)
     dated = [*keys, *["cutoff"] * ("cutoff" in frame)]
@@ -58,9 +58,13 @@ def write(path: Path, found: Findings, time: str) -> None:
         "Surveillance",
         _headline(standing["verdict"]),
         [verdicts.tally(standing["verdict"], _MEANINGS), *_method(found)],
-        [*verdicts.distinct_notes(frame["notes"]), *found.file_notes],
+        [
+            *verdicts.distinct_notes(frame["notes"]),
+            *found.file_notes,
+            *common.columns_note(found.choices),
+        ],
         listings,
-        _panels(found, standing, time),
+        _panels(found, standing),
     )
     common.write(path, content, frame["backend"].iloc[0])
 
@@ -108,13 +112,7 @@ def _method(found: Findings) -> Iterator[str]:
         )
 
 
-def _readable(frame: Any) -> Any:
-    """Times in full: four significant digits would lose the day or the month."""
-    times = [name for name in ("cutoff", "time") if name in frame]
-    return frame.assign(**{x: frame[x].astype("category").map(show).astype(str) for x in times})
-
-
-def _panels(found: Findings, standing: Any, time: str) -> Iterator[Panel]:
+def _panels(found: Findings, standing: Any) -> Iterator[Panel]:
     tested = standing[standing["verdict"] != UNDETERMINED]
     if len(tested) > common.MOST_DETAILED:
         tested = tested.sort_values(["gravity", "p"], kind="stable").head(common.MOST_DETAILED)
@@ -125,7 +123,7 @@ def _panels(found: Findings, standing: Any, time: str) -> Iterator[Panel]:
         tests = tests_that_apply(found.periods, pick)
         for test in tests:
             caption, size = _CHARTS[test]
-            names = time, keys["property"]
+            names = found.time_column, keys["property"]
             draw = partial(draw_chart, periods=found.periods, pick=pick, test=test, names=names)
             drawn.append(Plot(caption, draw, size if len(tests) > 1 else (7, 3.3)))
         yield Panel(common.series_name(keys, list(found.series)), drawn, verdict=verdict)

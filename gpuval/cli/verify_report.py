@@ -44,7 +44,7 @@ def write(path: Path, found: Findings, alpha: float) -> None:
         return
     frame, first = found.frame, found.frame.iloc[0]
     is_yes_no = found.kind == "yes/no"
-    headline, *summary = _yes_no(frame, alpha) if is_yes_no else _probabilities(frame, alpha)
+    headline, *summary = _yes_no(frame, alpha) if is_yes_no else _probabilities(frame)
     table = common.verdict_first(frame, found.keys, _SAME_IN_EVERY_ROW)
     listings = [Listing("Series", table, _COLUMNS)]
     if found.classes is not None:
@@ -53,7 +53,11 @@ def write(path: Path, found: Findings, alpha: float) -> None:
         f"Verification of {found.kind} forecasts",
         headline,
         [*summary, f"Intervals are at {100 * first['confidence']:g}% ({first['method']})."],
-        [*verdicts.distinct_notes(frame["notes"]), *found.file_notes],
+        [
+            *verdicts.distinct_notes(frame["notes"]),
+            *found.file_notes,
+            *common.columns_note(found.choices),
+        ],
         listings,
         _panels(
             found, *(("peirce_skill", _proportions) if is_yes_no else ("brier_skill", _diagram))
@@ -94,7 +98,8 @@ def _contingency(row: Any) -> str:
     )
 
 
-def _probabilities(frame: Any, alpha: float) -> Iterator[str]:
+def _probabilities(frame: Any) -> Iterator[str]:
+    alpha = 1 - frame["confidence"].iloc[0]
     skilful, undefined = (
         int((frame["brier_skill"] > 0).sum()),
         int(frame["brier_skill"].isna().sum()),
@@ -141,7 +146,7 @@ def _panels(found: Findings, skill: str, panel: Callable[..., Panel]) -> Iterato
 
 def _proportions(name: str, place: str, row: Any, result: Any, series: int) -> Panel:
     draw = partial(plots.proportions, result, series=series)
-    plot = Plot("Each proportion has its own number of cases.", lambda ax: draw(ax=ax), (6.5, 2.6))
+    plot = Plot("Each proportion has its own number of cases.", lambda ax: draw(ax=ax), (5.8, 2.6))
     return Panel(name, [plot], f"{place} {_accuracy_text(row)}", row["verdict"])
 
 
@@ -167,6 +172,6 @@ def _sample_size(frame: Any) -> report.Report:
         f"±{row['accuracy']:.4g} or better.",
         ['Each proportion has its own n: that for a "yes" counts only forecasts of "yes".'],
         [],
-        [Listing("Sample", frame)],
+        [Listing("Sample", common.verdict_first(frame, []))],
         [Panel("Accuracy by size of sample", [Plot("Half the widest interval.", draw)])],
     )

@@ -17,7 +17,7 @@ Axes: TypeAlias = "matplotlib.axes.Axes"
 
 # From the palette of Okabe and Ito.
 BLUE, ORANGE, RED, GREEN, SKY = "#0072b2", "#e69f00", "#d55e00", "#009e73", "#56b4e9"
-BLACK, GREY = "#222222", "#888888"
+BLACK, GREY, PALE = "#222222", "#777777", "#b3dcf5"
 LINES: list[dict[str, Any]] = [
     {"color": colour, "marker": marker, "markersize": 4}
     for colour, marker in zip((BLUE, ORANGE, GREEN, RED, BLACK), "os^Dv", strict=True)
@@ -44,10 +44,11 @@ def axes(ax: "Axes | None", xlabel: Any, ylabel: Any) -> Axes:
     return ax
 
 
-def legend(ax: Axes, columns: int = 4) -> None:
+def legend(ax: Axes) -> None:
     """Above the axes, where it hides no data. Entries of one name appear once."""
     handles, labels = ax.get_legend_handles_labels()
     if entries := dict(zip(labels, handles, strict=True)):
+        columns = _columns_that_fit(ax, list(entries))
         ax.legend(
             entries.values(),
             entries,
@@ -57,10 +58,24 @@ def legend(ax: Axes, columns: int = 4) -> None:
             frameon=False,
             borderaxespad=0.2,
             borderpad=0,
-            columnspacing=1.2,
+            columnspacing=1,
+            handlelength=1.5,
             handletextpad=0.5,
         )
         ax.set_title(ax.get_title(), pad=8 + 16 * math.ceil(len(entries) / columns))
+
+
+def _columns_that_fit(ax: Axes, labels: list[str]) -> int:
+    from matplotlib.font_manager import FontProperties
+
+    ems = ax.bbox.width * 72 / ax.figure.dpi / FontProperties().get_size_in_points()
+    widths = np.array([3 + 0.55 * len(label) for label in labels])
+    fitting = (
+        columns
+        for columns in range(len(labels), 1, -1)
+        if sum(part.max() for part in np.array_split(widths, columns)) <= ems
+    )
+    return math.ceil(len(labels) / math.ceil(len(labels) / next(fitting, 1)))
 
 
 def name_ticks(axis: Any, names: Sequence[Any], most: int = 40, width: int = 40) -> None:
@@ -68,8 +83,9 @@ def name_ticks(axis: Any, names: Sequence[Any], most: int = 40, width: int = 40)
     at = range(0, len(names), max(1, math.ceil(len(names) / most)))
     labels = [shortened(names[i], width) for i in at]
     crowded = axis.axis_name == "x" and len(labels) * max(map(len, labels), default=0) > 40
-    slant = {"rotation": 45, "ha": "right", "rotation_mode": "anchor"} if crowded else {}
-    axis.set_ticks(at, labels, **AS_TYPED, **slant)
+    slant = {"rotation": 45, "ha": "right", "rotation_mode": "anchor"}
+    turned = {} if not crowded else slant if len(labels) <= 12 else {"rotation": 90}
+    axis.set_ticks(at, labels, **AS_TYPED, **turned)
 
 
 def time_ticks(ax: Axes, times: np.ndarray) -> None:

@@ -42,6 +42,7 @@ def time_series(
             markevery=None if few else _isolated(y),
             rasterized=len(y) > DENSE,
         )
+    ax.margins(x=0.02)
     canvas.time_ticks(ax, t)
     canvas.legend(ax)
     return ax
@@ -86,6 +87,7 @@ def null_distribution(
         raise ValueError("test holds no null distribution. Run it with return_null=True.")
     else:
         values, name = pick(test.null_distribution), metric_name(test.metric)
+        values = values[: pick(test.n_permutations)]
     return draw_null(ax, values, pick(test.statistic), name, _p_text(test, pick))
 
 
@@ -109,7 +111,7 @@ def draw_scatter(ax: "Axes | None", o: np.ndarray, p: np.ndarray, p_text: str) -
 
 
 def draw_null(ax: "Axes | None", values: np.ndarray, real: float, name: str, p_text: str) -> Axes:
-    values = values[np.isfinite(values)]
+    drawn, values = len(values), values[np.isfinite(values)]
     ax = canvas.axes(ax, name, "Arrangements")
     if len(values):
         low, high = values.min(), values.max()
@@ -119,11 +121,12 @@ def draw_null(ax: "Axes | None", values: np.ndarray, real: float, name: str, p_t
         edges = np.linspace(min(low, high - 2 * half), high, bins + 1)
         counts, _ = np.histogram(values, edges)
         style: dict[str, Any] = {"fill": True, "facecolor": SKY, "edgecolor": BLUE, "linewidth": 1}
-        ax.stairs(counts, edges, label=f"{len(values):,} rearranged", **style)
+        rest = f" ({drawn - len(values):,} gave no score)" * (drawn > len(values))
+        ax.stairs(counts, edges, label=f"{len(values):,} rearranged{rest}", **style)
     if np.isfinite(real):
         ax.axvline(real, color=RED, linewidth=2, label=f"Real order: {number(real, 3)}, {p_text}")
     ax.locator_params(axis="x", nbins=6)
-    canvas.legend(ax, columns=1)
+    canvas.legend(ax)
     return ax
 
 

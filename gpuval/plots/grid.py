@@ -22,33 +22,26 @@ _MARKED = 80, 60
 def overview(
     values: Any, *, verdicts: Any = None, metric: str = "nse", ax: "Axes | None" = None
 ) -> Axes:
-    """A coloured cell per site (row) and model (column): the lighter, the better its `metric`.
+    """A coloured cell per site (row) and model (column): the yellower, the better its `metric`.
 
     `values` and `verdicts` are 2-D arrays, DataFrames or DataArrays, such as the `statistic` and
     `verdict` of a test. Verdicts other than "not invalidated" are marked, in up to 80 × 60 cells.
     """
-    from matplotlib import colormaps, colors
-
     metric, grid = lookup(metric).name, _as_frame("values", values)
     cells = as_float("values", grid, NUMPY)
     ax = canvas.axes(ax, grid.columns.name or "Model", grid.index.name or "Site")
-    low, high = scale(cells, metric)
-    shades = colormaps["cividis_r" if metric in LOWER_IS_BETTER else "cividis"]
-    image = ax.imshow(
-        cells,
-        cmap=shades.with_extremes(bad="white"),
-        norm=colors.Normalize(low, high),
-        aspect="auto",
-        interpolation="nearest",
-    )
+    low, high = _scale(cells, metric)
+    shades = "cividis_r" if metric in LOWER_IS_BETTER else "cividis"
+    image = ax.imshow(cells, shades, vmin=low, vmax=high, aspect="auto", interpolation="nearest")
     beyond = int((cells < low).any()) + 2 * int((cells > high).any())
     extend = ("neither", "min", "max", "both")[beyond]
     ax.figure.colorbar(image, ax=ax, label=metric_name(metric), extend=extend, aspect=25)
     canvas.name_ticks(ax.xaxis, grid.columns, 30, 24)
     canvas.name_ticks(ax.yaxis, grid.index)
     dark = np.asarray(image.to_rgba(cells))[..., :3].mean(axis=-1) < 0.47
+    dark &= np.isfinite(cells)
     told = np.full(cells.shape, "") if verdicts is None else _verdicts_like(grid, values, verdicts)
-    if fits(cells.shape, _NUMBERED):
+    if _fits(cells.shape, _NUMBERED):
         _write_cells(ax, cells, told, dark)
     elif is_marked(cells.shape):
         _mark_cells(ax, told, dark)
@@ -73,12 +66,27 @@ def draw_spread(ax: "Axes | None", values: np.ndarray, verdicts: np.ndarray, met
             style: dict[str, Any] = {"facecolor": colour, "edgecolor": "white", "hatch": hatch}
             ax.bar(edges[:-1], counts, np.diff(edges), base, align="edge", label=verdict, **style)
             base = base + counts
+    ax.set_ylim(0, 1.05 * base.max())
     ax.locator_params(axis="y", integer=True)
     canvas.legend(ax)
     return ax
 
 
-def scale(cells: np.ndarray, metric: str) -> tuple[float, float]:
+def draw_intervals(ax: "Axes | None", spans: Any, metric: str, threshold: float | None) -> Axes:
+    """`spans` has a named row per series: the index, and the low and high ends of its interval."""
+    ax, at = canvas.axes(ax, metric_name(metric), spans.index.name), np.arange(len(spans))
+    value, low, high = spans.to_numpy(float).T
+    ax.hlines(at, low, high, color=BLUE)
+    ax.plot(value, at, "o", color=BLUE, markersize=5)
+    if threshold is not None:
+        ax.axvline(threshold, label=f"To exceed: {threshold:g}", **canvas.REFERENCE)
+    canvas.name_ticks(ax.yaxis, spans.index)
+    ax.set_ylim(len(at) - 0.5, -0.5)
+    canvas.legend(ax)
+    return ax
+
+
+def _scale(cells: np.ndarray, metric: str) -> tuple[float, float]:
     """0 to 1 for an index that is 1 when perfect, so that colours mean the same in every plot."""
     known = cells[np.isfinite(cells)]
     if metric not in LOWER_IS_BETTER | ORDER_BLIND or not known.size:
@@ -87,12 +95,12 @@ def scale(cells: np.ndarray, metric: str) -> tuple[float, float]:
     return -top if metric in ORDER_BLIND else 0, top
 
 
-def fits(shape: tuple[int, ...], most: tuple[int, int]) -> bool:
+def _fits(shape: tuple[int, ...], most: tuple[int, int]) -> bool:
     return shape[0] <= most[0] and shape[1] <= most[1]
 
 
 def is_marked(shape: tuple[int, ...]) -> bool:
-    return fits(shape, _MARKED)
+    return _fits(shape, _MARKED)
 
 
 def _write_cells(ax: Axes, cells: np.ndarray, verdicts: np.ndarray, dark: np.ndarray) -> None:

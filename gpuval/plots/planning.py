@@ -52,7 +52,7 @@ def draw_power(ax: "Axes | None", frame: Any, against: str) -> Axes:
     for alpha in frame["alpha"].unique():
         ax.axhline(alpha, label=f"α = {alpha:g}", **canvas.REFERENCE)
     ax.set_ylim(0, 1.03)
-    canvas.legend(ax, columns=3)
+    canvas.legend(ax)
     return ax
 
 
@@ -80,5 +80,5 @@ def draw_replicates(ax: "Axes | None", cells: Any, name: str) -> Axes:
         ax.plot(rows["validation_replicates"], rows["power"], label=f"{fitting} fitting", **line)
     ax.set_ylim(min(0, cells["power"].min() - 0.02), 1.03)
     ax.locator_params(axis="x", integer=True)
-    canvas.legend(ax, columns=2)
+    canvas.legend(ax)
     return ax

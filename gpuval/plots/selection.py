@@ -34,7 +34,7 @@ def cvse_by_date(consistency: Consistency, *, ax: "Axes | None" = None) -> Axes:
     """The CVSE of each forecast date's chosen model, beside that of its winner."""
     canvas.require("consistency", consistency, Consistency)
     ax = canvas.axes(ax, "Forecast date", _error_label("CVSE", consistency.models[0].transform))
-    ax.plot(consistency.cvse, label="Chosen model", **canvas.LINES[0])
+    ax.plot(consistency.cvse, "o-", color=BLUE, markersize=8, label="Chosen model")
     ax.plot(consistency.best_cvse, label="Winner", linestyle="--", **canvas.LINES[1])
     canvas.name_ticks(ax.xaxis, consistency.dates, 20, 24)
     ax.set_ylim(0, 1.1 * consistency.cvse.max() or 1)
@@ -53,13 +53,13 @@ def draw_exceedance(
     ax: "Axes | None", frame: Any, rows: Sequence[Any], names: tuple[str, str]
 ) -> Axes:
     ax, at = canvas.axes(ax, *names), np.arange(len(frame))
+    ax.use_sticky_edges = False
     volume = {chance: frame[f"exceedance_{chance}"].to_numpy() for chance in (90, 70, 50, 30, 10)}
     for low, high, colour in ((90, 10, SKY), (70, 30, BLUE)):
         height, label = volume[high] - volume[low], f"{low}% to {high}%"
         ax.bar(at, height, 0.6, volume[low], color=colour, label=label)
     ax.hlines(volume[50], at - 0.4, at + 0.4, color=BLACK, linewidth=2, label="50%")
     ax.axhline(0, color=GREY, linewidth=0.8)
-    ax.use_sticky_edges = False
     ax.set_xlim(-1, len(frame))
     canvas.name_ticks(ax.xaxis, rows, 30, 24)
     canvas.legend(ax)

@@ -7,7 +7,7 @@ import numpy as np
 
 from gpuval.boundary import checks
 from gpuval.plots import canvas
-from gpuval.plots.canvas import BLACK, BLUE, GREY, SKY, Axes, Picker
+from gpuval.plots.canvas import BLACK, BLUE, GREY, PALE, Axes, Picker
 from gpuval.regression import Cycle, LimitTest, ValidationTests
 
 
@@ -57,14 +57,14 @@ def draw_chart(
     ax = canvas.axes(ax, names[0], names[1] + " less the model" * centred)
     times, values, model = pick(fit.times), pick(fit.values), pick(fit.fitted)
     values, model = (values - model, 0 * model) if centred else (values, model)
-    dots: dict[str, Any] = {"markersize": 3.5, "alpha": 0.6, "markeredgewidth": 0}
+    dots: dict[str, Any] = {"markersize": 3.5, "alpha": 0.8, "markeredgewidth": 0}
     ax.plot(times, values, "o", color=GREY, label="Fitted to", rasterized=_dense(times), **dots)
     _draw_model(ax, times, model)
     for period in periods:
         if (chart := getattr(period, test)) is not None:
             _draw_period(ax, chart, pick, "Mean" if test == "xbar" else "New value")
     canvas.time_ticks(ax, np.concatenate([times, *(pick(x.individuals.times) for x in periods)]))
-    canvas.legend(ax, columns=5)
+    canvas.legend(ax)
     return ax
 
 
@@ -87,7 +87,7 @@ def _draw_period(ax: Axes, chart: LimitTest, pick: Picker, label: str) -> None:
         return
     if chart.covariates:
         y, low, high, model = (x - model for x in (y, low, high, model))
-    ax.vlines(t, low, high, color=SKY, linewidth=5, label="Limits", rasterized=_dense(t), zorder=1)
+    ax.vlines(t, low, high, color=PALE, linewidth=7, label="Limits", rasterized=_dense(t), zorder=1)
     _draw_model(ax, t, model)
     _draw_points(ax, t, y, outside, label)
 
@@ -111,11 +111,11 @@ def _draw_spread(
             fields = (period.s.sd, period.s.rejected, period.s.limit, period.fit.sd)
             rows.append((t.min() + (t.max() - t.min()) / 2, *map(pick, fields)))
     t, sd, rejected, limit, fitted = map(np.array, zip(*rows, strict=True))
-    ax.vlines(t, 0, limit, color=SKY, linewidth=9, label="Limits", zorder=1)
+    ax.vlines(t, 0, limit, color=PALE, linewidth=9, label="Limits", zorder=1)
     ax.plot(t, fitted, "_", color=BLACK, markersize=14, label="Model")
     _draw_points(ax, t, sd, rejected, "Pooled SD")
     ax.margins(x=0.2, y=0.1)
     ax.set_ylim(bottom=0)
     canvas.time_ticks(ax, t)
-    canvas.legend(ax, columns=2)
+    canvas.legend(ax)
     return ax

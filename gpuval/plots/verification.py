@@ -40,7 +40,7 @@ def reliability_diagram(
         for *at, n in zip(x, high, pick(classes.n)[used], strict=True):
             ax.annotate(f"{n:,}", (at[0], at[1]), fontsize="small", **above)
     ax.set(xlim=(-0.05, 1.05), ylim=(-0.03, 1.07), aspect="equal")
-    canvas.legend(ax, columns=2)
+    canvas.legend(ax)
     return ax
 
 
@@ -61,7 +61,7 @@ def proportions(result: Verification, *, series: Any = None, ax: "Axes | None" =
     names = [f"{name} ({count:,})" for name, count in zip(PROPORTIONS.values(), n, strict=True)]
     canvas.name_ticks(ax.yaxis, names, width=60)
     ax.set(xlim=(-0.03, 1.03), ylim=(len(at) - 0.5, -0.5))
-    canvas.legend(ax, columns=1)
+    canvas.legend(ax)
     return ax
 
 

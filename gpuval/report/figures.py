@@ -13,7 +13,7 @@ from gpuval.plots.canvas import NO_MATPLOTLIB, Axes
 from gpuval.report.markup import Html, joined, tag
 from gpuval.report.verdicts import badge
 
-_PIXELS_PER_INCH = 96
+_PIXELS_PER_INCH, _HALF_A_PAGE = 96, 6
 STYLE: dict[str, Any] = {
     "font.size": 9,
     "font.sans-serif": ["DejaVu Sans", "Arial"],
@@ -66,6 +66,7 @@ def _panel(panel: Panel) -> Html:
         tag("h3", panel.title, " ", None if panel.verdict is None else badge(panel.verdict)),
         tag("p", panel.text) if panel.text else None,
         tag("div", *map(_figure, panel.plots), class_="plots"),
+        class_="half" if 0 < sum(plot.size[0] for plot in panel.plots) < _HALF_A_PAGE else None,
     )
 
 
@@ -86,12 +87,17 @@ def _figure(plot: Plot) -> Html:
 def _svg(plot: Plot) -> bytes:
     from matplotlib import style
     from matplotlib.figure import Figure
+    from matplotlib.layout_engine import ConstrainedLayoutEngine
 
     with style.context(["default", STYLE]), warnings.catch_warnings(), np.errstate(all="ignore"):
         # The browser sets the text, in fonts that have the letters which matplotlib's lacks.
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
-        figure, image = Figure(plot.size, layout="constrained"), io.BytesIO()
+        layout = ConstrainedLayoutEngine()
+        figure, image = Figure(plot.size, layout=layout), io.BytesIO()
         plot.draw(figure.subplots())
+        # Left to savefig, the layout costs a second drawing of everything.
+        layout.execute(figure)
+        figure.set_layout_engine(None)
         unsigned = dict.fromkeys(["Creator", "Date", "Format", "Type"])
         figure.savefig(image, format="svg", dpi=150, metadata=unsigned)
     return image.getvalue()

@@ -21,6 +21,7 @@ from gpuval.report.verdicts import badge
 PAGE = 15
 MOST_ROWS = 100_000
 MISSING = "–"
+_LONGEST_UNWRAPPED = 50
 
 
 @dataclass(frozen=True)
@@ -36,7 +37,7 @@ class Listing:
 @dataclass(frozen=True)
 class _Column:
     name: str
-    kind: str  # "number", "verdict" or "text"
+    kind: str  # "number", "verdict", "text" or "prose"
     texts: list[str]
     codes: list[int]  # −1 where the value is missing
 
@@ -74,7 +75,9 @@ def render(listing: Listing) -> Html:
 def _column(name: Any, values: Any) -> _Column:
     codes, distinct = pd.factorize(values.mask(values == "") if _is_text(values) else values)
     if _is_text(values):
-        kind, texts = "verdict" if name == "verdict" else "text", list(map(legible, distinct))
+        texts = list(map(legible, distinct))
+        kind = "prose" if max(map(len, texts), default=0) > _LONGEST_UNWRAPPED else "text"
+        kind = "verdict" if name == "verdict" else kind
         order = _text_order(texts)
     else:
         kind, texts = "text" if values.dtype.kind in "bM" else "number", _texts(distinct)
@@ -109,9 +112,9 @@ def _text_order(texts: list[str]) -> np.ndarray:
 
 
 def _filters(columns: list[_Column]) -> Html:
-    numeric = [x.name for x in columns if x.kind == "number" and " " not in x.name]
-    example = next((x for x in ("nse", "pvalue", "power") if x in numeric), [*numeric, "n"][0])
-    hint = f"Filter by words, or such as {example} < 0.5"
+    numeric = [x for x in columns if x.kind == "number" and len(x.texts) > 1]
+    examples = [f", or try {x.name} > {x.texts[(len(x.texts) - 1) // 2]}" for x in numeric[:2]]
+    hint = "Filter by words" + "".join(examples[-1:])
     verdicts = [text for x in columns if x.kind == "verdict" for text in x.texts]
     choices = [tag("option", "Any verdict", value=""), *(tag("option", x) for x in verdicts)]
     return tag(

@@ -7,7 +7,6 @@ import typer
 
 from gpuval.cli import options
 from gpuval.cli.options import option
-from gpuval.cli.terminal import say
 
 
 def forecast(
@@ -35,7 +34,7 @@ def forecast(
     report: options.Report = None,
 ) -> None:
     """Forecast 90, 70, 50, 30 and 10% exceedance volumes with a saved equation."""
-    from gpuval.cli import forecast_results
+    from gpuval.cli import forecast_results, keyed
     from gpuval.cvse import Equation
     from gpuval.tables import check_output, read_table, write_table
 
@@ -58,4 +57,4 @@ def forecast(
     forecast_results.show(saved, frame, error, remarks)
     if report is not None:
         forecast_report.write(report, saved, frame, error, remarks)
-        say(f"Wrote {report}.")
+    keyed.say_written(output, report)

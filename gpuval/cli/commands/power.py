@@ -6,7 +6,7 @@ import typer
 
 from gpuval.cli import options
 from gpuval.cli.options import option
-from gpuval.cli.terminal import say, showing_progress
+from gpuval.cli.terminal import showing_progress
 
 
 def power(
@@ -55,7 +55,7 @@ def power(
     backend: options.Backend = "auto",
 ) -> None:
     """Simulate the type I error and power of a surveillance plan, or find the smallest plan."""
-    from gpuval.cli import power_results, power_summary
+    from gpuval.cli import keyed, power_results, power_summary
     from gpuval.tables import check_output, write_table
 
     check_output(output, [])
@@ -80,5 +80,5 @@ def power(
         write_table(found.frame, output)
     power_summary.show(found)
     if report is not None:
-        power_report.write(report, found, target)
-        say(f"Wrote {report}.")
+        power_report.write(report, found, request, backend)
+    keyed.say_written(output, report)

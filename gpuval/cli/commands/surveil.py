@@ -7,7 +7,7 @@ import typer
 
 from gpuval.cli import options
 from gpuval.cli.options import option
-from gpuval.cli.terminal import say, showing_progress
+from gpuval.cli.terminal import showing_progress
 
 
 def surveil(
@@ -68,5 +68,5 @@ def surveil(
             write_table(frame, path)
     surveil_summary.show(found)
     if report is not None:
-        surveil_report.write(report, found, time or "Time")
-        say(f"Wrote {report}.")
+        surveil_report.write(report, found)
+    keyed.say_written(output, points, report)

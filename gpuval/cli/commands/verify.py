@@ -7,7 +7,7 @@ import typer
 
 from gpuval.cli import options
 from gpuval.cli.options import option
-from gpuval.cli.terminal import say, showing_progress
+from gpuval.cli.terminal import showing_progress
 
 
 def _count(flag: str, text: str) -> Any:
@@ -101,4 +101,4 @@ def verify(
     verify_summary.show(found)
     if report is not None:
         verify_report.write(report, found, alpha)
-        say(f"Wrote {report}.")
+    keyed.say_written(output, classes, report)

@@ -1,0 +1,30 @@
+import pytest
+
+from gpuval.cli import common_report
+from gpuval.report import figures
+from tests.report.reading import Page
+
+
+@pytest.fixture
+def report(cli, tmp_path, monkeypatch):
+    """Run a command with --report in a scratch folder, and read the page."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(*arguments):
+        ran = cli(*arguments, "--report", "report.html")
+        assert ran.code == 0, ran.err
+        assert "Wrote report.html." in ran.out
+        return Page("report.html")
+
+    return run
+
+
+@pytest.fixture
+def overview_only(monkeypatch):
+    monkeypatch.setattr(common_report, "chosen_few", lambda *_: {})
+
+
+@pytest.fixture
+def no_plots(monkeypatch):
+    """Drawing takes most of a report's time."""
+    monkeypatch.setattr(figures, "can_draw", lambda: False)

@@ -1,0 +1,150 @@
+import hashlib
+import re
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from gpuval.cli import evaluate_report
+from gpuval.evaluation import Settings, evaluate
+from gpuval.report import table
+from gpuval.tables import read_pairs
+from tests.report.reading import AWKWARD, EXAMPLES, Page, write_sites
+
+QUICK = ["--permutations", 199, "--seed", 1]
+
+
+def sites(tmp_path, count):
+    return write_sites(tmp_path / "sites.csv", [f"site {i}" for i in range(count)])
+
+
+def test_verdicts_then_table_then_plots_then_settings(report, tmp_path):
+    file = sites(tmp_path, 12)
+    page = report(
+        "evaluate", file, "--by", "site", "--predicted", "predicted,guess", *QUICK, "-o", "out.csv"
+    )
+    results, (shown,) = pd.read_csv("out.csv"), page.tables
+    order = [x.get("id") for x in page.root.iter("section")]
+    assert order == ["verdicts", "results", "plots", "repeat"]
+    passed = (results["verdict"] == "not invalidated").sum()
+    assert 1 < passed < 24
+    assert page.headline == f"{passed} of 24 series show some predictive ability."
+    assert list(shown["verdict"]) == list(results["verdict"])
+    np.testing.assert_allclose(shown["nse"].astype(float), results["nse"], rtol=5e-3)
+
+    weakest = results[results["verdict"] == "invalidated"].sort_values("nse").iloc[0]
+    titles, (spread, grid, *details) = page.texts("article/h3"), page.plots
+    assert titles[1] == f"site: {weakest['site']}, model: {weakest['model']} invalidated"
+    assert titles[-1] == "site: site 11, model: predicted not invalidated"
+    assert {"Series", "not invalidated", "invalidated"} <= set(spread)
+    assert {"site 0", "site 11", "guess", f"{weakest['nse']:.2f} ×"} <= set(grid)
+    assert len(details) == 4 * 3
+    assert any(x.startswith(f"V = {weakest['v']:#.3g},") for x in details[1])
+    assert any(x.startswith("V = 0.99") for x in details[-2])
+    assert hashlib.sha256(file.read_bytes()).hexdigest() in page.section("repeat")
+
+
+def test_plots_show_what_was_scored_not_the_raw_record(report):
+    options = ["--anomalies", "month", "--months", "4,5", "--null", "years", *QUICK]
+    options += ["--benchmark", "persistence", "--bootstrap", "years", "--exceeds", "0.1"]
+    file = EXAMPLES / "synthetic_daily.csv"
+    page = report("evaluate", file, "--predicted", "model", *options, "-o", "out.csv")
+    daily = pd.read_csv(file, parse_dates=["date"])
+    spring = daily[daily["date"].dt.month.isin([4, 5])]
+    means = spring.groupby(spring["date"].dt.month)["observed"].transform("mean")
+    r2 = (spring["observed"] - means).corr(spring["model"] - means) ** 2
+    intervals, over_time, scatter, null = page.plots
+    assert "To exceed: 0.1" in intervals
+    assert "Anomaly" in over_time
+    assert any(f"r² = {r2:.3f}" in text for text in scatter)
+    assert "10,000 rearranged" in null
+    assert "p counts all 3,628,800 rearrangements" in page.section("plots")  # 10 years
+    row, words = pd.read_csv("out.csv").iloc[0], page.section("verdicts")
+    assert f"On 610 pairs, NSE is {row.nse:.3f} ({row.nse_low:.3f} to {row.nse_high:.3f})" in words
+    for said in ("Months: 4, 5", "Anomalies", "whole years", "persistence", "against 0.1: 1 "):
+        assert said in words
+
+
+def test_a_pass_that_rests_on_persistence_is_called_out(report, no_plots):
+    page = report("evaluate", EXAMPLES / "synthetic_daily.csv", "--predicted", "model", *QUICK)
+    assert "too easy to pass" in page.texts("p[@class='warning']")[0]
+
+
+def test_users_text_stays_text(report, tmp_path, overview_only):
+    file = write_sites(tmp_path / "a&b 'c'.csv", [*AWKWARD, "esc\x1b[31m\u202e"])
+    page = report("evaluate", file, "--by", "site", *QUICK)
+    legible = [*AWKWARD, "esc\\x1b[31m\\u202e"]
+    assert list(page.tables[0]["site"]) == legible
+    assert page.texts("tbody/tr/td[1]") == legible
+    assert set(legible) <= set(page.plots[0])
+    assert len(page.texts("script")) == 2
+    links = [x.get(name) for x in page.root.iter() for name in ("src", "href") if x.get(name)]
+    assert all(link.startswith(("#", "data:image/svg+xml;")) for link in links)
+    assert page.command[2] == str(file)
+
+
+def test_bad_series_are_shown_and_stop_nothing(report, tmp_path):
+    rows = [f"flat,{i},3,{i}" for i in range(6)] + [f"huge,{i},{i}e307,1e307" for i in range(6)]
+    lines = ["site,year,observed,predicted", "empty,1,,", "one,1,1,2", *rows]
+    (tmp_path / "bad.csv").write_text("\n".join(lines))
+    page = report("evaluate", "bad.csv", "--by", "site", *QUICK)
+    assert (
+        page.headline == "None of the 4 series shows any predictive ability. 3 could not be tested."
+    )
+    assert sum(title.endswith("undetermined") for title in page.texts("article/h3")) == 3
+    assert len(page.texts("figure")) >= 4
+
+
+@pytest.mark.parametrize("resumable", [[], ["--run-dir", "run"]])
+def test_the_command_repeats_the_run(report, cli, tmp_path, no_plots, resumable):
+    options = ["--by", "site", "--predicted", "guess", "--predicted", "predicted", "--metric", "v"]
+    options += ["--missing", "-999", "--permutations", 199, "-o", "out.csv", *resumable]
+    page = report("evaluate", sites(tmp_path, 3), *options)
+    first = Path("out.csv").read_text()
+    Path("out.csv").unlink()
+    assert "--run-dir" not in page.command
+    assert cli(*page.command[1:]).code == 0
+    assert Path("out.csv").read_text() == first
+
+
+def test_a_merged_report_repeats_the_evaluation_not_the_merge(report, cli, tmp_path, no_plots):
+    options = ["--by", "site", "--predicted", "predicted,guess", "--null", "blocks:2", *QUICK]
+    for shard in ("0/2", "1/2"):
+        ran = cli("evaluate", sites(tmp_path, 4), *options, "--run-dir", "run", "--shard", shard)
+        assert ran.code == 0
+    page = report("merge", "run", "-o", "merged.csv")
+    assert page.command[1] == "evaluate"
+    assert cli(*page.command[1:], "-o", "again.csv").code == 0
+    assert Path("again.csv").read_text() == Path("merged.csv").read_text()
+
+
+def test_ten_thousand_series_make_a_small_page_and_load_a_few(tmp_path, monkeypatch):
+    from gpuval.cli import common_report
+    from gpuval.report import Run
+
+    file = write_sites(tmp_path / "sites.csv", [f"{i:08}" for i in range(5000)], n=12)
+    pairs = read_pairs([file], by=["site"], predicted=["predicted", "guess"])
+    settings, asked = Settings(seed=1, permutations=99), []
+
+    def load(entries):
+        asked.append(len(entries))
+        return pairs.take(entries)
+
+    monkeypatch.setattr(common_report, "current_run", lambda *_: Run([], {}, [], 1, "numpy"))
+    path = tmp_path / "report.html"
+    evaluate_report.write(path, evaluate(pairs, settings), settings, load, [])
+    page = Page(path)
+    assert asked == [4]
+    assert path.stat().st_size < 2_000_000
+    assert page.tables[0].shape[0] == 10_000
+    assert page.tables[0]["site"].iloc[0] == "00000000"
+    assert len(page.texts("div[@class='listing']//tbody/tr")) == table.PAGE
+    assert len(page.plots) == 14
+
+
+def test_real_seasonal_hindcasts(report, data, overview_only):
+    file = data / "seasonal-volumes" / "pairs.csv"
+    page = report("evaluate", file, "--by", "site,issued", "--time", "year", *QUICK)
+    assert re.fullmatch(r"5\d\d of 724 series show some predictive ability.", page.headline)
+    assert {"libby_reservoir_inflow", "Jan-01", "Jul-22", "issued"} <= set(page.plots[1])
