@@ -82,7 +82,7 @@ def find_run(run_dir: Path | None, files: Sequence[Path]) -> RunFolder | None:
     if run_dir is None:
         return None
     for path in files:
-        if path.exists() and not (path.is_file() or path.is_dir()):
+        if str(path) == "-" or (path.exists() and not (path.is_file() or path.is_dir())):
             raise ValueError(f"{path}: a run cannot be resumed from a pipe. Save it to a file.")
         if path.is_dir() and run_dir.resolve().is_relative_to(path.resolve()):
             raise ValueError(f"{run_dir}: this is inside the input {path}. Pick another --run-dir.")
@@ -107,14 +107,14 @@ def run(
     edges, folder = plan.edges(source, request.settings, *split), None
     todo = list(range(len(edges) - 1))
     if run_dir is not None:
-        folder = _open_folder(run_dir, request, edges)
+        folder = _open_folder(run_dir, request, source.models, edges)
         watch.check(now=True)
         edges, todo = folder.manifest.edges, _missing(folder, shard, request.shards)
     spans = {index: (edges[index], edges[index + 1]) for index in todo}
     sys.stdout.flush()
     found = compute(source, request.files, spans, request.settings, backend, client)
     with showing_progress(), closing(found):
-        watched = _watched(found, watch) if source.lazy else found
+        watched = _watched(found, watch) if source.lazy or folder else found
         if folder is None:
             return parts.join(watched, request.settings), source
         for done, (index, part) in enumerate(watched, 1):
@@ -127,12 +127,12 @@ def run(
     return parts.join(folders.every_part([folder]), request.settings), source
 
 
-def _open_folder(path: Path, request: Request, edges: list[int]) -> RunFolder:
+def _open_folder(path: Path, request: Request, models: list[str], edges: list[int]) -> RunFolder:
     if folder := RunFolder.find(path):
-        folder.require(request)
+        folder.require(request, models)
         folder.tidy()
         return folder
-    return RunFolder.start(path, Manifest.of(request, edges), request)
+    return RunFolder.start(path, Manifest.of(request, models, edges), request)
 
 
 def _missing(folder: RunFolder, shard: int | None, shards: int) -> list[int]:

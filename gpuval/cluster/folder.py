@@ -48,11 +48,11 @@ class RunFolder:
         folder = cls.find(path)
         assert folder is not None
         if (folder.manifest.run, folder.manifest.shards) != (manifest.run, manifest.shards):
-            folder.require(request)
+            folder.require(request, manifest.models)
         return folder
 
-    def require(self, request: Request) -> None:
-        if difference := self.manifest.difference(request):
+    def require(self, request: Request, models: list[str]) -> None:
+        if difference := self.manifest.difference(request, models):
             raise ValueError(
                 f"{self.path}: this run was started with {difference}. Repeat the first command "
                 "to resume it, or give another --run-dir."

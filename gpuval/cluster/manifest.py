@@ -30,6 +30,7 @@ class Manifest:
 
     gpuval: str
     inputs: list[Input]
+    models: list[str]
     reading: dict[str, Any]
     settings: dict[str, Any]
     shards: int
@@ -37,11 +38,11 @@ class Manifest:
     edges: list[int]
 
     @classmethod
-    def of(cls, request: Request, edges: list[int]) -> "Manifest":
+    def of(cls, request: Request, models: list[str], edges: list[int]) -> "Manifest":
         inputs = [Input.of(path) for path in request.files]
         reading, settings = _plain(request.reading), _plain(asdict(request.settings))
         size = request.partition_size
-        return cls(__version__, inputs, reading, settings, request.shards, size, edges)
+        return cls(__version__, inputs, models, reading, settings, request.shards, size, edges)
 
     @property
     def partitions(self) -> int:
@@ -51,14 +52,14 @@ class Manifest:
     def run(self) -> str:
         """A digest of all that decides the parts. Each part carries it."""
         inputs = [[Path(x.path).name, x.sha256] for x in self.inputs]
-        return _digest([self.gpuval, inputs, self.reading, self.settings, self.edges])
+        return _digest([self.gpuval, inputs, self.models, self.reading, self.settings, self.edges])
 
     def read_settings(self) -> Settings:
         """A setting that came later than the manifest has its default."""
         lists: Any = {k: tuple(v) for k, v in self.settings.items() if isinstance(v, list)}
         return Settings(**self.settings | lists)
 
-    def difference(self, request: Request) -> str | None:
+    def difference(self, request: Request, models: list[str]) -> str | None:
         """How `request` differs from this run, to follow "was started with"."""
         if self.gpuval != __version__:
             return f"gpuval {self.gpuval}, but this is {__version__}"
@@ -79,6 +80,8 @@ class Manifest:
         for old, path in zip(self.inputs, request.files, strict=True):
             if not old.is_at(path):
                 return f"an input {Path(old.path).name}, from which {path} now differs"
+        if models != self.models:
+            return f"the models {', '.join(self.models)}, but now has {', '.join(models)}"
         return None
 
     def to_json(self) -> str:

@@ -8,7 +8,7 @@ from gpuval.evaluation import Settings
 from gpuval.permutation.spread import PAIRINGS_PER_TASK
 from gpuval.tables import Source
 
-PARTITION_VALUES = 2**22
+PARTITION_VALUES = 2**21
 # Series in a partition share each order, and making an order costs as much as a hundred of them.
 _FEWEST_ENTRIES = 512
 
@@ -24,8 +24,6 @@ def edges(
     series, values = len(source), int(source.sizes.sum())
     if size is not None:
         return [*range(0, series, size), series]
-    if not (source.lazy or stored or slots):
-        return [0, series]
     count = math.ceil(values / PARTITION_VALUES)
     if stored or slots:
         # Only permutations can be spread from one partition, so a bootstrap needs many.

@@ -208,7 +208,7 @@ def test_of_shards_that_start_at_once_only_one_seed_wins(flows, run):
     def start(seed):
         request = manifest.Request([flows], {}, evaluation.Settings(seed=seed), shards=8)
         try:
-            folder = RunFolder.start(run, manifest.Manifest.of(request, [0, 12]), request)
+            folder = RunFolder.start(run, manifest.Manifest.of(request, ["a"], [0, 12]), request)
         except ValueError:
             return None
         return seed, folder.manifest.settings["seed"]
@@ -243,11 +243,12 @@ def test_a_run_in_format_1_still_merges(cli, tmp_path):
     assert merged == plain
 
 
-def test_another_version_may_not_add_to_a_run(flows):
+def test_another_version_or_model_may_not_add_to_a_run(flows):
     request = manifest.Request([flows], {}, evaluation.Settings(seed=1))
-    started = manifest.Manifest.of(request, [0, 12])
-    assert started.difference(request) is None
-    assert "gpuval 0.0.0" in replace(started, gpuval="0.0.0").difference(request)
+    started = manifest.Manifest.of(request, ["a"], [0, 12])
+    assert started.difference(request, ["a"]) is None
+    assert started.difference(request, ["b"]) == "the models a, but now has b"
+    assert "gpuval 0.0.0" in replace(started, gpuval="0.0.0").difference(request, ["a"])
     with pytest.raises(ValueError, match="A worker has gpuval"):
         compute._on_worker(None, request.settings, "auto", "0.0.0")
 
@@ -261,7 +262,7 @@ class Sizes(SimpleNamespace):
 def test_partitions_cover_the_series_within_the_memory_budget(seed):
     rng = np.random.default_rng(seed)
     sizes = rng.integers(0, 10 ** rng.integers(1, 7), int(10 ** rng.uniform(0, 4)))
-    source = Sizes(sizes=sizes, models=["a"], lazy=True)
+    source = Sizes(sizes=sizes, models=["a"])
     shards, slots = int(rng.choice([1, 7])), int(rng.choice([0, 2, 64]))
     edges = plan.edges(source, evaluation.Settings(seed=0), None, shards, slots, shards > 1)
     assert (edges[0], edges[-1], np.all(np.diff(edges) > 0)) == (0, len(sizes), True)
