@@ -78,6 +78,8 @@ shards() {
     cmp wide.csv merged.csv
 }
 
+doctor() { gpuval doctor; }
+
 falls_back() {
     inside python3 -c 'import cupy; print(cupy.cuda.nvrtc.getVersion())'
     [[ -d ../tmp/.cupy ]]
@@ -95,6 +97,7 @@ check "the main job and its report as that uid, with caches in /tmp" any_user
 check "the same table with /tmp closed too" no_cache
 check "the same table from two Dask workers" dask_workers
 check "the same table from two shards" shards
+check "gpuval doctor" doctor
 if [[ $kind == cuda ]]; then
     check "CuPy and NVRTC load, auto falls back to the CPU, and --backend cupy says why" falls_back
 fi
