@@ -34,7 +34,7 @@ def show(evaluation: Evaluation, settings: Settings) -> None:
     if settings.benchmark is not None:
         _say_benchmark(frame, settings.benchmark)
     if settings.bootstrap is not None:
-        _say_bootstrap(frame, shown, settings)
+        _say_bootstrap(frame, settings)
     say_notes(frame["notes"])
     say(f"\nSeed {settings.seed}, backend {', '.join(sorted(evaluation.backends))}.")
 
@@ -68,6 +68,9 @@ def _say_verdicts(frame: Any, settings: Settings) -> None:
         if tally[verdict] or (verdict != UNDETERMINED and len(frame) > 1):
             say(f"  {tally[verdict]:>{width},} {verdict} ({meaning})")
     tested = len(frame) - tally[UNDETERMINED]
+    asked = settings.permutations != Settings.permutations and settings.adjust != "max"
+    if asked and tested and frame["exact"][frame["verdict"] != UNDETERMINED].all():
+        say("Every arrangement was scored; --method random would draw --permutations instead.")
     if tested > 1:
         expected = settings.alpha * tested
         chance = f"About {expected:,.{0 if expected >= 10 else 1}f} would pass by chance alone"
@@ -107,7 +110,7 @@ def _say_benchmark(frame: Any, text: str) -> None:
     say(f"\n{(scored > 0).sum():,} of {len(scored):,} series have smaller errors than {name}.")
 
 
-def _say_bootstrap(frame: Any, shown: Any, settings: Settings) -> None:
+def _say_bootstrap(frame: Any, settings: Settings) -> None:
     say(
         f"\nBootstrap {settings.bootstrap}, {settings.replicates:,} replicates, "
         f"{100 * settings.confidence:g}% intervals:"
@@ -125,6 +128,8 @@ def _say_bootstrap(frame: Any, shown: Any, settings: Settings) -> None:
         say(f"  {settings.metric} against {other}: {counts}")
     if tests and settings.adjust:
         say("  --adjust applies to the invalidation test, not to these.")
+    crowded = len(frame) > _ALL_ROWS_UP_TO
+    shown = _rows_to_show(frame[frame["model"] != settings.versus] if crowded else frame, settings)
     if len(shown):
         keys = _keys(shown)
         rows = (

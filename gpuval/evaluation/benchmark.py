@@ -10,6 +10,7 @@ from gpuval.evaluation.series import Series
 from gpuval.tables import Pairs
 
 COLUMNS = ["benchmark_n", "benchmark_efficiency"]
+_ONE_A_YEAR = "With one value a year, nse is already the efficiency against climatology."
 
 
 def score(
@@ -36,7 +37,7 @@ def _benchmark(pairs: Pairs, text: str, notes: Notes) -> np.ndarray:
     if kind == "persistence":
         lag, steps = int(argument), times.steps(pairs)
         return np.asarray(baselines.persistence(record, lag=lag, dates=steps, backend="numpy"))
-    groups = times.groups(pairs, argument, "--benchmark climatology")
+    groups = times.groups(pairs, argument, "--benchmark climatology", _ONE_A_YEAR)
     notes.add(
         group_notes.are_small(np.isfinite(record), groups),
         "the climatology rests on so few values a group that it partly copies the observations",

@@ -41,11 +41,11 @@ def prepare(pairs: Pairs, settings: Settings) -> Series:
         _note_groups(is_complete(observed, predicted), groups, notes)
         observed, predicted = baselines.anomalies(observed, predicted, groups, backend="numpy")
         chosen = np.where(np.isnan(observed), np.nan, chosen)
-        if null == "shuffle":
+        if not isinstance(null, nulls.Within | nulls.Years):
             notes.add(
                 group_notes.spread_together(observed, predicted, groups),
-                "the anomalies' spread varies by group, which makes the shuffle's p too small: "
-                f"use --null within:{settings.anomalies}",
+                "the anomalies' spread varies by group, which makes p too small: use --null "
+                f"within:{settings.anomalies}, or --null years for a persistent series",
             )
     return Series(observed, predicted, null, chosen, groups, notes.texts)
 

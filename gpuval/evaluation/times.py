@@ -37,11 +37,11 @@ def event_steps(observed: np.ndarray) -> np.ndarray:
     return np.where(present, counted, np.datetime64("NaT", "s"))
 
 
-def groups(pairs: Pairs, text: str, flag: str) -> np.ndarray:
+def groups(pairs: Pairs, text: str, flag: str, hint: str = "") -> np.ndarray:
     """A number for each value's month, day of the year or entry in a column; NaN for none."""
     group = choices.parse_group(flag, text)
     if not group.is_column:
-        hint = f'For a column named "{group.name}", write column:{group.name} instead.'
+        hint = hint or f'For a column named "{group.name}", write column:{group.name} instead.'
         by = "month" if group.name == "month" else "day_of_year"
         dates(pairs, f"{flag} by {group}", hint)
         codes, distinct = pd.factorize(pairs.times)

@@ -33,7 +33,9 @@ NOTE_FOR_EVENTS = (
 )
 
 _SHORTEST, _SHORTEST_FOR_CYCLES = 12, 48
-_FEWEST_CYCLES, _ONE_CYCLE = 3, 0.75
+_FEWEST_CYCLES, _NEIGHBOURS = 3, np.arange(-5, 7)
+# A line's share of its neighbourhood, and of the whole.
+_SHARP, _MUCH, _MOST = 0.8, 0.25, 0.75
 # With a quarter more variance, a test at 5% passes 7% of models that have no skill.
 TOLERATED = 1.25
 _STANDARD_ERRORS = 3.5
@@ -69,14 +71,20 @@ def shares_a_cycle(sample: Sample) -> np.ndarray:
     """Whether one frequency holds most of the variance of the shifted cross-products.
 
     Shifts then test little but that cycle's phase, which any model of the seasons has right.
+    A sharp season spreads over harmonics, so a line that stands out from its neighbours will do.
     """
     if sample.n < _SHORTEST_FOR_CYCLES:
         return np.zeros(sample.o.values.shape[0], dtype=bool)
     xp, (o, p) = sample.xp, _periodograms(sample)
     both = o * p
     # A cycle that falls between two frequencies shows in both.
-    peak = xp.max(both[:, _FEWEST_CYCLES:-1] + both[:, _FEWEST_CYCLES + 1 :], axis=1)
-    return to_host(peak > _ONE_CYCLE * xp.sum(both, axis=1))
+    lines = both[:, _FEWEST_CYCLES:-1] + both[:, _FEWEST_CYCLES + 1 :]
+    peak, total = xp.max(lines, axis=1), xp.sum(both, axis=1)
+    around = to_host(xp.argmax(lines, axis=1))[:, None] + _FEWEST_CYCLES + _NEIGHBOURS
+    inside = beside(both, (around >= 0) & (around < both.shape[1]))
+    near = xp.take_along_axis(both, beside(both, around % both.shape[1]), axis=1)
+    stands_out = peak > _SHARP * xp.sum(xp.where(inside, near, 0.0), axis=1)
+    return to_host((peak > _MOST * total) | (stands_out & (peak > _MUCH * total)))
 
 
 def _exceeds(inflation: Array, independent_values: Array) -> np.ndarray:
