@@ -50,9 +50,9 @@ def ability_headline(verdicts: Any) -> str:
     if untested == len(verdicts):
         return f"None of the {untested:,} series could be tested."
     verb = "shows" if passed <= 1 else "show"
-    share = f"{passed:,} of" if passed else "None of the"
+    share, amount = (f"{passed:,} of", "some") if passed else ("None of the", "any")
     rest = f" {untested:,} could not be tested." * bool(untested)
-    return f"{share} {len(verdicts):,} series {verb} {'some' if passed else 'any'} predictive ability.{rest}"
+    return f"{share} {len(verdicts):,} series {verb} {amount} predictive ability.{rest}"
 
 
 def chance_text(verdicts: Any, alpha: float) -> str:
@@ -84,7 +84,7 @@ def series_name(row: Any, keys: Sequence[str]) -> str:
 
 
 def verdict_first(frame: Any, keys: Sequence[str], hidden: Sequence[str] = ()) -> Any:
-    """The verdict beside the names, where no scrolling hides it. Empty notes are left out."""
-    first = [*keys, *(["verdict"] if "verdict" in frame else [])]
+    """The verdict and p beside the names, where no scrolling hides them. Empty notes are left out."""
+    first = [*keys, *(x for x in ("verdict", "pvalue", "pvalue_adjusted") if x in frame)]
     hidden = [*hidden, "backend", *([] if "notes" in frame and frame["notes"].any() else ["notes"])]
     return frame[[*first, *(x for x in frame if x not in (*first, *hidden))]]

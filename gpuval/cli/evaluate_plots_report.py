@@ -111,11 +111,10 @@ def _grid(frame: Any, metric: str) -> Iterator[Plot]:
     if shape[0] > _NAMED_ROWS:
         caption += " Only some rows are named."
         if across == "model":
-            order = np.argsort(
-                values.mean(axis=1).to_numpy() * (1 if metric in LOWER_IS_BETTER else -1)
-            )
+            loss = values if metric in LOWER_IS_BETTER else -values
+            order = np.argsort(loss.min(axis=1).to_numpy(), kind="stable")
             values, verdicts = values.iloc[order], verdicts[order]
-            caption += " They run from the best to the worst on average."
+            caption += " They are in order of their best model."
     if not grid.is_marked(shape):
         caption += " There are too many to mark their verdicts."
     draw = partial(plots.overview, values, verdicts=verdicts, metric=metric)

@@ -100,7 +100,7 @@ def _cautions(frame: Any, settings: Settings) -> Iterator[str]:
         return "Here" if len(frame) == 1 else f"For {count:,} of those that pass,"
 
     if doubtful := sum("p too small" in note for note in passed["notes"]):
-        warning = f"{some(doubtful)} the test is too easy to pass. The notes name a stricter one."
+        warning = f"{some(doubtful)} the test may be too easy: see the notes on p."
         yield markup.tag("p", warning, class_="warning")
     if poor := int((passed["nse"] <= 0).sum()):
         means = "the observed means by group" if settings.anomalies else "the observed mean"

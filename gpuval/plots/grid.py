@@ -66,6 +66,7 @@ def draw_spread(ax: "Axes | None", values: np.ndarray, verdicts: np.ndarray, met
             style: dict[str, Any] = {"facecolor": colour, "edgecolor": "white", "hatch": hatch}
             ax.bar(edges[:-1], counts, np.diff(edges), base, align="edge", label=verdict, **style)
             base = base + counts
+    ax.locator_params(axis="x", nbins=6)
     ax.set_ylim(0, 1.05 * base.max())
     ax.locator_params(axis="y", integer=True)
     canvas.legend(ax)

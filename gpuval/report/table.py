@@ -112,9 +112,9 @@ def _text_order(texts: list[str]) -> np.ndarray:
 
 
 def _filters(columns: list[_Column]) -> Html:
-    numeric = [x for x in columns if x.kind == "number" and len(x.texts) > 1]
-    examples = [f", or try {x.name} > {x.texts[(len(x.texts) - 1) // 2]}" for x in numeric[:2]]
-    hint = "Filter by words" + "".join(examples[-1:])
+    hint = "Filter by words"
+    if numeric := next((x for x in columns if x.kind == "number" and len(x.texts) > 1), None):
+        hint += f", or try {numeric.name} < {numeric.texts[len(numeric.texts) // 2]}"
     verdicts = [text for x in columns if x.kind == "verdict" for text in x.texts]
     choices = [tag("option", "Any verdict", value=""), *(tag("option", x) for x in verdicts)]
     return tag(

@@ -1,4 +1,5 @@
 import pytest
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 
 from gpuval.cli import common_report
 from gpuval.report import figures
@@ -7,7 +8,11 @@ from tests.report.reading import Page
 
 @pytest.fixture
 def report(cli, tmp_path, monkeypatch):
-    """Run a command with --report in a scratch folder, and read the page."""
+    """Run a command with --report in a scratch folder, and read the page.
+
+    Plots go without their layout, which is half of their cost and changes none of their words.
+    """
+    monkeypatch.setattr(ConstrainedLayoutEngine, "execute", lambda *_: None)
     monkeypatch.chdir(tmp_path)
 
     def run(*arguments):

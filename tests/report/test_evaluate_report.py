@@ -68,7 +68,7 @@ def test_plots_show_what_was_scored_not_the_raw_record(report):
 
 def test_a_pass_that_rests_on_persistence_is_called_out(report, no_plots):
     page = report("evaluate", EXAMPLES / "synthetic_daily.csv", "--predicted", "model", *QUICK)
-    assert "too easy to pass" in page.texts("p[@class='warning']")[0]
+    assert "may be too easy" in page.texts("p[@class='warning']")[0]
 
 
 def test_users_text_stays_text(report, tmp_path, overview_only):

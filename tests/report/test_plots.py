@@ -1,4 +1,3 @@
-import subprocess
 import sys
 
 import cftime
@@ -200,18 +199,17 @@ def test_bad_calls_name_the_cure(ax, pair):
             call()
 
 
-def test_without_axes_a_new_figure_is_made_and_without_matplotlib_the_cure_is_named():
-    code = """
-import sys, gpuval
-sys.modules["matplotlib"] = None
-try:
-    gpuval.plots.overview([[1]])
-except ImportError as error:
-    print(error)
-del sys.modules["matplotlib"]
-import matplotlib
-matplotlib.use("agg")
-print(gpuval.plots.scatter([1, 2, 3], [1, 2, 4]).figure.number)
-"""
-    ran = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
-    assert ran.stdout.endswith('pip install ".[plot]"\n1\n')
+def test_without_axes_a_new_figure_is_made():
+    import matplotlib.pyplot as plt
+
+    plt.switch_backend("agg")
+    figure = plots.scatter([1, 2, 3], [1, 2, 4]).figure
+    assert figure is plt.gcf()
+    plt.close(figure)
+
+
+def test_without_matplotlib_the_cure_is_named(monkeypatch):
+    for name in ("matplotlib", "matplotlib.pyplot"):
+        monkeypatch.setitem(sys.modules, name, None)
+    with pytest.raises(ImportError, match=r"pip install .*\[plot\]"):
+        plots.overview([[1]])
