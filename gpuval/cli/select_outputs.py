@@ -29,27 +29,30 @@ class Outputs:
         saved = [self._equation_path(date) for date in dates if self.equation]
         if len({str(path).casefold() for path in saved}) < len(saved):
             raise ValueError("Two forecast dates would be saved to one file. Rename one of them.")
-        for path in saved or [self.equation]:
+        paths: Sequence[Path | None] = saved
+        for path in paths or [None]:
             flags = {"--output": self.models, "--predictions": self.predictions, "--save": path}
             check_outputs({flag: given for flag, given in flags.items() if given}, inputs)
 
     def write(self, found: Selection) -> None:
+        """Every file is written before any is named, since printing to a closed pipe ends a run."""
         for path, build in ((self.models, models_frame), (self.predictions, predictions_frame)):
             if path is not None:
                 frames = [_dated(build(outcome), outcome) for outcome in found.outcomes]
                 write_table(pd.concat(frames, ignore_index=True), path)
-                say_written(path)
-        if self.equation is None:
-            return
-        for outcome in found.outcomes:
-            if outcome.model is not None:
-                path, nested = self._equation_path(outcome.issue.date), outcome.nested
-                with atomic_path(path) as temporary:
-                    error = None if nested is None else nested.error
-                    outcome.model.equation(nested_error=error).save(temporary)
-                say_written(path)
-        if empty := [outcome.issue.source for outcome in found.outcomes if outcome.model is None]:
+        wanted = found.outcomes if self.equation else []
+        say_written(self.models, self.predictions, *map(self._save, wanted))
+        if empty := [outcome.issue.source for outcome in wanted if outcome.model is None]:
             raise ValueError(f"{empty[0]}: no subset gives a valid model, so none was saved.")
+
+    def _save(self, outcome: Outcome) -> Path | None:
+        if outcome.model is None:
+            return None
+        path = self._equation_path(outcome.issue.date)
+        error = None if outcome.nested is None else outcome.nested.error
+        with atomic_path(path) as temporary:
+            outcome.model.equation(nested_error=error).save(temporary)
+        return path
 
     def _equation_path(self, date: str | None) -> Path:
         assert self.equation is not None
