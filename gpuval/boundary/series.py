@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from gpuval.backend import Array, namespace
+from gpuval.backend import Array, namespace, to_host
 from gpuval.boundary import checks, labels
 from gpuval.boundary.batch import Batch
 from gpuval.boundary.calendar import whole_steps
@@ -56,7 +56,7 @@ def read_clocks(dates: Any, batch: Batch, axis: int, in_seconds: bool = False) -
 
 
 def is_numeric(times: Any) -> bool:
-    return times is not None and np.asarray(times).dtype.kind in "iuf"
+    return times is not None and to_host(times).dtype.kind in "iuf"
 
 
 def _holds_dates(index: Any) -> bool:

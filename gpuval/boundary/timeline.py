@@ -44,7 +44,7 @@ def read_numeric_times(
     name: str, times: Any, batch: Batch, axis: int = -1
 ) -> list[tuple[np.ndarray, np.ndarray, np.ndarray]]:
     """`read_dates` for times that are numbers, such as years. NaN is no time."""
-    values = np.asarray(batch.times if times is None else _by_label(name, times, batch), float)
+    values = to_host(batch.times if times is None else _by_label(name, times, batch)).astype(float)
     sets = []
     for rows, series in _identical(name, values, batch, -1 if _is_labelled(times) else axis):
         timed = np.isfinite(series)
