@@ -1,5 +1,7 @@
 """The list of commands, and the one place where an error becomes a message and an exit code."""
 
+import atexit
+import gc
 import os
 import sys
 from importlib import import_module
@@ -43,6 +45,8 @@ def _root(
 
 def main(arguments: list[str] | None = None) -> None:
     """Run a command and exit: 0 when it ran, 2 for bad input, 130 on Ctrl-C, 143 on SIGTERM."""
+    # On the way out Python would otherwise spend tenths of a second collecting its libraries.
+    atexit.register(gc.freeze)
     try:
         with stopping_on_sigterm():
             app(arguments, prog_name="gpuval")

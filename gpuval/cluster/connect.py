@@ -6,7 +6,7 @@ import logging
 import re
 import tempfile
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
@@ -16,12 +16,13 @@ from gpuval.backend import thread_count
 
 CONNECT_SECONDS = 5.0
 _RECONNECT_SECONDS = 10.0
+_STOP_SECONDS = 1.0
 _LOOPBACK = "127.0.0.1"
 _ADDRESS = re.compile(r"\w+://.*|[^/\\]+:\d+")
 
 
 @contextmanager
-def connected(scheduler: str | None, workers: int | None) -> Iterator[Any]:
+def connected(scheduler: str | None, workers: int | None, tell: Callable[[str], None]) -> Iterator[Any]:
     """A client, or None if neither option is given. Only what was started here is closed."""
     if scheduler is None and workers is None:
         yield None
@@ -42,6 +43,10 @@ def connected(scheduler: str | None, workers: int | None) -> Iterator[Any]:
         stack.callback(_close, client)
         address = client.scheduler.address
         try:
+            if not client.nthreads():
+                tell(f"Note: the cluster at {address} has no workers yet. The run waits for them.")
+            elif workers is not None and workers > thread_count():
+                tell(f"Note: {workers} workers share {thread_count()} core(s). Fewer are quicker.")
             yield client
         except distributed.KilledWorker as error:
             raise OSError(
@@ -129,8 +134,8 @@ def _stop(cluster: Any) -> None:
     """Workers hold nothing worth keeping, and would otherwise finish their tasks first."""
 
     async def kill() -> None:
-        for nanny in cluster.workers.values():
-            await nanny.kill(timeout=0.5)
+        closing = (nanny.close(timeout=_STOP_SECONDS) for nanny in cluster.workers.values())
+        await asyncio.gather(*closing, return_exceptions=True)
 
     with suppress(Exception):
         cluster.sync(kill)

@@ -137,6 +137,7 @@ def test_a_scheduler_that_dies_is_reported(flows, cli, tmp_path, monkeypatch):
         thread.submit(lambda: until(lambda: RunFolder.find(run)) and doomed.scheduler.kill())
         ran = cli(*job(flows, "--scheduler", doomed.address, "--run-dir", run))
     assert (ran.code, ran.err.splitlines()[-1][:35]) == (2, "gpuval: Lost the Dask scheduler at ")
+    assert "has no workers yet" in ran.out
 
 
 def test_a_workers_error_is_the_commands(flows, cli, cluster, client):

@@ -7,6 +7,7 @@ import typer
 
 from gpuval.cli import options
 from gpuval.cli.options import option, split
+from gpuval.cli.terminal import say
 
 _FILES = "Observations and predictions in one file, or observations and then a file per model."
 _NULL = (
@@ -149,7 +150,7 @@ def evaluate(
     checks.one_of("--backend", backend, CHOICES)
     outputs.check(files, run_dir)
     request = Request(files, reading, settings, shards, partition_size)
-    with connected(scheduler, workers) as client:
+    with connected(scheduler, workers, say) as client:
         found, source = evaluate_run.run(request, run_dir, index, backend, client)
     if found is not None:
         outputs.write(found, settings, source)

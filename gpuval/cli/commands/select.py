@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import typer
 
 from gpuval.cli import options
-from gpuval.cli.terminal import showing_progress
+from gpuval.cli.terminal import say, showing_progress
 
 
 def _option(flag: str, metavar: str, text: str, low: int | None = None) -> Any:
@@ -127,7 +127,7 @@ def select(
             "Workers share the repeated searches, but with --no-nested and no --permutations "
             "there are none. Leave out --scheduler and --workers."
         )
-    with connected(scheduler, workers) as client, showing_progress():
+    with connected(scheduler, workers, say) as client, showing_progress():
         found = select_results.compute(issues, request, client)
     remarks = [note for table in tables for note in table.notes]
     select_summary.show(found, remarks)
