@@ -76,9 +76,9 @@ def find_time(table: "Table", skip: Iterable[str] = ()) -> str | None:
 
 def read_timeline(table: "Table", spec: str) -> Timeline:
     columns, order = time_columns(table, spec)
-    codes = labels.combine([labels.distinct(table.cells(x))[0] for x in columns], len(table))
+    codes = labels.combine([table.distinct(x)[0] for x in columns], len(table))
     rows = labels.first_rows(codes)
-    texts = [table.cells(column).take(rows) for column in columns]
+    texts = [pa.chunked_array([y.take(x[rows])]) for x, y in map(table.distinct, columns)]
     known = np.flatnonzero(np.all([_is_known(x, table.missing_words) for x in texts], axis=0))
     texts = [column.take(known) for column in texts]
 

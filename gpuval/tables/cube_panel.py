@@ -13,7 +13,7 @@ from gpuval.tables import names
 from gpuval.tables.clock import read_timeline
 from gpuval.tables.cube import Cube, open_cube
 from gpuval.tables.gaps import NO_TEXT, Gaps
-from gpuval.tables.labels import label, read_labels
+from gpuval.tables.labels import label
 from gpuval.tables.panel import DensePanel
 from gpuval.tables.ragged import Array
 from gpuval.tables.request import Request
@@ -132,8 +132,7 @@ def _keys(cube: Cube, sizes: dict[str, int], request: Request) -> tuple[Any, dic
     for key, variable in sources.items():
         own = cube.variables[variable].dims if variable else (key,)
         if variable:
-            cells = Table([(key, cube.cells(variable)[0])], cube.name, str).cells(key)
-            codes, texts = read_labels(cells)
+            codes, texts = Table([(key, cube.cells(variable)[0])], cube.name, str).labelled(key)
         else:
             codes = np.arange(sizes[key])
             texts = codes.astype(str)

@@ -9,13 +9,14 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from pyarrow import csv
 
+from gpuval.backend import thread_count
 from gpuval.tables import limits
 from gpuval.tables.layout import SPACES, Layout, split
 from gpuval.tables.ragged import Array
 from gpuval.tables.wording import Places, counted, quoted, reading
 
 _TOTALS = ("total", "totals", "grand total", "sum")
-_MOST_FOOTER_LINES = 20
+_BLOCK_BYTES_A_COLUMN = 2**19
 
 
 @dataclass
@@ -48,13 +49,16 @@ def read_cells(data: bytes, layout: Layout, places: Places) -> Cells:
     elif has_quotes and separator != "\t":
         spaced = re.escape(separator.encode()) + rb' +"'
         body = memoryview(re.sub(spaced, separator.encode() + b'"', body))
-    limits.check_shape(places.name, data.count(b"\n", start), width)
+    if len(body) * width > limits.CELLS:
+        limits.check_shape(places.name, data.count(b"\n", start), width)
     with reading(places.name, "a table"):
         table, odd = _parse(body, separator, width, has_quotes)
-    cells = Cells(table, np.arange(len(table) + len(odd)) + layout.first - 1)
+    cells = Cells(table, np.arange(len(table) + len(odd), dtype=np.int32))
+    cells.lines += layout.first - 1
     texts = _set_aside(cells, odd, has_quotes, separator, places)
     _add_odd_rows(cells, texts, layout, separator, places)
     _drop_other_rows(cells, layout, places)
+    _drop_total(cells, places)
     return cells
 
 
@@ -74,19 +78,27 @@ def _parse(body: Any, separator: str, width: int, has_quotes: bool) -> tuple[Any
         return "skip"
 
     names = [str(column) for column in range(width)]
-    table = csv.read_csv(
-        pa.BufferReader(pa.py_buffer(body if len(body) else b"\n")),
-        # Only a single thread knows the number of a row.
-        csv.ReadOptions(column_names=names, use_threads=False, block_size=2 * limits.LINE_BYTES),
-        csv.ParseOptions(
-            delimiter=separator,
-            newlines_in_values=has_quotes,
-            ignore_empty_lines=False,
-            invalid_row_handler=set_aside,
-        ),
-        csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string()), check_utf8=False),
-    )
-    return table, odd
+    as_text = csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string()), check_utf8=False)
+
+    def parse(block: int, threads: bool, handler: Any) -> Any:
+        return csv.read_csv(
+            pa.BufferReader(pa.py_buffer(body if len(body) else b"\n")),
+            csv.ReadOptions(column_names=names, use_threads=threads, block_size=block),
+            csv.ParseOptions(
+                delimiter=separator,
+                newlines_in_values=has_quotes,
+                ignore_empty_lines=False,
+                invalid_row_handler=handler,
+            ),
+            as_text,
+        )
+
+    block = min(_BLOCK_BYTES_A_COLUMN * width, limits.LINE_BYTES)
+    try:
+        return parse(block, thread_count() > 1 and len(body) > block, None), odd
+    except pa.ArrowInvalid:
+        # Only a single thread knows the number of a row, and a block must hold a whole row.
+        return parse(min(len(body) + 1, 2**30), False, set_aside), odd
 
 
 def _set_aside(
@@ -135,7 +147,7 @@ def _add_odd_rows(
         if is_prose and line > last >= 0 and not row[0][:1].isdigit():
             footer.append(line)
             continue
-        if any(row[width:]) or layout.separator == SPACES or len(footer) > _MOST_FOOTER_LINES:
+        if any(row[width:]) or layout.separator == SPACES:
             raise _wrong_width(places(line), len(row), layout)
         if any(layout.names[len(row) :]):
             short.append(line)
@@ -166,45 +178,59 @@ def _wrong_width(place: str, found: int, layout: Layout) -> ValueError:
     )
 
 
-def _matching(cells: Cells, wanted: list[str]) -> Array:
-    """The rows that have these cells. Few are left after the first column."""
-    rows = None
+def _starting_with(column: Any, letters: bytes) -> Array:
+    """The rows whose cell is empty or starts with one of these bytes, without copying any text."""
+    wanted = np.zeros(256, bool)
+    wanted[list(letters)] = True
+    found = [np.zeros(0, bool)]
+    for chunk in column.chunks:
+        _, offsets, text = chunk.buffers()
+        starts = np.frombuffer(offsets, np.int32, len(chunk) + 1, 4 * chunk.offset)
+        first = np.frombuffer(text or b"\0", np.uint8).take(starts[:-1], mode="clip")
+        found.append(wanted.take(first) | (starts[1:] == starts[:-1]))
+    return np.flatnonzero(np.concatenate(found))
+
+
+def _matching(cells: Cells, wanted: list[str], rows: Array) -> Array:
+    """Those of `rows` that have these cells."""
     for column, text in zip(cells.table.columns, wanted, strict=True):
-        column = column if rows is None else column.take(rows)
-        found = np.flatnonzero(pc.equal(pc.ascii_trim_whitespace(column), text).to_numpy())
-        rows = found if rows is None else rows[found]
-        if not len(rows):
-            break
-    return np.asarray(rows)
+        if len(rows):
+            rows = rows[pc.equal(pc.ascii_trim_whitespace(column.take(rows)), text).to_numpy()]
+    return rows
 
 
 def _filled_rows(cells: Cells) -> Array:
-    return np.delete(np.arange(len(cells.lines)), _matching(cells, [""] * cells.table.num_columns))
+    rows = _starting_with(cells.table.column(0), b" ")
+    empty = _matching(cells, [""] * cells.table.num_columns, rows)
+    return np.delete(np.arange(len(cells.lines)), empty)
 
 
 def _drop_other_rows(cells: Cells, layout: Layout, places: Places) -> None:
-    """Empty rows, the header again where files were joined, comments and a last row of totals."""
-    cells.drop(_matching(cells, [""] * len(layout.names)))
-    cells.drop(_matching(cells, layout.names))
+    """Empty rows, the header again where files were joined, and comments."""
     first = cells.table.column(0)
-    if pc.any(pc.starts_with(first, "#")).as_py():
-        # "#12" may be a name, and "#N/A" is a spreadsheet's error.
-        pattern = r"^#($|[^A-Z])" if 0 in layout.valued else r"^#($|[\s#-])"
-        comments = np.flatnonzero(pc.match_substring_regex(first, pattern).to_numpy())
-        if len(comments):
-            cells.notes.append(
-                f"{places(cells.lines[comments[0]])}: skipped as a comment "
-                f"({counted(len(comments), 'row')} in all)."
-            )
-        cells.drop(comments)
-    if len(cells.lines) > 2:
-        last = cells.row(len(cells.lines) - 1)
-        at = next((at for at, cell in enumerate(last) if cell), 0)
-        if last[at].casefold().rstrip(":") in _TOTALS and not _names_a_series(cells, at, last[at]):
+    rows = _starting_with(first, b" \t#" + layout.names[0].encode()[:1])
+    if not len(rows):
+        return
+    # "#12" may be a name, and "#N/A" is a spreadsheet's error.
+    pattern = r"^#($|[^A-Z])" if 0 in layout.valued else r"^#($|[\s#-])"
+    comments = rows[pc.match_substring_regex(first.take(rows), pattern).to_numpy()]
+    if len(comments):
+        cells.notes.append(
+            f"{places(cells.lines[comments[0]])}: skipped as a comment "
+            f"({counted(len(comments), 'row')} in all)."
+        )
+    others = [_matching(cells, x, rows) for x in ([""] * len(layout.names), layout.names)]
+    cells.drop(np.concatenate([comments, *others]))
+
+
+def _drop_total(cells: Cells, places: Places) -> None:
+    """A last row of totals, unless that is the name of a series."""
+    if len(cells.lines) < 3:
+        return
+    last = cells.row(len(cells.lines) - 1)
+    at = next((at for at, cell in enumerate(last) if cell), 0)
+    if last[at].casefold().rstrip(":") in _TOTALS:
+        same = pc.equal(pc.ascii_trim_whitespace(cells.table.column(at)), last[at])
+        if pc.sum(same).as_py() == 1:
             cells.notes.append(f"{places(cells.lines[-1])}: the row {quoted(last[at])} is skipped.")
             cells.drop(np.array([len(cells.lines) - 1]))
-
-
-def _names_a_series(cells: Cells, column: int, text: str) -> bool:
-    same = pc.equal(pc.ascii_trim_whitespace(cells.table.column(column)), text)
-    return bool(pc.sum(same).as_py() > 1)

@@ -33,6 +33,8 @@ _DOUBTFUL = frozenset(
 
 def sentinels(values: Array) -> Array:
     """The positions of codes such as −999, which are taken as missing."""
+    if np.fmin.reduce(values, initial=0) > -999 and np.fmax.reduce(values, initial=0) < 9e19:
+        return np.zeros(0, int)
     far = np.flatnonzero((values <= -999) | (values >= 9e19))
     return np.asarray(far[np.isin(values[far], _SENTINELS)])
 

@@ -7,8 +7,9 @@ from itertools import combinations
 import numpy as np
 import pandas as pd
 
+from gpuval.backend import map_threads
 from gpuval.tables import labels, names
-from gpuval.tables.ragged import Array
+from gpuval.tables.ragged import Array, paired
 from gpuval.tables.table import Table
 
 _MOST_CANDIDATES = 6
@@ -22,8 +23,10 @@ def find_sites(table: Table, skip: Sequence[str]) -> list[str]:
         named or [x for x in table.columns if re.search(r"(?i)[\W_]id$", x) and x not in skip][:3]
     )
     named = [column for column in named if _holds_ids(table, column)]
+    if len(named) > 1:
+        named = [max(named, key=lambda column: len(table.distinct(column)[1]))]
     if named:
-        return [max(named, key=lambda column: len(table.labelled(column)[1]))]
+        return named
     place = [
         x for axis in (names.LATITUDES, names.LONGITUDES) for x in table.obvious(axis, skip)[:1]
     ]
@@ -37,7 +40,7 @@ def find_facets(
     skip = [*skip, *by, *time]
     if not time:
         return table.obvious(_UNDATED_FACETS, skip)
-    codes = [table.labelled(x)[0] for x in by] + [labels.distinct(table.cells(x))[0] for x in time]
+    codes = [codes for codes, _ in map_threads(table.distinct, [*by, *time])]
     repeats = _repeats(codes)
     if not repeats:
         return []
@@ -61,12 +64,12 @@ def _holds_ids(table: Table, column: str) -> bool:
     head = [labels.label(x) for x in table.cells(column)[:100].to_pylist()]
     if all(re.fullmatch(r"-?\d+\.\d+|", x) for x in head) and len(set(head)) > len(head) / 2:
         return False
-    return names.bare(column) != "id" or len(table.labelled(column)[1]) < len(table)
+    return names.bare(column) != "id" or len(table.distinct(column)[1]) < len(table)
 
 
 def _repeats(columns: list[Array]) -> int:
     first, last = labels.combine(columns[:-1], len(columns[0])), columns[-1]
-    both = first.astype(np.int64) * (int(last.max()) + 1) + last
+    both = paired(first, last)
     if both.max() < 16 * len(both):
         seen = np.zeros(both.max() + 1, bool)
         seen[both] = True

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from gpuval.tables.ragged import Array
+from gpuval.tables.ragged import Array, paired
 
 _AGENCY = re.compile(r"^(usgs|wsc)[-_: ]?(?=\d)|^x(?=\d{7})")
 _DECIMAL = re.compile(r"-?\d+(\.\d*)?")
@@ -39,9 +39,8 @@ def distinct(cells: Any) -> tuple[Array, Any]:
     return codes, encoded.chunks[-1].dictionary
 
 
-def read_labels(cells: Any) -> tuple[Array, Array]:
-    """`distinct`, for the cells as text."""
-    codes, values = distinct(cells)
+def as_labels(codes: Array, values: Any) -> tuple[Array, Array]:
+    """What `distinct` gave, as text."""
     floats = pa.types.is_floating(values.type)
     texts = map(label, values.to_numpy(zero_copy_only=False) if floats else values.to_pylist())
     merged, labels = pd.factorize(np.array(list(texts), object))
@@ -52,14 +51,16 @@ def combine(columns: Sequence[Array], length: int) -> Array:
     """A code for each combination of codes, in order of first appearance."""
     codes = columns[0] if columns else np.zeros(length, np.int32)
     for column in columns[1:]:
-        codes = pd.factorize(codes.astype(np.int64) * (int(column.max(initial=0)) + 1) + column)[0]
+        codes = pd.factorize(paired(codes, column))[0]
     return codes
 
 
 def first_rows(codes: Array) -> Array:
     """Where each code first appears, for codes in order of first appearance."""
-    highest = np.maximum.accumulate(codes)
-    return np.asarray(np.searchsorted(highest, np.arange(highest[-1] + 1 if len(codes) else 0)))
+    if not len(codes):
+        return np.zeros(0, int)
+    highest = np.maximum.accumulate(codes[: codes.argmax() + 1])
+    return np.asarray(np.searchsorted(highest, np.arange(highest[-1] + 1, dtype=highest.dtype)))
 
 
 def loose(text: str, longitude: bool = False) -> str:

@@ -196,7 +196,7 @@ def _commented_header(
 
 def _is_units(cells: list[str], valued: frozenset[int]) -> bool:
     words = sum(_is_word(cell) for column, cell in enumerate(cells) if column in valued)
-    return words > 0 and not any(map(_is_value, cells))
+    return (words > 0 and not any(map(_is_value, cells))) or not "".join(cells).strip("-")
 
 
 def _has_row_names(header: list[str], body: list[list[str]]) -> bool:

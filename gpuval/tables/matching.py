@@ -27,6 +27,10 @@ def match(observed: Panel, predicted: Panel) -> tuple[Any, list[str]]:
     shared = [column for column in ours if column in theirs]
     _require_labels(observed, predicted, theirs, shared)
     notes = [x for column in shared for x in _respell(ours, theirs, column, predicted.name)]
+    if not shared and len(ours.columns) and len(ours) == 1:
+        notes.append(
+            f"{predicted.name} is taken to predict {listed(_names(ours))}, as it has no id."
+        )
     constant = [x for x in theirs if x not in shared and theirs[x].nunique() == 1]
     ours[OBSERVED], theirs[PREDICTED] = np.arange(len(ours)), np.arange(len(theirs))
     theirs = theirs.drop(columns=constant)

@@ -4,14 +4,15 @@ import unicodedata
 from collections import Counter
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, SupportsInt
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from gpuval.backend import map_threads
 from gpuval.tables.gaps import MISSING_WORDS
-from gpuval.tables.ragged import Array
+from gpuval.tables.ragged import Array, offsets_of
 from gpuval.tables.wording import quoted
 
 
@@ -21,7 +22,7 @@ def _pattern(point: str, group: str) -> str:
 
 
 _WITH_MARK = {".": _pattern(r"\.", ","), ",": _pattern(",", r"\.")}
-_COMMON_GAPS = pa.array(["", "NA", "NaN", "nan"])
+_PLAIN_GAPS = pa.array(["", "NA"])
 _EITHER_WAY = r"^[+-]?[1-9]\d{0,2}[.,]\d{3}$"
 
 
@@ -37,7 +38,7 @@ class Numbers:
 class Unreadable(ValueError):
     """A cell that cannot be read. The table adds its place to the message."""
 
-    def __init__(self, row: int, problem: str) -> None:
+    def __init__(self, row: SupportsInt, problem: str) -> None:
         super().__init__(problem)
         self.row = int(row)
 
@@ -88,12 +89,31 @@ def shown_mark(columns: Iterable[Any]) -> str | None:
 
 
 def _plain_numbers(cells: Any) -> Numbers | None:
-    gaps = _mask(pc.is_in(cells, _COMMON_GAPS.cast(cells.type))) | _mask(cells.is_null())
+    """The quick way, for a column of nothing but numbers with a decimal point and plain gaps."""
+    values, edges = np.empty(len(cells)), offsets_of(np.array([len(x) for x in cells.chunks], int))
+
+    def convert(at: int) -> Counter[str]:
+        chunk, part = cells.chunk(at), values[edges[at] : edges[at + 1]]
+        short = np.flatnonzero(np.asarray(pc.binary_length(chunk)) <= 2)
+        gaps = short[np.asarray(pc.is_in(chunk.take(short), _PLAIN_GAPS.cast(chunk.type)))]
+        part[:] = _without(chunk, gaps).cast(pa.float64()).to_numpy(zero_copy_only=False)
+        return _words(chunk, np.isnan(part))
+
     try:
-        values = _floats(pc.if_else(gaps, None, cells) if gaps.any() else cells)
+        return Numbers(values, sum(map_threads(convert, range(cells.num_chunks)), Counter()))
     except pa.ArrowInvalid:
         return None
-    return Numbers(values, _words(cells, np.isnan(values)))
+
+
+def _without(chunk: Any, rows: Array) -> Any:
+    """The chunk with nulls in these rows. Its text is shared, not copied."""
+    if not len(rows):
+        return chunk
+    valid = np.array(chunk.is_valid())
+    valid[rows] = False
+    bits = pa.py_buffer(np.packbits(np.pad(valid, (chunk.offset, 0)), bitorder="little"))
+    buffers = [bits, *chunk.buffers()[1:]]
+    return pa.Array.from_buffers(chunk.type, len(chunk), buffers, offset=chunk.offset)
 
 
 def _decimal_mark(
@@ -148,7 +168,7 @@ def _tidy(cells: Any) -> Any:
 def _words(cells: Any, gaps: Array) -> Counter[str]:
     words: Counter[str] = Counter()
     if gaps.any():
-        for entry in pc.value_counts(cells.filter(gaps)).to_pylist():
+        for entry in pc.value_counts(cells.take(np.flatnonzero(gaps))).to_pylist():
             words[(entry["values"] or "").strip() or "empty"] += entry["counts"]
     return words
 

@@ -45,7 +45,8 @@ def open_pairs(
     Columns that are not named are found if obvious. `extra` names further ones, which come as
     numbers or as text by what they hold.
     """
-    request = Request(observed, predicted, by, time, extra, missing, alone=len(paths) == 1)
+    first_again = any(Path(path) == Path(paths[0]) for path in paths[1:])
+    request = Request(observed, predicted, by, time, extra, missing, len(paths) == 1, first_again)
     files = _open_all(paths, request)
     truth = files[0].panels[files[0].values.observed or ""]
     panels = list(dict.fromkeys(panel for file in files for panel in file.panels.values()))
@@ -54,7 +55,7 @@ def open_pairs(
     sides = [side for file in files[not request.alone :] for side in _sides(truth, file, notes)]
     clocks, time_notes = settle_times(panels, start, end)
     times = np.unique(np.concatenate(clocks)) if clocks else None
-    ranks = {x: np.searchsorted(times, y) for x, y in zip(panels, clocks, strict=False)}
+    ranks = {} if times is None else dict(zip(panels, map(times.searchsorted, clocks), strict=True))
     keys, models = _models(files, sides, ranks)
     if times is not None and truth.calendar and all(x.calendar == truth.calendar for x in panels):
         times = cf_time.in_calendar(times, truth.calendar)

@@ -6,11 +6,13 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
+from gpuval.backend import map_threads
 from gpuval.tables.clock import Timeline
 from gpuval.tables.dates import show_time
 from gpuval.tables.gaps import Gaps
-from gpuval.tables.ragged import Array, gather, offsets_of
+from gpuval.tables.ragged import Array, gather, offsets_of, paired
 from gpuval.tables.wording import counted, quoted
 
 
@@ -124,16 +126,26 @@ def sort_rows(
     if steps is None:
         order = np.argsort(codes, kind="stable")
         return Rows(offsets, None, {name: x[order] for name, x in fields.items()})
-    rank = codes.astype(np.int64) * (int(steps.max(initial=0)) + 1) + steps
+    rank = paired(codes, steps)
     if (rank[1:] > rank[:-1]).all():
         return Rows(offsets, steps, fields)
-    order = np.argsort(rank)
-    ranked = rank[order]
-    for at in np.flatnonzero(ranked[1:] == ranked[:-1])[:1]:
-        rows = np.flatnonzero(rank == ranked[at])[:2]
+    order = _order_of_distinct(rank)
+    if len(order) < len(rank):
+        rows = np.flatnonzero(rank == rank[pd.Index(rank).duplicated().argmax()])[:2]
         key = panel.keys.iloc[series[codes[rows[0]]]]
         raise repeated_time(panel, key, int(steps[rows[0]]), [where(int(row)) for row in rows])
-    return Rows(offsets, steps[order], {name: x[order] for name, x in fields.items()})
+    *values, steps = map_threads(lambda x: x.take(order), [*fields.values(), steps])
+    return Rows(offsets, steps, dict(zip(fields, values, strict=True)))
+
+
+def _order_of_distinct(rank: Array) -> Array:
+    """A row for each distinct rank, in order. Where most ranks are taken, no sort is needed."""
+    if rank.max() >= 4 * len(rank):
+        order = np.argsort(rank)
+        return np.asarray(order[np.diff(rank[order], prepend=-1) > 0])
+    slots = np.full(rank.max() + 1, -1, np.min_scalar_type(-len(rank)))
+    slots[rank] = np.arange(len(rank), dtype=slots.dtype)
+    return np.asarray(slots[slots >= 0], np.intp)
 
 
 def repeated_time(panel: Panel, key: Any, step: int, places: list[str]) -> ValueError:

@@ -60,7 +60,7 @@ class LongParquetPanel(Panel):
         self._texts = _text_columns(store, [x for x in shape.extra if x not in shape.values])
         self._fields = list(dict.fromkeys([*shape.values, *shape.extra]))
         self._columns = [*shape.by, *self._fields, *(self._clock.columns if self._clock else [])]
-        super().__init__(store.name, None, self._clock and self._clock.timeline)
+        super().__init__(store.name, None, self._clock.timeline if self._clock else None)
         self._scan()
         self.notes[:0] = [
             *(self._clock.notes if self._clock else []),

@@ -101,10 +101,8 @@ def _bound(flag: str, text: str | None, panel: Panel, is_end: bool) -> Any:
     if not is_end or ":" in text:
         return time
     is_month = not re.fullmatch(r"\d{8}", text) and len(re.findall(r"\d+|[^\W\d]+", text)) == 2
-    unit = "Y" if is_year else "M" if is_month else "D"
-    return (time.astype(f"M8[{unit}]") + np.timedelta64(1, unit)).astype("M8[us]") - np.timedelta64(
-        1, "us"
-    )  # type: ignore[call-overload]
+    whole = time.astype("M8[Y]" if is_year else "M8[M]" if is_month else "M8[D]")
+    return (whole + 1).astype("M8[us]") - 1
 
 
 def _compare(observed: Panel, ours: Array, predicted: Panel, theirs: Array) -> list[str]:

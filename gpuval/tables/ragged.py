@@ -19,6 +19,15 @@ def gather(offsets: Array, picked: Array) -> tuple[Array, Array]:
     return np.arange(new[-1]) + np.repeat(offsets[picked] - new[:-1], lengths), new
 
 
+def paired(major: Array, minor: Array) -> Array:
+    """One number for each pair of codes, which sorts as the pairs do."""
+    span = int(minor.max(initial=0)) + 1
+    is_small = (int(major.max(initial=0)) + 1) * span < 2**31
+    both: Array = np.multiply(major, span, dtype=np.int32 if is_small else np.int64)
+    both += minor
+    return both
+
+
 def blank(dtype: Any) -> Any:
     """What stands for a missing value in an array of this type."""
     return {"M": np.datetime64("NaT"), "U": "", "T": "", "O": ""}.get(dtype.kind, np.nan)

@@ -11,6 +11,7 @@ from gpuval.tables.names import Header
 class Request:
     """With several files, a name need be in only one: in the others, the obvious column is taken.
 
+    `first_again` is whether the first file is named for its predictions too.
     `found` collects each flag and name that some file had. `observed_as` and `sites` are the
     observed column and its series' names in `loose` form, once the first file is open.
     """
@@ -22,6 +23,7 @@ class Request:
     extra: Sequence[str]
     missing: Sequence[str | float]
     alone: bool
+    first_again: bool
     wants_observed: bool = True
     observed_as: str | None = None
     sites: frozenset[str] = frozenset()

@@ -171,11 +171,15 @@ def _series_of(offsets: Array) -> Array:
 def _ranks(track: Track, rows: Rows) -> Array:
     if track.ranks is None or rows.steps is None:
         return np.arange(rows.offsets[-1]) - np.repeat(rows.offsets[:-1], np.diff(rows.offsets))
+    if track.ranks[-1] == len(track.ranks) - 1:
+        return rows.steps
     return np.asarray(track.ranks[rows.steps])
 
 
 def _union(first: Array, second: Array) -> Array:
-    return np.sort(np.concatenate([first, second[_find(first, second) < 0]]), kind="stable")
+    both: Array = np.concatenate([first, second[_find(first, second) < 0]])
+    both.sort(kind="stable")
+    return both
 
 
 def _find(keys: Array, wanted: Array) -> Array:

@@ -13,6 +13,7 @@ from gpuval.tables import clock, labels, numbers
 from gpuval.tables.gaps import NO_TEXT, Gaps, sentinels
 from gpuval.tables.groups import Groups
 from gpuval.tables.names import Header
+from gpuval.tables.numbers import Numbers
 from gpuval.tables.ragged import Array, offsets_of
 from gpuval.tables.wording import counted, quoted
 
@@ -44,7 +45,7 @@ class Table(Header):
         self.where, self.missing = where, missing
         self.missing_words = Gaps(missing).words
         self.notes: list[str] = []
-        self._labels: dict[str, tuple[Array, Array]] = {}
+        self._distinct: dict[str, tuple[Array, Any]] = {}
 
     def __len__(self) -> int:
         return len(next(iter(self._cells.values()), ()))
@@ -112,14 +113,18 @@ class Table(Header):
             gaps.count(found.values, found.words)
         return gaps.blank(found.values)
 
-    def read_numbers(self, cells: Any) -> "numbers.Numbers":
+    def read_numbers(self, cells: Any) -> Numbers:
         return numbers.read_numbers(cells, self.missing_words, self._file_mark, self._usual_mark)
+
+    def distinct(self, column: str) -> tuple[Array, Any]:
+        """A code for each cell, and the cell that each code stands for."""
+        if column not in self._distinct:
+            self._distinct[column] = labels.distinct(self.cells(column))
+        return self._distinct[column]
 
     def labelled(self, column: str) -> tuple[Array, Array]:
         """A code for each cell, and the text of each code."""
-        if column not in self._labels:
-            self._labels[column] = labels.read_labels(self.cells(column))
-        return self._labels[column]
+        return labels.as_labels(*self.distinct(column))
 
     def text(self, column: str) -> Array:
         """The cells as text, "" where missing."""

@@ -14,11 +14,11 @@ from gpuval.tables.wording import reading
 STANDARD_INPUT = "-"
 _PACKERS: dict[bytes, tuple[str, Any]] = {
     b"\x1f\x8b": ("gzip", gzip.open),
-    b"BZh91AY": ("bzip2", bz2.open),
+    b"BZh": ("bzip2", bz2.open),
     b"\xfd7zXZ": ("xz", lzma.open),
 }
 _BINARY = (b"PAR1", b"PK\x03\x04")
-_BLOCK = 2**20
+_BLOCK, _AT_ONCE = 2**20, 2**30
 
 
 def read_bytes(path: Path, name: str) -> bytes:
@@ -27,25 +27,27 @@ def read_bytes(path: Path, name: str) -> bytes:
             raise ValueError('"-" reads standard input, but nothing is piped in. Name a file.')
         data = _drain(sys.stdin.buffer, name)
     else:
-        limits.check_size(name, path.stat().st_size)
+        limits.check_size(name, size := path.stat().st_size)
         with path.open("rb") as stream:
-            data = _drain(stream, name)
+            data = _drain(stream, name, size)
     for magic, (kind, opener) in _PACKERS.items():
         if data.startswith(magic):
             with reading(name, kind), opener(io.BytesIO(data)) as stream:
-                return _drain(stream, name, len(data))
+                return _drain(stream, name, packed=len(data))
     return data
 
 
-def _drain(stream: IO[bytes], name: str, packed: int | None = None) -> bytes:
-    data, line, is_text = io.BytesIO(), 0, True
-    while block := stream.read(_BLOCK):
-        if not data.tell():
-            is_text = not block.startswith((*_BINARY, *_PACKERS))
-        data.write(block)
-        limits.check_size(name, data.tell(), packed)
-        last = max(block.rfind(b"\n"), block.rfind(b"\r"))
-        line = line + len(block) if last < 0 else len(block) - last
-        if is_text:
-            limits.check_line(name, line)
-    return data.getvalue()
+def _drain(stream: IO[bytes], name: str, size: int = 0, packed: int | None = None) -> bytes:
+    """`size` is how much to expect. The limits are checked as the blocks arrive."""
+    blocks: list[bytes] = []
+    total = line = 0
+    while block := stream.read(size if 0 < size <= _AT_ONCE else _BLOCK):
+        blocks.append(block)
+        limits.check_size(name, total := total + len(block), packed)
+        if not blocks[0].startswith((*_BINARY, *_PACKERS)):
+            for start in range(0, len(block), _BLOCK):
+                stop = min(start + _BLOCK, len(block))
+                last = block.rfind(b"\n", start, stop)
+                last = block.rfind(b"\r", start, stop) if last < 0 else last
+                limits.check_line(name, line := line + stop - start if last < 0 else stop - last)
+    return b"".join(blocks)

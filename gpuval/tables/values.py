@@ -79,7 +79,11 @@ def pick_values(candidates: Candidates, request: Request) -> Values | None:
         f"{candidates.header.name}: {listed(unused)} is not scored, as the first file gives only "
         "observations. To score it, name that file a second time."
     )
-    return Values(observed, [], [note] * bool(unused)) if observed else None
+    return (
+        Values(observed, [], [note] * (bool(unused) and not request.first_again))
+        if observed
+        else None
+    )
 
 
 def not_obvious(header: Header, flag: str) -> ValueError:

@@ -54,7 +54,8 @@ def _check_archive(data: bytes, name: str) -> None:
 
 def _as_text(sheet: Any, name: str) -> bytes:
     sheet.reset_dimensions()  # Some writers state a wrong size, which would cut the table short.
-    rows, width = [], 0
+    rows: list[str] = []
+    width = 0
     for row in sheet.iter_rows():
         width = max(width, len(row))
         limits.check_shape(name, len(rows), width)

@@ -1,0 +1,22 @@
+"""Pairs as a plain long table, to set against what pandas makes of the same data."""
+
+import numpy as np
+
+
+def as_frame(pairs):
+    keys = pairs.keys.loc[pairs.keys.index.repeat(np.diff(pairs.offsets))].reset_index(drop=True)
+    return keys.assign(time=pairs.times, observed=pairs.observed, predicted=pairs.predicted)
+
+
+def assert_holds(pairs, expected, ordered=True):
+    """`expected` has the columns site, date, observed and predicted."""
+    found = as_frame(pairs)
+    found = found.rename(columns={found.columns[0]: "site", "time": "date"})
+    if not ordered:
+        found, expected = (x.sort_values(["site", "date"]) for x in (found, expected))
+    for column in ("site", "date", "observed", "predicted"):
+        np.testing.assert_array_equal(found[column].to_numpy(), expected[column].to_numpy())
+
+
+def noted(found, *parts):
+    return any(all(part in note for part in parts) for note in found.notes)
