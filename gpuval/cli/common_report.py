@@ -84,7 +84,7 @@ def series_name(row: Any, keys: Sequence[str]) -> str:
 
 
 def verdict_first(frame: Any, keys: Sequence[str], hidden: Sequence[str] = ()) -> Any:
-    """The verdict and p beside the names, where no scrolling hides them. Empty notes are left out."""
+    """The verdict and p beside the names, where no scrolling hides them. No empty notes."""
     first = [*keys, *(x for x in ("verdict", "pvalue", "pvalue_adjusted") if x in frame)]
     hidden = [*hidden, "backend", *([] if "notes" in frame and frame["notes"].any() else ["notes"])]
-    return frame[[*first, *(x for x in frame if x not in (*first, *hidden))]]
+    return frame[list(dict.fromkeys([*first, *(x for x in frame if x not in hidden)]))]

@@ -76,6 +76,8 @@ def _headline(outcomes: Sequence[Outcome]) -> str:
 
 
 def _advice(outcome: Outcome) -> str:
+    if outcome.model is None:
+        return ""
     if outcome.nested is None:
         return (
             "The winner's CVSE looks skilful even on pure noise. "

@@ -146,7 +146,8 @@ def _panels(found: Findings, skill: str, panel: Callable[..., Panel]) -> Iterato
 
 def _proportions(name: str, place: str, row: Any, result: Any, series: int) -> Panel:
     draw = partial(plots.proportions, result, series=series)
-    plot = Plot("Each proportion has its own number of cases.", lambda ax: draw(ax=ax), (5.8, 2.6))
+    caption = "The diamond is the share right of always giving the commoner answer."
+    plot = Plot(caption, lambda ax: draw(ax=ax), (5.8, 2.6))
     return Panel(name, [plot], f"{place} {_accuracy_text(row)}", row["verdict"])
 
 

@@ -57,7 +57,7 @@ def proportions(result: Verification, *, series: Any = None, ax: "Axes | None" =
     ax.hlines(at, low, high, color=BLUE, label=f"{100 * result.confidence:g}% interval")
     ax.plot(estimate, at, "o", color=BLUE)
     baseline = pick(result.baseline_correct)
-    ax.plot(baseline, 0, "D", color=ORANGE, zorder=1, label="Always the commoner answer")
+    ax.plot(baseline, 0, "D", color=ORANGE, markersize=8, zorder=1, label="Commoner answer")
     names = [f"{name} ({count:,})" for name, count in zip(PROPORTIONS.values(), n, strict=True)]
     canvas.name_ticks(ax.yaxis, names, width=60)
     ax.set(xlim=(-0.03, 1.03), ylim=(len(at) - 0.5, -0.5))

@@ -176,7 +176,7 @@ def test_proportions_of_the_papers_table(ax):
     counts = {"hits": 300, "false_alarms": 100, "misses": 50, "correct_negatives": 1000}
     plots.proportions(binomial.from_counts(**counts), ax=ax)
     np.testing.assert_allclose(ax.lines[0].get_xdata(), [0.90, 0.75, 0.95, 0.86, 0.91], atol=0.005)
-    assert drawn(ax, "Always").get_xdata()[0] == pytest.approx(1100 / 1450)
+    assert drawn(ax, "Commoner").get_xdata()[0] == pytest.approx(1100 / 1450)
 
 
 def test_bad_calls_name_the_cure(ax, pair):
