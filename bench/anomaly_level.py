@@ -43,7 +43,7 @@ class Case:
 CASES = {
     "monthly, independent": Case(MONTHS, "month"),
     "monthly, spread varies by season": Case(MONTHS, "month", swing=1),
-    "daily, independent": Case(DAYS, "month"),
+    "daily, independent about a smooth cycle": Case(DAYS, "month"),
     "daily, persistent": Case(DAYS, "day_of_year", phi=0.9),
 }
 
