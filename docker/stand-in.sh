@@ -62,11 +62,12 @@ fetch_wheels() {
 }
 
 mkdir "$scratch/source"
-git -C "$project" archive HEAD | tar -x -C "$scratch/source"
+commit=$(git -C "$project" rev-parse --short HEAD)
+git -C "$project" archive "$commit" | tar -x -C "$scratch/source"
 echo "== The stand-in base"
 make_base
 for target in "${targets[@]}"; do
-    echo "== The $target image of $(git -C "$project" rev-parse --short HEAD)"
+    echo "== The $target image of $commit"
     fetch_wheels "$target"
     buildah build --quiet --pull-never --build-arg BASE=localhost/stand-in \
         --volume "$work/wheels:/wheels:ro" --target "$target" --tag "gpuval:$target" \
