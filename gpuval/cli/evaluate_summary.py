@@ -128,8 +128,8 @@ def _say_bootstrap(frame: Any, settings: Settings) -> None:
         say(f"  {settings.metric} against {other}: {counts}")
     if tests and settings.adjust:
         say("  --adjust applies to the invalidation test, not to these.")
-    crowded = len(frame) > _ALL_ROWS_UP_TO
-    shown = _rows_to_show(frame[frame["model"] != settings.versus] if crowded else frame, settings)
+    crowded = settings.versus is not None and len(frame) > _ALL_ROWS_UP_TO
+    shown = _rows_to_show(frame[frame["versus_verdict"] != ""] if crowded else frame, settings)
     if len(shown):
         keys = _keys(shown)
         rows = (

@@ -1,12 +1,29 @@
-"""What can go wrong when group means are taken out: small groups, and unequal spread."""
+"""What can go wrong with groups: labels typed two ways, too few members, unequal spread."""
 
 from collections.abc import Iterator
+from unicodedata import normalize
 
 import numpy as np
+import pandas as pd
 
 from gpuval.permutation.dependence import TOLERATED
+from gpuval.tables import Pairs
 
 _FEWEST_IN_A_GROUP = 5
+
+
+def look_alike(pairs: Pairs, column: str) -> np.ndarray:
+    """The series with labels, such as "Wet" and "wet.", that were probably meant as one."""
+    found, values = np.zeros(len(pairs), dtype=bool), pairs.extra[column]
+    if values.dtype.kind not in "OUT":
+        return found
+    codes, labels = pd.factorize(values.astype(object), use_na_sentinel=False)
+    plain = np.array([normalize("NFKC", str(label)).casefold().strip(" .") for label in labels])
+    if len(set(plain)) < len(labels):
+        for row, part in enumerate(np.split(codes, pairs.offsets[1:-1])):
+            used = np.unique(part)
+            found[row] = len(set(plain[used])) < len(used)
+    return found
 
 
 def are_small(present: np.ndarray, groups: np.ndarray) -> np.ndarray:

@@ -1,5 +1,6 @@
 """--versus: the rival's predictions, set beside those of every model of the same series."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
@@ -21,6 +22,12 @@ def with_rival(pairs: Pairs, name: str) -> Pairs:
     entries = np.arange(len(pairs))
     rows, _ = gather(pairs.offsets, entries - entries % len(models) + models.index(name))
     return replace(pairs, extra=pairs.extra | {RIVAL: pairs.predicted[rows]})
+
+
+def rival_name(name: str, models: Iterable[str]) -> str:
+    """The model that `name` means. As for columns, its case need not match."""
+    alike = {model for model in models if model.casefold() == name.casefold()}
+    return alike.pop() if len(alike) == 1 else name
 
 
 def _require_rival(name: str, models: list[str]) -> None:

@@ -36,6 +36,11 @@ def prepare(pairs: Pairs, settings: Settings) -> Series:
     chosen = subset.chosen(pairs, settings, notes)
     observed, predicted = chosen, pairs.padded(pairs.predicted)
     null = _null(pairs, settings, chosen)
+    for column in settings.extra_columns:
+        notes.add(
+            group_notes.look_alike(pairs, column),
+            f'labels in "{column}" that differ only in spelling, such as case, count as two groups',
+        )
     if settings.anomalies is not None:
         groups = times.groups(pairs, settings.anomalies, "--anomalies")
         _note_groups(is_complete(observed, predicted), groups, notes)

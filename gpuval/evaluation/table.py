@@ -1,7 +1,7 @@
 """The result table. A row depends on its own series alone, but for the adjusted p-value."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -37,7 +37,8 @@ def evaluate(pairs: Pairs, settings: Settings, backend: str = "auto") -> Evaluat
             f'The results have a column "{min(clash)}" of their own. Rename it in the input.'
         )
     if settings.versus is not None:
-        pairs = rival.with_rival(pairs, settings.versus)
+        name = rival.rival_name(settings.versus, pairs.keys["model"])
+        pairs, settings = rival.with_rival(pairs, name), replace(settings, versus=name)
     parts = [np.arange(len(pairs))] if settings.adjust == "max" else list(_of_like_length(pairs))
     frames, backends, done = [], set(), 0
     for entries in parts:

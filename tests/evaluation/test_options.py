@@ -68,6 +68,14 @@ def test_benchmarks_come_from_the_whole_record(run, flows, name, make):
     assert found.benchmark_n["good"] == make(flows).reindex(observed.index).count()
 
 
+def test_names_typed_in_another_case(run, flows):
+    table = flows.assign(regime=flows.regime.map({1: "wet", 2: "Wet", 3: "dry"}))
+    flags = "--null within:regime --bootstrap years --replicates 50 --versus POOR"
+    found, said = run(table, *flags.split())
+    assert found.versus_n.tolist() == [flows.poor.count(), 0]
+    assert 'labels in "regime" that differ only in spelling' in said
+
+
 def test_benchmarks_that_mislead_are_noted(run, flows):
     assert "missing for most pairs" in run(flows, "--benchmark", "persistence:2000")[1]
     assert "partly copies" in run(flows[:800], "--benchmark", "climatology")[1]
