@@ -9,6 +9,7 @@ from gpuval import subsets
 from gpuval.boundary import Notes
 from gpuval.evaluation import choices, times
 from gpuval.evaluation.settings import Settings
+from gpuval.subsets.by_size import quantiles
 from gpuval.tables import Pairs
 
 
@@ -30,7 +31,7 @@ def chosen(pairs: Pairs, settings: Settings, notes: Notes) -> np.ndarray:
         dates = times.dates(pairs, "--subset annual-maxima")
         return _or_nothing(subsets.annual_maxima, observed, dates=dates, start_month=int(month))
     number, is_quantile = choices.parse_threshold(str(settings.threshold))
-    level = subsets.quantiles(observed, number) if is_quantile else number
+    level = quantiles(observed, number) if is_quantile else number
     if kind == "low-flows":
         kept = _or_nothing(subsets.low_flows, observed, threshold=level)
         _note_emptied(observed, kept, "no observation is at or below --threshold", notes)
