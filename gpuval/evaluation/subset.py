@@ -9,7 +9,7 @@ from gpuval import subsets
 from gpuval.boundary import Notes
 from gpuval.evaluation import choices, times
 from gpuval.evaluation.settings import Settings
-from gpuval.subsets import quantiles
+from gpuval.subsets.by_size import quantiles
 from gpuval.tables import Pairs
 
 

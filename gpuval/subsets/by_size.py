@@ -1,0 +1,166 @@
+"""Subsets by the size of the observations: peaks, low flows and annual maxima."""
+
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from gpuval.backend import Array, on_input_device, to_host
+from gpuval.boundary import Batch, as_float, checks, labels
+from gpuval.boundary.calendar import DAY
+from gpuval.boundary.series import read_clocks, read_span
+from gpuval.boundary.timeline import read_dates
+from gpuval.subsets.choice import keep, read_observed, require_any
+
+
+@on_input_device
+def peaks(
+    observed: Any,
+    *,
+    separation: Any,
+    threshold: Any = None,
+    quantile: float | None = None,
+    dates: Any = None,
+    axis: int = -1,
+    dim: str | None = None,
+    backend: str = "auto",
+) -> Array:
+    """Peaks above `threshold`, or above each series' own `quantile`, at least `separation` apart.
+
+    A peak is higher than the observations before and after it; a flat top counts at its start.
+    From the highest down, each peak removes the others closer than `separation`, which is a number
+    of time steps or a timedelta. With `dates`, or labelled input, absent dates count as time.
+    """
+    span, in_seconds = read_span("separation", separation)
+    batch, values = read_observed(observed, axis, dim, backend)
+    levels, described = _levels(values, threshold, quantile, batch)
+    chosen = np.zeros(values.shape, dtype=bool)
+    for clock in read_clocks(dates, batch, axis, in_seconds):
+        for row in clock.rows:
+            present = np.flatnonzero(~np.isnan(values[row, clock.positions]))
+            series = values[row, clock.positions[present]]
+            tops = _local_maxima(series)
+            tops = tops[series[tops] > levels[row]]
+            tops = tops[_separated(series[tops], clock.ticks[present[tops]], span)]
+            chosen[row, clock.positions[present[tops]]] = True
+    require_any(chosen, values, f"no peak is above {described}", show_range=True)
+    return keep(chosen, batch, axis, observed)
+
+
+@on_input_device
+def low_flows(
+    observed: Any,
+    *,
+    threshold: Any = None,
+    quantile: float | None = None,
+    axis: int = -1,
+    dim: str | None = None,
+    backend: str = "auto",
+) -> Array:
+    """Observations at or below `threshold`, or each series' own `quantile`.
+
+    `quantile=0.1` keeps the lowest tenth: the flows up to the one exceeded 90% of the time.
+    """
+    batch, values = read_observed(observed, axis, dim, backend)
+    levels, described = _levels(values, threshold, quantile, batch)
+    chosen = values <= levels[:, None]
+    require_any(chosen, values, f"no observation is at or below {described}", show_range=True)
+    return keep(chosen, batch, axis, observed)
+
+
+@on_input_device
+def annual_maxima(
+    observed: Any,
+    *,
+    dates: Any = None,
+    start_month: int = 10,
+    min_coverage: float = 0.8,
+    axis: int = -1,
+    dim: str | None = None,
+    backend: str = "auto",
+) -> Array:
+    """The highest observation of each year from `start_month`; of equal ones, the earliest.
+
+    The highest of a part year need not be that year's flood, so a year is left out if it has
+    observations on fewer days than `min_coverage` times those of the series' fullest year.
+    """
+    start_month = checks.whole_number("start_month", start_month, 1, 12)
+    if not 0 <= checks.number("min_coverage", min_coverage) <= 1:
+        raise ValueError(f"min_coverage must be from 0 to 1, but is {min_coverage!r}.")
+    batch, values = read_observed(observed, axis, dim, backend)
+    chosen = np.zeros(values.shape, dtype=bool)
+    for rows, positions, calendar in read_dates("dates", dates, batch, axis):
+        if not positions.size:
+            continue
+        order = np.argsort(calendar.elapsed)
+        years = np.split(order, _starts(calendar.water_year(start_month)[order])[1:])
+        days, highest = np.zeros((2, len(rows), len(years)), dtype=np.int64)
+        for i, year in enumerate(years):
+            block = values[np.ix_(rows, positions[year])]
+            present, day = ~np.isnan(block), calendar.elapsed[year] // DAY
+            days[:, i] = np.logical_or.reduceat(present, _starts(day), axis=1).sum(axis=1)
+            highest[:, i] = positions[year][np.where(present, block, -np.inf).argmax(axis=1)]
+        chosen[rows[:, None], highest] = days >= min_coverage * days.max(axis=1, keepdims=True)
+    return keep(chosen & ~np.isnan(values), batch, axis, observed)
+
+
+def quantiles(values: np.ndarray, share: float) -> np.ndarray:
+    """Of each row's finite values, or NaN if it has none."""
+    present = (row[np.isfinite(row)] for row in values)
+    return np.array([np.quantile(row, share) if row.size else np.nan for row in present])
+
+
+def _levels(
+    values: np.ndarray, threshold: Any, quantile: float | None, batch: Batch
+) -> tuple[np.ndarray, str]:
+    """The threshold of each series, and words for it."""
+    if (threshold is None) == (quantile is None):
+        raise ValueError("Pass either threshold or quantile, such as quantile=0.9, but not both.")
+    if quantile is not None:
+        share = checks.fraction("quantile", quantile)
+        return quantiles(values, share), f"the {share:g} quantile"
+    if isinstance(threshold, Real | str):
+        level = checks.number("threshold", threshold)
+        return np.full(len(values), level), f"the threshold {level:g}"
+    return _one_per_series(threshold, batch), "its series' threshold"
+
+
+def _one_per_series(threshold: Any, batch: Batch) -> np.ndarray:
+    series, shape = batch.layout.labels, batch.layout.shape
+    if labels.is_xarray(threshold) and labels.is_xarray(series):
+        threshold = threshold.reindex_like(series).broadcast_like(series)
+    elif labels.is_pandas(threshold) and series is not None and len(shape) == 1:
+        index = batch.layout.index()
+        if labels.needs_reindexing("series", ("observed", index), ("threshold", threshold.index)):
+            threshold = threshold.reindex(index)
+    levels = to_host(as_float("threshold", threshold, batch.backend))
+    try:
+        return np.broadcast_to(levels, shape).reshape(-1)
+    except ValueError:
+        raise ValueError(
+            f"threshold must be one number, or one for each series (shape {shape}), but has "
+            f"shape {levels.shape}."
+        ) from None
+
+
+def _starts(values: np.ndarray) -> np.ndarray:
+    """Where each run of equal values begins."""
+    return np.flatnonzero(np.diff(values, prepend=np.nan) != 0)
+
+
+def _local_maxima(series: np.ndarray) -> np.ndarray:
+    starts = _starts(series)
+    level = series[starts]
+    return np.extract((level[1:-1] > level[:-2]) & (level[1:-1] > level[2:]), starts[1:-1])
+
+
+def _separated(heights: np.ndarray, ticks: np.ndarray, span: int) -> np.ndarray:
+    """Which peaks are left when each, from the highest, removes those closer than `span`."""
+    first = np.searchsorted(ticks, ticks - span, side="right").tolist()
+    stop = np.searchsorted(ticks, ticks + span, side="left").tolist()
+    kept = np.ones(len(heights), dtype=bool)
+    for peak in np.argsort(-heights, kind="stable").tolist():
+        if kept[peak]:
+            kept[first[peak] : stop[peak]] = False
+            kept[peak] = True
+    return kept
