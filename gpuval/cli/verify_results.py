@@ -137,7 +137,8 @@ def _table_of_counts(table: Table, request: Request, settings: dict[str, Any]) -
     result = binomial.from_counts(**counts, **settings)
     frame = result.to_frame()
     faulty = (frame["n"] == 0) & (sum(map(np.abs, counts.values())) != 0)
-    frame.loc[faulty, "notes"] += [f" at {table.where(int(row))}" for row in np.flatnonzero(faulty)]
+    for row in np.flatnonzero(faulty).tolist():
+        frame.loc[row, "notes"] += f" at {table.where(row)}"
     by = [table.column(name, "--by") for name in split(request.by)]
     keys = pd.DataFrame({x: table.text(x) for x in by} or {"row": np.arange(len(table)) + 1})
     results, choices = {"counts": result}, keyed.describe({**columns, "by": by})

@@ -55,6 +55,12 @@ def test_percentages_and_classes(cli, file, out, tmp_path):
     assert classes[["start", "n", "events"]].to_numpy().tolist() == [[0, 1, 0], [0.5, 3, 2]]
 
 
+def test_a_table_of_counts_needs_no_flags(cli, file, out):
+    file.write_text("hits,false_alarms,misses,correct_negatives\n300,100,50,1000\n")
+    assert cli("verify", file, "-o", out).code == 0
+    assert pd.read_csv(out)["correct"].tolist() == pytest.approx([1300 / 1450])
+
+
 def test_a_table_of_counts_goes_on_past_a_bad_row(cli, file, out):
     file.write_text("site,hits,false_alarms,misses,cn\nx,1,-2,3,4\ny,300,100,50,1000\n")
     assert cli("verify", file, "--correct-negatives", "cn", "--by", "site", "-o", out).code == 0
