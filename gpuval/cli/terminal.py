@@ -1,5 +1,6 @@
 """What a person sees: results on standard output, progress on standard error."""
 
+import os
 import re
 import sys
 import time
@@ -20,7 +21,11 @@ def printable(text: str) -> str:
 
 def say(text: str = "") -> None:
     encoding = sys.stdout.encoding or "utf-8"
-    print(printable(text).encode(encoding, "backslashreplace").decode(encoding))
+    try:
+        print(printable(text).encode(encoding, "backslashreplace").decode(encoding), flush=True)
+    except BrokenPipeError:
+        # A reader such as `head` has seen enough, but the output files are still wanted.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
 def say_table(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:

@@ -73,3 +73,13 @@ def test_kernels_run_where_no_cache_can_be_written(tmp_path):
     )
     assert shown.startswith(f"[0, 1, 2] {package}")
     assert not list(tmp_path.rglob("*.nbi"))
+
+
+def test_outputs_are_written_though_nobody_reads_the_summary(tmp_path):
+    """As after `| head`."""
+    arguments = ["evaluate", EXAMPLE, *BY_SITE, "--permutations", 99, "-o", tmp_path / "out.csv"]
+    command = [sys.executable, "-m", "gpuval", *map(str, arguments)]
+    with subprocess.Popen(command, stdout=subprocess.PIPE) as process:
+        process.stdout.close()
+    assert process.returncode == 0
+    assert len((tmp_path / "out.csv").read_text().splitlines()) == 37
