@@ -17,6 +17,8 @@ _LARGE_SEARCH = 100_000
 _LARGE_JOB = 1_000_000
 # Matrix elements per call of the kernel, which Ctrl-C cannot interrupt.
 _KERNEL_TILE = 2**22
+# CuPy's eigh has been reported to fail on very large batches.
+_MOST_MATRICES = 2**14
 
 
 @dataclass(frozen=True)
@@ -106,11 +108,12 @@ class Pool:
         # A GPU takes a whole round at once; a CPU does better with what fits its cache.
         tile = TILE if isinstance(self.X, np.ndarray) else 16 * TILE
         size = subsets.shape[1]
+        at_once = min(tile // (size * max(size, self.X.shape[1])), _MOST_MATRICES)
         scores = [
             components.subset_cvse(
                 take(self.X, batch), self.y, take(self.signs, batch), self.plan.rules
             )
-            for batch in _batches(subsets, tile // (size * max(size, self.X.shape[1])))
+            for batch in _batches(subsets, at_once)
         ]
         return np.concatenate([to_host(part) for part in scores])
 
