@@ -1,5 +1,6 @@
 """The time of each row of a table: from one column, or from a date split over several."""
 
+import re
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -21,6 +22,10 @@ if TYPE_CHECKING:
 
 _DAY = np.timedelta64(86_400_000_000, "us")
 _SERIAL_ZERO = np.datetime64("1899-12-30", "us")
+# 010203 is a date, though its order cannot be told, and must not pass for a count of days.
+_PLAIN_NUMBER = re.compile(
+    r"\s*(?!0\d{5}\s*$)[-+−]?[.,]?\d+([,. ]\d{3})*([.,]\d*)?([eE][-+]?\d+)?\s*"
+)
 _CLOCK_NAMES = ("time", "timeofday", *names.HOURS)
 
 
@@ -68,7 +73,8 @@ def find_time(table: "Table", skip: Iterable[str] = ()) -> str | None:
     date = date or (year + month + day if year and month else [])
     date = date or (year + named(names.DAYS_OF_YEAR) if year and named(names.DAYS_OF_YEAR) else [])
     if not date:
-        return next(iter(year or named((*names.STEPS, *names.DAYS, *names.MONTHS[:1]))), None)
+        steps = table.obvious([*names.STEPS, *names.DAYS, *names.MONTHS[:1]], skip)
+        return next(iter(year or filter(table.holds_numbers, steps)), None)
     skip += date
     hour = [x for x in named(_CLOCK_NAMES) if _adds_time_of_day(table, date, x)]
     return ",".join(date + hour + (named(names.MINUTES[:1]) if hour else []))
@@ -205,9 +211,7 @@ def _read_column(
     if is_text(cells.type):
         with suppress(pa.ArrowInvalid):
             return Stamps(cells.cast(pa.timestamp("us")).to_numpy())
-        try:
-            numbers(cells[:1])
-        except Unreadable:
+        if not _PLAIN_NUMBER.fullmatch(cells[0].as_py()):
             return dates.read_dates(cells.to_pylist(), order, cure)
     return _from_numbers(names.bare(name), numbers(cells).values)
 

@@ -70,6 +70,12 @@ class Cube(Header):
         found = [*marked, *(x for x in named if x in coded), *coded, *named]
         return min(found, key=lambda x: self.variables[x].ndim, default=None)
 
+    def number(self, dimension: str) -> None:
+        """Give a dimension without a coordinate one that counts from 0."""
+        import xarray
+
+        self.variables[dimension] = xarray.Variable(dimension, np.arange(self.sizes[dimension]))
+
     def measures(self, variable: str, indexer: Any = ...) -> Array:
         """Values, with NaN for fill values and for those outside the stated valid range."""
         source = self.variables[variable]
@@ -121,7 +127,7 @@ class Cube(Header):
         limits.check_shape(self.name, int(np.prod(shape)), len(self.variables))
         positions = dict(zip(dimensions, np.indices(shape).reshape(len(shape), -1), strict=True))
         positions |= {x: sites[positions[y]] for x, (y, sites) in ragged.items() if y in positions}
-        columns = []
+        columns = [(x, pa.array(positions[x])) for x in dimensions[:-1] if self.ids([x]) is None]
         for name, variable in self.variables.items():
             is_layout = {"sample_dimension", "instance_dimension"} & set(variable.attrs)
             if set(variable.dims) <= set(positions) and not is_layout:

@@ -225,7 +225,7 @@ def _drop_other_rows(cells: Cells, layout: Layout, places: Places) -> None:
 
 def _drop_total(cells: Cells, places: Places) -> None:
     """A last row of totals, unless that is the name of a series."""
-    if len(cells.lines) < 3:
+    if len(cells.lines) < 2:
         return
     last = cells.row(len(cells.lines) - 1)
     at = next((at for at, cell in enumerate(last) if cell), 0)

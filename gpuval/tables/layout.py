@@ -14,6 +14,7 @@ _SEPARATORS = ("\t", ";", "|", ",", SPACES)
 _SAMPLE_LINES, _SAMPLE_BYTES, _SAMPLE_COLUMNS = 200, 2**20, 50
 _VALUE = re.compile(r"[-+−]?[.,]?\d[\d\s.,:/'+\-eETZ]*|.*\d.*\b\d{4}\b.*:\d\d.*|\d+\W\w{3}\W\d+")
 _SPACED_FIELD = re.compile(r'"([^"]*)"|([^ \t]+)')
+_UNIT = re.compile(r"(?i)[/%°]|^[(\[]|^(m|mm|cm|in|ft|cfs|cms|m3|af|kaf|d|days?|h|s|c|f|k|-)$")
 _DECLARED = re.compile(r'"?sep=(.)"?[,;\t]*', re.IGNORECASE)
 
 Line = tuple[int, str]
@@ -120,9 +121,7 @@ def _is_aligned_with_tabs(separator: str, lines: list[str]) -> bool:
     """Tabs that only line columns up give rows of many widths, which spaces make equal."""
     if separator != "\t":
         return False
-    by_tabs, by_spaces = (
-        {len(split(text.rstrip(), mark)) for text in lines} for mark in ("\t", SPACES)
-    )
+    by_tabs, by_spaces = ({len(split(text, mark)) for text in lines} for mark in ("\t", SPACES))
     return len(by_spaces) == 1 < len(by_tabs)
 
 
@@ -153,13 +152,13 @@ def _header_row(rows: list[tuple[int, list[str]]], valued: frozenset[int]) -> in
     """The fullest row of names above the values. Titles are short, and units repeat."""
     best, best_score, values_seen = None, 0, 0
     width = Counter(len(cells) for _, cells in rows[len(rows) // 2 :]).most_common(1)[0][0]
-    for at, (number, cells) in enumerate(rows):
+    for at, (_, cells) in enumerate(rows):
         evidence = _evidence(cells, valued)
         unnamed_index = at == 0 and not cells[0] and all(cells[1:])
         if evidence or unnamed_index or (at == 0 and not valued):
             score = evidence + len(set(cells[:_SAMPLE_COLUMNS]) - {""}) + 2 * unnamed_index
-            after_gap = at > 0 and number > rows[at - 1][0] + 1 and not values_seen
-            if score > best_score or (score == best_score and after_gap):
+            is_nearer = bool(valued) and not values_seen and not any(map(_UNIT.search, cells))
+            if score > best_score or (score == best_score and is_nearer):
                 best, best_score, values_seen = at, score, 0
         elif len(cells) >= width and sum(map(bool, cells)) > min(2, width - 1):
             values_seen += 1
@@ -182,7 +181,7 @@ def _commented_header(
 ) -> tuple[int, list[str]] | None:
     """A last comment that names the columns, when the first row does not."""
     first = rows[0][1]
-    if any(names.bare(cell) in names.KNOWN for cell in first[:1]):
+    if 0 in valued and names.bare(first[0]) in names.KNOWN:
         return None
     for number, text in reversed(comments):
         cells = split(re.sub(r'^(\s*"?)#+ *', r"\1", text), separator)

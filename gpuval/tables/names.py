@@ -41,7 +41,7 @@ STEPS = _words("timestep step t period week")
 CALENDAR = frozenset(DATES + YEARS + MONTHS + DAYS + DAYS_OF_YEAR + HOURS + STEPS)
 KNOWN = CALENDAR | {*OBSERVED, *PREDICTED, *VALUES, *SITES}
 
-_UNITS = re.compile(r"\s*[(\[].*[)\]]\s*$")
+_UNITS = re.compile(r" ?[(\[].{0,60}[)\]] ?$")
 _USGS_SERIES_NUMBER = re.compile(r"^(?!0\d{4}_)\d+_(?=\d{5}(_\d{5})?(_cd)?$)")
 _WORD = re.compile(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])|[^\W_A-Za-z]+")
 

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from gpuval.tables import names
 from gpuval.tables.cube import Cube, open_cube
 from gpuval.tables.cube_panel import CubePanel
 from gpuval.tables.files import File, whole_table
@@ -67,13 +68,22 @@ def _opened(file: File, table: Table, panel: Panel, roles: Roles) -> Opened:
 
 
 def _time_variable(cube: Cube, request: Request) -> str | None:
-    is_split = request.time is not None and "," in request.time
-    given = request.resolve(cube, "--time", [request.time] if request.time and not is_split else [])
-    time = next(iter(given.values()), None) or (None if is_split else cube.find_time())
+    """None if the file is a plain table, whose time is found as any table's is."""
+    is_flat = all(variable.ndim < 2 for variable in cube.variables.values())
+    if is_flat and request.time is not None and cube.lookup(request.time) is None:
+        return None
+    given = request.resolve(cube, "--time", [request.time] if request.time else [])
+    found = [*given.values(), cube.find_time(), *cube.obvious([*names.DATES, *names.STEPS])]
+    time = next(filter(None, found), None)
+    if time is None and not is_flat:
+        raise cube.not_found("it is not obvious which dimension is time", "--time")
     if time is not None and time not in cube.variables:
-        raise ValueError(
-            f"{cube.name}: the dimension {quoted(time)} has no coordinate. Give it its times."
-        )
+        if not request.alone:
+            raise ValueError(
+                f"{cube.name}: the dimension {quoted(time)} has no coordinate, and nothing is "
+                "joined by position. Give it its times."
+            )
+        cube.number(time)
     return time
 
 

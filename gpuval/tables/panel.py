@@ -155,5 +155,6 @@ def repeated_time(panel: Panel, key: Any, step: int, places: list[str]) -> Value
     return ValueError(
         f"{places[1]}: the time {show_time(panel.times[step])} is repeated"
         f"{' for ' * bool(names)}{', '.join(names)} (first at {first}). If these are different "
-        "series, pass the columns that tell them apart to --by. If not, remove or combine them."
+        "series, pass the columns that tell them apart to --by. If not, remove or combine them, "
+        "or pass --time none to take the rows of a single file in their order."
     )

@@ -46,7 +46,7 @@ class Request:
     def name_for_series(self) -> str:
         """What to call series that a file names itself, as in a row of column names."""
         sites = [name for name in self.by if names.bare(name) not in names.FACETS]
-        if len(sites) != 1:
+        if len(sites) != 1 or not self.wants_observed:
             return "series"
         self.found.add(("--by", sites[0]))
         return sites[0]

@@ -95,6 +95,9 @@ def _given_by(table: Table, request: Request) -> list[str]:
 
 
 def _time(table: Table, request: Request, skip: list[str]) -> str | None:
+    if request.time == "none" and table.lookup("none") is None:
+        request.found.add(("--time", request.time))
+        return None
     if request.time is not None:
         try:
             time = table.find_time(request.time)
@@ -123,7 +126,7 @@ def _wide(
     if not is_known and not (last_resort and len(series) > 1):
         return None
     used = set(series.values())
-    skipped = [column for column in candidates.free if column not in used]
+    skipped = [column for column in candidates.columns if column not in used]
     notes = [f"{candidates.header.name}: not taken as series: {listed(skipped)}."] * bool(skipped)
     key = request.name_for_series()
     values = Values(field, [], notes) if request.wants_observed else Values(None, [field], notes)

@@ -1,5 +1,6 @@
 """Named columns, read as numbers, text or times on request."""
 
+import re
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from functools import cache, cached_property
@@ -18,6 +19,7 @@ from gpuval.tables.ragged import Array, offsets_of
 from gpuval.tables.wording import counted, quoted
 
 _TIME_FLAG = "--time"
+_YEAR_AS_FLOAT = re.compile(r"^([12]\d{3})\.0$")
 _SAMPLE_ROWS, _SAMPLE_COLUMNS = 1000, 100
 
 
@@ -128,9 +130,10 @@ class Table(Header):
 
     def text(self, column: str) -> Array:
         """The cells as text, "" where missing."""
-        codes, texts = self.labelled(column)
+        codes, found = self.labelled(column)
         absent = NO_TEXT | self.missing_words
-        return np.array(["" if x.casefold() in absent else x for x in texts], dtype=str)[codes]
+        texts = ["" if x.casefold() in absent else _YEAR_AS_FLOAT.sub(r"\1", x) for x in found]
+        return np.array(texts, dtype=str)[codes]
 
     def times(self, column: str) -> Array:
         """datetime64, or float64 for plain numbers such as years. NaT or NaN where missing."""

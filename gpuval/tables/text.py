@@ -1,9 +1,11 @@
 """A table from text: CSV, TSV, columns between spaces, and USGS RDB."""
 
+import io
 import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -13,7 +15,7 @@ import pyarrow.compute as pc
 from gpuval.tables import names
 from gpuval.tables.delimited import Cells, read_cells
 from gpuval.tables.labels import label
-from gpuval.tables.layout import Layout, find_layout
+from gpuval.tables.layout import SPACES, Layout, find_layout, split
 from gpuval.tables.table import Table
 from gpuval.tables.wording import Places
 
@@ -32,6 +34,8 @@ def text_table(
         separator = "\t"
     else:
         layout = find_layout(data, places.name, separator, places.unit)
+        if layout.separator == SPACES and (mended := _plainly_spaced(data, layout)) != data:
+            return text_table(mended, places, missing)
         header, separator = layout.names, layout.separator
         cells = read_cells(data, layout, places)
         cells.notes[:0] = layout.notes
@@ -46,6 +50,14 @@ def text_table(
     )
     table.notes += cells.notes
     return table
+
+
+def _plainly_spaced(data: bytes, layout: Layout) -> bytes:
+    """Without no-break spaces, and with a date and its time as one cell if they have one name."""
+    row = next(islice(io.BytesIO(data), layout.first - 1, None), b"").decode().strip()
+    if len(split(row, SPACES)) == len(layout.names) + 1:
+        data = re.sub(rb"(?<=\d[-/.]\d\d) +(?=\d\d?:\d\d)", b"T", data)
+    return data.replace("\u00a0".encode(), b" ")
 
 
 def _places_of(lines: Any, places: Places) -> Places:

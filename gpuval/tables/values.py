@@ -9,9 +9,10 @@ from gpuval.tables.names import Header
 from gpuval.tables.request import Request
 from gpuval.tables.wording import listed, quoted
 
-_NOT_A_VALUE = re.compile(
-    r"(^|[\W_])(flags?|cd|qc|quality|code|id|date|time|count|err|error|sd|std|bnds|bounds)($|[\W_])",
-    re.IGNORECASE,
+_FLAG = re.compile(r"(?i)(^|[\W_])(flags?|cd|qc|quality)$|^__index")
+# "Boise ID" and "Sioux Falls SD" are sites.
+_ABOUT_A_VALUE = re.compile(
+    r"(?i)(^|[\W_])(code|date|time|count|err|error|std|bnds|bounds)$|(^|_)(id|sd)$"
 )
 
 
@@ -38,7 +39,8 @@ class Candidates:
         self, header: Header, free: Sequence[str], holds_numbers: Callable[[str], bool]
     ) -> None:
         self.header, self._holds_numbers = header, holds_numbers
-        self.free = [x for x in free if not _NOT_A_VALUE.search(x) and not x.startswith("__index")]
+        self.columns = [x for x in free if not _FLAG.search(x)]
+        self.free = [x for x in self.columns if not _ABOUT_A_VALUE.search(x)]
 
     def numeric(self) -> list[str]:
         others = {*names.CALENDAR, *names.FACETS, *names.LATITUDES, *names.LONGITUDES} - {"model"}

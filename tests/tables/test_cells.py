@@ -112,6 +112,7 @@ def test_dates(cells, spec, expected, column):
     ("cells", "message"),
     [
         (["01/01/2020", "01/02/2020"], 'line 3: "01/02/2020".*day-first or month-first.*date:dmy'),
+        (["010203", "010204"], "line 2.*not a date"),
         (["13/01/2020", "01/13/2020"], "line 3.*another order"),
         (["2021-02-28", "2021-02-29"], "line 3.*not a day of the calendar"),
         (["20210228", "20210229"], "line 3.*not a day of the calendar"),

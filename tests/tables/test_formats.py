@@ -94,6 +94,17 @@ def test_series_without_ids_are_never_joined_by_position(cube):
         read_pairs(["a.nc", "b.nc"])
 
 
+def test_time_without_a_coordinate_is_enough_for_one_file(cube):
+    cube.drop_vars(["site", "time"]).to_netcdf("t.nc")
+    assert np.diff(read_pairs(["t.nc"]).offsets).tolist() == [40] * 3
+    with pytest.raises(ValueError, match="no coordinate"):
+        read_pairs(["t.nc", "t.nc"])
+    cube.drop_vars("time").rename(time="n").to_netcdf("n.nc")
+    with pytest.raises(ValueError, match="which dimension is time"):
+        read_pairs(["n.nc"])
+    assert len(read_pairs(["n.nc"], time="n")) == 3
+
+
 @pytest.mark.parametrize("layout", ["contiguous", "indexed", "plain"])
 def test_series_end_to_end(layout, flows):
     flows = flows[7:]

@@ -110,6 +110,20 @@ def test_a_pair_of_columns_per_site(write):
     assert noted(pairs, "Ash_obs")
 
 
+def test_any_name_may_head_a_site(write):
+    text = "year,Sioux Falls SD,Boise ID,Sim River,remark\n1,1,2,3,ok\n"
+    pairs = read_pairs([write(text, "g.csv"), write(text, "m.csv")])
+    assert pairs.keys["series"].tolist() == ["Sioux Falls SD", "Boise ID", "Sim River"]
+    assert noted(pairs, "not taken as series: remark")
+
+
+def test_rows_may_be_taken_in_their_order(write):
+    path = write("year,period,obs,sim\n2,fit,1,2\n2,test,3,4\n2,test,5,6\n")
+    pairs = read_pairs([path], time="none")
+    assert (pairs.times, pairs.observed.tolist()) == (None, [1, 3, 5])
+    assert read_pairs([write("period,obs,sim\nfit,1,2\ntest,3,4\n")]).times is None
+
+
 def test_a_file_for_one_gauge_may_have_its_id_in_its_name(flows, write):
     gauges = save(flows.drop(columns="predicted"), "long csv", "gauges")
     flows[40:80][["date", "predicted"]].to_csv("00200_05_output.txt", sep=" ", index=False)

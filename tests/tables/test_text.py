@@ -49,6 +49,10 @@ SAVED = {
     "tabs": lambda f: csv(f, sep="\t"),
     "bars": lambda f: csv(f, sep="|"),
     "spaces": lambda f: csv(f, sep=" ", na_rep="NA").replace("0 ", "0    ").replace("\n", "\n  "),
+    "spaces within dates": lambda f: csv(f, sep=" ", na_rep="NA", date_format="%F_00:00").replace(
+        "_", " "
+    ),
+    "no-break spaces": lambda f: csv(f, sep=" ", na_rep="NA").replace("site ", "site\u00a0"),
     "spaces and decimal commas": lambda f: csv(f, sep=" ", na_rep="NA", decimal=","),
     "row names from R": lambda f: csv(f.set_axis(f.index + 1), index=True, sep=" ", na_rep="NA")[
         1:
@@ -145,6 +149,17 @@ def test_a_file_of_many_blocks(write):
 def test_names_that_look_like_other_things_are_data(write):
     table = read_table(write("site,flow\n#12,1\nTotal,2\nNA,3\nTotal,4\n"))
     assert table.groups(["site"]).keys["site"].tolist() == ["#12", "Total", "NA"]
+
+
+def test_a_header_without_a_known_name(write):
+    below = "2020-01-01,1\n2020-01-02,2\n"
+    for above in ("Quelle,Amt\nTag,Abfluss\n", "Tag,Abfluss\nd,m3/s\n", "#Tag,Abfluss\n"):
+        assert read_table(write(above + below)).columns == ["Tag", "Abfluss"]
+
+
+def test_tabs_keep_spaces_within_cells(write):
+    table = read_table(write("site\tobs\tsim\nElk Creek\t1\t\nOak\t1\t2\n"))
+    assert table.text("site").tolist() == ["Elk Creek", "Oak"]
 
 
 def test_a_table_of_words_and_a_single_column(write):
