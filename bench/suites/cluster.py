@@ -49,11 +49,11 @@ def scaling(folder: Path, seconds: float) -> Iterator[list[str]]:
         path, home = _write(folder / "scaling.parquet", sites), folder / split
         home.mkdir()
         with Cluster(home) as cluster, Client(cluster.address, set_as_default=False) as client:
-            times, tables, k = [], [], 2**37 // (sites * DAYS)
+            times, tables, k = [], [], int(seconds * 1e10 / ((sites + 100) * DAYS))
             for count, core in enumerate((cores[0], cores[-1]), 1):
                 psutil.Process(cluster.add_worker(f"core-{core}").pid).cpu_affinity([core])
                 client.wait_for_workers(count, timeout=60)
-                client.run(_load_kernels)
+                client.run(_warm_up)
                 if count == 1:
                     short, long = (_evaluate(path, n, cluster.address)[0] for n in (k // 8, k))
                     k = int(k * max(1, 1 + (seconds - long) / max(long - short, 0.5) * 7 / 8))
@@ -81,8 +81,9 @@ def memory(folder: Path, sites: int) -> Iterator[list[str]]:
         yield [f"{count:,}", f"{size:,.0f} MB", f"{taken:.1f} s", f"{peak:,.0f} MB", under]
 
 
-def _load_kernels() -> None:
-    import gpuval
+def _warm_up() -> None:
+    """What a worker does once in its life is not part of a run."""
+    import gpuval.cluster.compute
 
     series = np.random.default_rng(0).normal(size=(2, 64, DAYS))
     gpuval.invalidation_test(*series, n_permutations=10_000)

@@ -22,7 +22,9 @@ _ADDRESS = re.compile(r"\w+://.*|[^/\\]+:\d+")
 
 
 @contextmanager
-def connected(scheduler: str | None, workers: int | None, tell: Callable[[str], None]) -> Iterator[Any]:
+def connected(
+    scheduler: str | None, workers: int | None, tell: Callable[[str], None]
+) -> Iterator[Any]:
     """A client, or None if neither option is given. Only what was started here is closed."""
     if scheduler is None and workers is None:
         yield None
@@ -58,8 +60,8 @@ def connected(scheduler: str | None, workers: int | None, tell: Callable[[str], 
                 raise ConnectionError(f"Lost the Dask scheduler at {address}.") from error
             if isinstance(error, ModuleNotFoundError) or "deserializ" in str(error):
                 raise ImportError(
-                    f"The cluster at {address} could not load a task. Its scheduler and workers "
-                    f"need the same gpuval as this command. {error}"
+                    f"The cluster at {address} could not load a task ({error.__cause__ or error}). "
+                    "Its scheduler and workers need the same gpuval as this command."
                 ) from error
             raise
 

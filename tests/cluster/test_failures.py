@@ -7,12 +7,13 @@ import subprocess
 import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
 
 import numpy as np
 import psutil
 import pytest
 
-from gpuval.cluster import connect
+from gpuval.cluster import compute, connect
 from gpuval.cluster.folder import RunFolder
 from tests.cluster.conftest import job, synthetic_flows
 from tests.cluster.processes import PATIENCE, Cluster, running, until
@@ -44,15 +45,17 @@ def test_a_worker_killed_mid_run_loses_and_repeats_no_row(
 
     def kill_it_with_work_in_hand():
         # Stopped first, so that it cannot finish the tasks that it was seen to hold.
-        until(lambda: parts(run))
+        until(lambda: parts(run) or over.is_set())
         victim.send_signal(signal.SIGSTOP)
         try:
-            until(lambda: client.processing()[address])
+            until(lambda: client.processing()[address] or over.is_set())
             return len(parts(run))
         finally:
             victim.kill()
 
-    with ThreadPoolExecutor(1) as thread:
+    over = threading.Event()
+    with ThreadPoolExecutor(1) as thread, ExitStack() as stack:
+        stack.callback(over.set)
         finished_before = thread.submit(kill_it_with_work_in_hand)
         spread = ["--scheduler", cluster.address, "--run-dir", run, "--partition-size", 1]
         assert table(*long_job, *spread) == expected
@@ -155,3 +158,11 @@ def test_a_plain_run_imports_no_dask(flows):
     )
     command = [sys.executable, "-c", script, *map(str, job(flows))]
     assert subprocess.check_output(command, text=True).endswith("\nset()\n")
+
+
+def test_a_worker_that_cannot_see_the_input_says_so(flows, cli, cluster, client, monkeypatch):
+    """Only this process is patched, so the workers find a file of another size."""
+    monkeypatch.setattr(compute, "size_of", lambda path: 1)
+    spread = ["--scheduler", cluster.address, "--partition-size", 6]
+    ran = cli(*job(flows.with_suffix(".parquet"), *spread))
+    assert (ran.code, "a worker finds another file there" in ran.err) == (2, True)
