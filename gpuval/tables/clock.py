@@ -102,7 +102,8 @@ def read_timeline(table: "Table", spec: str) -> Timeline:
     values = np.full(len(rows), blank(stamps.values.dtype), stamps.values.dtype)
     values[known] = stamps.values
     line = timeline_of(values, stamps.offset)
-    return replace(line, steps=line.steps.astype(np.int32)[codes])
+    in_order = np.array_equal(line.steps, np.arange(len(rows)))
+    return replace(line, steps=codes if in_order else line.steps.astype(np.int32)[codes])
 
 
 def _is_known(cells: Any, declared: set[str]) -> Array:

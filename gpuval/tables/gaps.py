@@ -33,7 +33,8 @@ _DOUBTFUL = frozenset(
 
 def sentinels(values: Array) -> Array:
     """The positions of codes such as −999, which are taken as missing."""
-    if np.fmin.reduce(values, initial=0) > -999 and np.fmax.reduce(values, initial=0) < 9e19:
+    low, high = _extremes(values)
+    if low > -999 and high < 9e19:
         return np.zeros(0, int)
     far = np.flatnonzero((values <= -999) | (values >= 9e19))
     return np.asarray(far[np.isin(values[far], _SENTINELS)])
@@ -66,6 +67,10 @@ class Gaps:
     def count(self, values: Array, words: Counter[str] | None = None) -> None:
         """Count the gaps in `values`. `words` is what its NaNs were, if they were text."""
         self._kinds += Counter(empty=int(np.isnan(values).sum())) if words is None else words
+        low, high = _extremes(values)
+        if -99 < low <= high < 9e19 and not {low, high} & _DOUBTFUL and not len(self._declared):
+            self._low, self._high = min(self._low, low), max(self._high, high)
+            return
         unwanted, codes = self._unwanted(values), sentinels(values)
         self._kinds += _tally(values[unwanted])
         self._sentinels += _tally(values[codes[~unwanted[codes]]])
@@ -102,14 +107,17 @@ class Gaps:
 
     def _count_extremes(self, values: Array) -> None:
         while True:
-            low = np.fmin.reduce(values, initial=np.inf)
-            high = np.fmax.reduce(values, initial=-np.inf)
+            low, high = _extremes(values)
             code = next((float(x) for x in (low, high) if x in _DOUBTFUL), None)
             if code is None:
                 self._low, self._high = min(self._low, low), max(self._high, high)
                 return
             self._doubtful[code] += int((values == code).sum())
             values = values[values != code]
+
+
+def _extremes(values: Array) -> tuple[float, float]:
+    return np.fmin.reduce(values, initial=np.inf), np.fmax.reduce(values, initial=-np.inf)
 
 
 def _tally(values: Array) -> Counter[str]:

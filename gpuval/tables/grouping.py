@@ -19,9 +19,7 @@ _UNDATED_FACETS = ("model", "lead", "leadtime", "horizon", "member", "scenario")
 def find_sites(table: Table, skip: Sequence[str]) -> list[str]:
     """The column of site ids, or a latitude and a longitude."""
     named = table.obvious(names.SITES, skip)
-    named = (
-        named or [x for x in table.columns if re.search(r"(?i)[\W_]id$", x) and x not in skip][:3]
-    )
+    named = named or [x for x in table.columns if re.search(r"(?i)_id$", x) and x not in skip][:3]
     named = [column for column in named if _holds_ids(table, column)]
     if len(named) > 1:
         named = [max(named, key=lambda column: len(table.distinct(column)[1]))]
@@ -70,6 +68,8 @@ def _holds_ids(table: Table, column: str) -> bool:
 def _repeats(columns: list[Array]) -> int:
     first, last = labels.combine(columns[:-1], len(columns[0])), columns[-1]
     both = paired(first, last)
+    if (both[1:] > both[:-1]).all():
+        return 0
     if both.max() < 16 * len(both):
         seen = np.zeros(both.max() + 1, bool)
         seen[both] = True

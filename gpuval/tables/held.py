@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from gpuval.backend import map_threads
 from gpuval.tables.clock import read_timeline
 from gpuval.tables.gaps import Gaps
 from gpuval.tables.panel import DensePanel, Panel, Rows, sort_rows
@@ -21,13 +22,14 @@ class LongPanel(Panel):
         self._codes, keys = table.series(shape.by)
         super().__init__(table.name, keys, timeline)
         self._steps, self._where = None if timeline is None else timeline.steps, table.where
-        self._fields: dict[str, Array] = {}
-        for column in dict.fromkeys([*shape.values, *shape.extra]):
-            if column in shape.values or is_measured(table, column):
-                self._fields[column] = table.measured(column, gaps := Gaps(table.missing))
-                self.record(column, gaps, f"column {quoted(column)}")
-            else:
-                self._fields[column] = table.text(column)
+        texts = [x for x in shape.extra if x not in shape.values and not is_measured(table, x)]
+        gaps = {x: Gaps(table.missing) for x in [*shape.values, *shape.extra] if x not in texts}
+        known = len(table.notes)
+        values = map_threads(lambda column: table.measured(column, gaps[column]), gaps)
+        self._fields = dict(zip(gaps, values, strict=True)) | {x: table.text(x) for x in texts}
+        table.notes[known:] = sorted(table.notes[known:])  # Threads finish in any order.
+        for column, tally in gaps.items():
+            self.record(column, tally, f"column {quoted(column)}")
         if self._steps is not None and len(undated := np.flatnonzero(self._steps < 0)):
             self.note_undated(len(undated), table.where(int(undated[0])))
         self.notes = [*table.notes, *key_notes(table.name, keys), *self.notes]

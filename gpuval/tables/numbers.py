@@ -10,7 +10,6 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from gpuval.backend import map_threads
 from gpuval.tables.gaps import MISSING_WORDS
 from gpuval.tables.ragged import Array, offsets_of
 from gpuval.tables.wording import quoted
@@ -100,7 +99,7 @@ def _plain_numbers(cells: Any) -> Numbers | None:
         return _words(chunk, np.isnan(part))
 
     try:
-        return Numbers(values, sum(map_threads(convert, range(cells.num_chunks)), Counter()))
+        return Numbers(values, sum(map(convert, range(cells.num_chunks)), Counter()))
     except pa.ArrowInvalid:
         return None
 

@@ -122,30 +122,33 @@ def sort_rows(
     where: Callable[[int], str],
 ) -> Rows:
     """The rows of a long table by series and time. `codes` are positions in `series`."""
-    offsets = offsets_of(np.bincount(codes, minlength=len(series)))
-    if steps is None:
-        order = np.argsort(codes, kind="stable")
-        return Rows(offsets, None, {name: x[order] for name, x in fields.items()})
-    rank = paired(codes, steps)
+    rank = paired(codes, np.arange(len(codes)) if steps is None else steps)
     if (rank[1:] > rank[:-1]).all():
-        return Rows(offsets, steps, fields)
+        return Rows(_edges(codes, len(series)), steps, fields)
     order = _order_of_distinct(rank)
-    if len(order) < len(rank):
+    if steps is not None and len(order) < len(rank):
         rows = np.flatnonzero(rank == rank[pd.Index(rank).duplicated().argmax()])[:2]
         key = panel.keys.iloc[series[codes[rows[0]]]]
         raise repeated_time(panel, key, int(steps[rows[0]]), [where(int(row)) for row in rows])
-    *values, steps = map_threads(lambda x: x.take(order), [*fields.values(), steps])
-    return Rows(offsets, steps, dict(zip(fields, values, strict=True)))
+    columns = [*fields.values(), codes, codes if steps is None else steps]
+    *values, codes, ordered = map_threads(lambda x: x.take(order), columns)
+    fields = dict(zip(fields, values, strict=True))
+    return Rows(_edges(codes, len(series)), None if steps is None else ordered, fields)
 
 
 def _order_of_distinct(rank: Array) -> Array:
     """A row for each distinct rank, in order. Where most ranks are taken, no sort is needed."""
-    if rank.max() >= 4 * len(rank):
+    span = int(rank.max()) + 1
+    if span > 2 * len(rank):
         order = np.argsort(rank)
         return np.asarray(order[np.diff(rank[order], prepend=-1) > 0])
-    slots = np.full(rank.max() + 1, -1, np.min_scalar_type(-len(rank)))
-    slots[rank] = np.arange(len(rank), dtype=slots.dtype)
-    return np.asarray(slots[slots >= 0], np.intp)
+    slots = np.full(span, -1, np.intp)
+    slots[rank] = np.arange(len(rank), dtype=rank.dtype)
+    return slots if slots.min() >= 0 else np.asarray(slots[slots >= 0])
+
+
+def _edges(rising: Array, count: int) -> Array:
+    return np.asarray(np.searchsorted(rising, np.arange(count + 1, dtype=rising.dtype)))
 
 
 def repeated_time(panel: Panel, key: Any, step: int, places: list[str]) -> ValueError:

@@ -170,7 +170,8 @@ def _series_of(offsets: Array) -> Array:
 
 def _ranks(track: Track, rows: Rows) -> Array:
     if track.ranks is None or rows.steps is None:
-        return np.arange(rows.offsets[-1]) - np.repeat(rows.offsets[:-1], np.diff(rows.offsets))
+        starts = np.repeat(rows.offsets[:-1], np.diff(rows.offsets))
+        return np.asarray(np.arange(len(starts)) - starts)
     if track.ranks[-1] == len(track.ranks) - 1:
         return rows.steps
     return np.asarray(track.ranks[rows.steps])
