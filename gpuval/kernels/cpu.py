@@ -98,7 +98,7 @@ def _screened_counts(
         keys, orders, given = _orders(task, arrange, room, rows.longest)
         totals = _aligned_zeros(len(orders), np.int32)
         found = np.zeros(len(rows.low), dtype=np.int64)
-        arguments = (*packed, keys, orders, given, totals, found)
+        arguments: tuple[Any, ...] = (*packed, keys, orders, given, totals, found)
         cpu_screen.screened_counts(*arguments)
         return len(task), found
 
