@@ -4,6 +4,7 @@ import atexit
 import gc
 import os
 import sys
+import warnings
 from importlib import import_module
 from typing import Annotated
 
@@ -48,7 +49,8 @@ def main(arguments: list[str] | None = None) -> None:
     # On the way out Python would otherwise spend tenths of a second collecting its libraries.
     atexit.register(gc.freeze)
     try:
-        with stopping_on_sigterm():
+        with stopping_on_sigterm(), warnings.catch_warnings():
+            warnings.showwarning = _show_warning
             app(arguments, prog_name="gpuval")
     except Terminated:
         _fail("stopped by SIGTERM.", TERMINATED)
@@ -60,6 +62,10 @@ def main(arguments: list[str] | None = None) -> None:
             "Please report it; GPUVAL_DEBUG=1 shows where it arose.",
             1,
         )
+
+
+def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
+    print(f"gpuval: warning: {printable(str(message))}", file=sys.stderr)
 
 
 def _fail(message: str, code: int) -> None:

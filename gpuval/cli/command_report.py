@@ -9,6 +9,7 @@ from typing import Any
 
 import typer.main
 
+from gpuval.cli.options import was_typed
 from gpuval.report import Run
 
 # They change no result. A colleague has no such cluster, and a finished folder would not be redone.
@@ -32,7 +33,7 @@ def current_run(backend: str, seed: int | None) -> Run:
             command += map(_not_an_option, given)
         elif given:
             settings[parameter.opts[0]] = ", ".join(map(_shown, given))
-            typed = name == "seed" or context.get_parameter_source(name).name != "DEFAULT"
+            typed = name == "seed" or was_typed(context, name)
             if typed and name not in _WHERE_IT_RAN:
                 command += _words(parameter.opts[0], given, parameter.secondary_opts)
     return Run(command, settings, inputs, seed, backend)

@@ -61,7 +61,7 @@ def write(
     frame = found.frame
     summary = [
         verdicts.tally(frame["verdict"], common.ABILITY),
-        " ".join(evaluate_summary._scope(settings)),
+        " ".join(evaluate_summary.scope(settings)),
         scores_text(frame.iloc[0], settings) if len(frame) == 1 else "",
         *_cautions(frame, settings),
         *_comparisons(frame, settings),

@@ -20,8 +20,8 @@ _ADJUSTMENTS = {"bh": "Benjamini-Hochberg", "holm": "Holm", "max": "max-statisti
 
 def show(evaluation: Evaluation, settings: Settings) -> None:
     frame = evaluation.frame
-    if scope := _scope(settings):
-        say("\n" + "\n".join(scope))
+    if sentences := scope(settings):
+        say("\n" + "\n".join(sentences))
     say(f"\n{len(frame):,} series tested on {settings.metric}, null {settings.null}:")
     _say_verdicts(frame, settings)
     if len(frame) == 1:
@@ -39,7 +39,7 @@ def show(evaluation: Evaluation, settings: Settings) -> None:
     say(f"\nSeed {settings.seed}, backend {', '.join(sorted(evaluation.backends))}.")
 
 
-def _scope(settings: Settings) -> list[str]:
+def scope(settings: Settings) -> list[str]:
     """What the indices are of, when that is not the whole record as it stands."""
     lines = [f"Months: {', '.join(settings.months)}."] if settings.months else []
     if settings.subset is not None:

@@ -6,8 +6,18 @@ from typing import Annotated, Any
 import typer
 
 
-def option(flag: str, metavar: str, text: str) -> Any:
-    return typer.Option(flag, metavar=metavar, help=text)
+def option(flag: str, metavar: str, text: str, low: int | None = None) -> Any:
+    return typer.Option(flag, metavar=metavar, help=text, min=low)
+
+
+def was_typed(context: Any, name: str) -> bool:
+    return bool(context.get_parameter_source(name).name != "DEFAULT")
+
+
+def idle(context: Any, when: str, *names: str) -> list[str]:
+    """A note for each of these options that was typed, though it does nothing in this run."""
+    typed = [name for name in names if was_typed(context, name)]
+    return [f"--{name.replace('_', '-')} has no effect {when}." for name in typed]
 
 
 By = Annotated[

@@ -11,7 +11,7 @@ import pandas as pd
 from gpuval import report
 from gpuval.cli import common_report as common
 from gpuval.cli.surveil_results import Findings
-from gpuval.cli.surveil_summary import _readable
+from gpuval.cli.surveil_summary import readable
 from gpuval.permutation.pvalues import INVALIDATED, NOT_INVALIDATED, UNDETERMINED
 from gpuval.plots.canvas import Picker
 from gpuval.plots.surveillance import draw_chart, tests_that_apply
@@ -50,10 +50,10 @@ def write(path: Path, found: Findings) -> None:
     standing = _standing(found)
     dated = [*keys, *["cutoff"] * ("cutoff" in frame)]
     hidden = [x for x in frame if x.endswith(("_rejected", "_n_outside")) and x not in keys]
-    table = common.verdict_first(_readable(frame), dated, [*hidden, "alpha"])
+    table = common.verdict_first(readable(frame), dated, [*hidden, "alpha"])
     listings = [Listing("Tests", table.dropna(axis=1, how="all"), _COLUMNS)]
     if len(outside := found.points[found.points["outside"]].drop(columns="outside")):
-        listings.append(Listing("Outside their limits", _readable(outside), _COLUMNS, "--points"))
+        listings.append(Listing("Outside their limits", readable(outside), _COLUMNS, "--points"))
     content = report.Report(
         "Surveillance",
         _headline(standing["verdict"]),

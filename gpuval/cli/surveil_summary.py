@@ -13,7 +13,7 @@ _TESTS = {"individuals_pvalue": "p individuals", "xbar_pvalue": "p X-bar", "s_pv
 
 
 def show(found: Findings) -> None:
-    frame, points = _readable(found.frame), _readable(found.points)
+    frame, points = readable(found.frame), readable(found.points)
     keys = [name for name in [*found.series, "cutoff"] if name in frame]
     say_reading(found.choices, found.file_notes)
     say(f"{len(found.series):,} series against {found.model}, alpha {frame['alpha'].iloc[0]:g}\n")
@@ -47,7 +47,7 @@ def _say_chance(tested: Any) -> None:
         say(f"If every model held, chance would invalidate up to {expected:,.1f} on average.")
 
 
-def _readable(frame: Any) -> Any:
+def readable(frame: Any) -> Any:
     """Times in full: four significant digits would lose the day or the month."""
     times = [name for name in ("cutoff", "time") if name in frame]
     return frame.assign(**{x: frame[x].astype("category").map(show_time) for x in times})

@@ -108,7 +108,7 @@ class Gaps:
     def _count_extremes(self, values: Array) -> None:
         while True:
             low, high = _extremes(values)
-            code = next((float(x) for x in (low, high) if x in _DOUBTFUL), None)
+            code = next((x for x in (low, high) if x in _DOUBTFUL), None)
             if code is None:
                 self._low, self._high = min(self._low, low), max(self._high, high)
                 return
@@ -117,7 +117,9 @@ class Gaps:
 
 
 def _extremes(values: Array) -> tuple[float, float]:
-    return np.fmin.reduce(values, initial=np.inf), np.fmax.reduce(values, initial=-np.inf)
+    """As Python floats, whose differences overflow without a warning."""
+    low, high = np.fmin.reduce(values, initial=np.inf), np.fmax.reduce(values, initial=-np.inf)
+    return float(low), float(high)
 
 
 def _tally(values: Array) -> Counter[str]:

@@ -16,6 +16,7 @@ import pytest
 import gpuval
 from gpuval import fit_indices
 from gpuval.backend import driver, on_input_device, probe, select
+from tests.cli.test_evaluate import BY_SITE, EXAMPLE
 from tests.cuda import shim
 
 
@@ -72,6 +73,16 @@ def test_an_unusable_gpu_is_explained_once(cupy, monkeypatch, said):
         assert select("auto").name == "numpy"
     with pytest.raises(ValueError, match=said):
         select("cupy")
+
+
+@pytest.mark.filterwarnings("default")
+def test_a_command_explains_it_in_one_plain_line(cupy, monkeypatch, cli):
+    monkeypatch.setattr(*FAULTS["libcufft"])
+    ran = cli("evaluate", EXAMPLE, *BY_SITE, "--permutations", 99)
+    assert ran.code == 0
+    [line] = ran.err.splitlines()
+    assert line.startswith("gpuval: warning: ")
+    assert "libcufft" in line
 
 
 def test_nothing_is_said_without_a_gpu(cupy, monkeypatch):

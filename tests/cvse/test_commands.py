@@ -44,6 +44,13 @@ def test_select_then_forecast(basin, cli):
     assert volumes["exceedance_50"].tolist() == pytest.approx(years["fitted"].tolist())
 
 
+@pytest.mark.parametrize("flags", ["--alpha 0.1", "--t-critical 2", "--penalty 0", "--station ."])
+def test_an_option_that_does_nothing_is_pointed_out(basin, cli, flags):
+    command = ["select", "basin.csv", "--no-nested", "--components", 1]
+    assert "no effect" not in cli(*command).out
+    assert f"Note: {flags.split()[0]} has no effect" in cli(*command, *flags.split()).out
+
+
 def test_options_reach_the_search(basin, cli):
     flags = "--force B_1 --exclude a_2 --max-predictors 2 --transform log --components 1 --rank 2"
     ran = cli("select", "basin.csv", "--no-nested", "--save", "e.json", *flags.split())

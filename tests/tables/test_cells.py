@@ -43,6 +43,10 @@ def test_a_doubtful_code_is_kept_and_pointed_out_only_beyond_the_rest(column):
     assert not among.notes
 
 
+def test_the_largest_numbers_are_read_without_a_warning(column):
+    assert column("-1e308", "1e308", "2").numbers("x").tolist() == [-1e308, 1e308, 2]
+
+
 @pytest.mark.parametrize(
     ("cells", "options", "values", "is_noted"),
     [

@@ -49,7 +49,9 @@ def evaluate(
     benchmark: Annotated[
         str | None,
         option(
-            "--benchmark", "NAME", "Also score against climatology, persistence[:LAG] or a COL."
+            "--benchmark",
+            "NAME",
+            "Also score against climatology[:GROUP], persistence[:LAG] or [column:]COL.",
         ),
     ] = None,
     subset: Annotated[

@@ -1,52 +1,50 @@
 """`gpuval select`: choose a water-supply forecast equation, and learn how far to trust it."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
 from gpuval.cli import options
+from gpuval.cli.options import option
 from gpuval.cli.terminal import say, showing_progress
 
 
-def _option(flag: str, metavar: str, text: str, low: int | None = None) -> Any:
-    return typer.Option(flag, metavar=metavar, help=text, min=low)
-
-
 def select(
+    context: typer.Context,
     files: Annotated[
         list[Path],
         typer.Argument(
             metavar="FILE...", help="A row per year. Several files are forecast dates, in order."
         ),
     ],
-    target: Annotated[str | None, _option("--target", "COL", "The volume to forecast.")] = None,
-    year: Annotated[str | None, _option("--year", "COL", "The year of each row.")] = None,
+    target: Annotated[str | None, option("--target", "COL", "The volume to forecast.")] = None,
+    year: Annotated[str | None, option("--year", "COL", "The year of each row.")] = None,
     predictors: Annotated[
         list[str] | None,
-        _option("--predictors", "COL,COL", "The candidates. By default, every other column."),
+        option("--predictors", "COL,COL", "The candidates. By default, every other column."),
     ] = None,
     force: Annotated[
-        list[str] | None, _option("--force", "COL,COL", "Predictors that every model must hold.")
+        list[str] | None, option("--force", "COL,COL", "Predictors that every model must hold.")
     ] = None,
     exclude: Annotated[
-        list[str] | None, _option("--exclude", "COL,COL", "Columns to leave out.")
+        list[str] | None, option("--exclude", "COL,COL", "Columns to leave out.")
     ] = None,
     max_predictors: Annotated[
-        int | None, _option("--max-predictors", "N", "The largest model.", 1)
+        int | None, option("--max-predictors", "N", "The largest model.", 1)
     ] = None,
-    keep: Annotated[int, _option("--keep", "N", "The length of the list of best models.", 1)] = 30,
+    keep: Annotated[int, option("--keep", "N", "The length of the list of best models.", 1)] = 30,
     min_years: Annotated[
-        int, _option("--min-years", "N", "The fewest complete years a model may have.", 6)
+        int, option("--min-years", "N", "The fewest complete years a model may have.", 6)
     ] = 6,
     transform: Annotated[
-        str | None, _option("--transform", "NAME", "Fit the target's sqrt, cbrt or log.")
+        str | None, option("--transform", "NAME", "Fit the target's sqrt, cbrt or log.")
     ] = None,
     components: Annotated[
-        int | None, _option("--components", "K", "A fixed count, not the t and sign rules.", 1)
+        int | None, option("--components", "K", "A fixed count, not the t and sign rules.", 1)
     ] = None,
     t_critical: Annotated[
-        float, _option("--t-critical", "T", "The least |t| of a component.", 0)
+        float, option("--t-critical", "T", "The least |t| of a component.", 0)
     ] = 1.2,
     refit_components: Annotated[
         bool,
@@ -57,31 +55,31 @@ def select(
         typer.Option("--nested/--no-nested", help="Repeat the search without each year."),
     ] = True,
     permutations: Annotated[
-        int, _option("--permutations", "K", "Repeat the search on K shuffled targets.", 0)
+        int, option("--permutations", "K", "Repeat the search on K shuffled targets.", 0)
     ] = 0,
     alpha: options.Alpha = 0.05,
     seed: options.Seed = None,
     forecast_date: Annotated[
         str | None,
-        _option("--forecast-date", "COL", "Search the rows of each forecast date apart."),
+        option("--forecast-date", "COL", "Search the rows of each forecast date apart."),
     ] = None,
     station: Annotated[
         str | None,
-        _option("--station", "REGEX", "The part of a predictor's name that is its station."),
+        option("--station", "REGEX", "The part of a predictor's name that is its station."),
     ] = None,
     penalty: Annotated[
-        float, _option("--penalty", "P", "The share of CVSE worth one change of station.", 0)
+        float, option("--penalty", "P", "The share of CVSE worth one change of station.", 0)
     ] = 0.01,
     rank: Annotated[
-        int | None, _option("--rank", "N", "Take this model of the list, not the winner.", 1)
+        int | None, option("--rank", "N", "Take this model of the list, not the winner.", 1)
     ] = None,
     missing: options.Missing = None,
     output: options.Output = None,
     predictions: Annotated[
-        Path | None, _option("--predictions", "FILE", "Write each year's held-out predictions.")
+        Path | None, option("--predictions", "FILE", "Write each year's held-out predictions.")
     ] = None,
     save: Annotated[
-        Path | None, _option("--save", "FILE", "Write the equation, as .json, for forecast.")
+        Path | None, option("--save", "FILE", "Write the equation, as .json, for forecast.")
     ] = None,
     report: options.Report = None,
     backend: options.Backend = "auto",
@@ -130,6 +128,12 @@ def select(
     with connected(scheduler, workers, say) as client, showing_progress():
         found = select_results.compute(issues, request, client)
     remarks = [note for table in tables for note in table.notes]
+    if not permutations:
+        remarks += options.idle(context, "without --permutations", "alpha")
+    if components is not None:
+        remarks += options.idle(context, "with --components", "t_critical")
+    if len(issues) == 1:
+        remarks += options.idle(context, "with one forecast date", "penalty", "station")
     select_summary.show(found, remarks)
     outputs.write(found)
     if report is not None:
