@@ -10,6 +10,7 @@ import numpy as np
 from scipy import stats
 
 import gpuval
+from bench import cache
 from bench.measure import peak_megabytes, print_table, seconds
 
 # SciPy's cost per pairing does not depend on k, so it runs about this many and is scaled.
@@ -132,10 +133,20 @@ def _scaling() -> Iterator[list[str]]:
         yield [name, f"{after / before:.1f}×", f"{peak_megabytes(large.call()[0]):.0f}"]
 
 
+def _against_cache() -> Iterator[list[str]]:
+    """A pairing reads one 16-bit prediction from a tile that has a line for each time."""
+    for work in (WORKLOADS[3], DAILY, replace(DAILY, series=256, n=36_520, k=5_000)):
+        run, pairings = work.call()
+        ours, bare = 2 * pairings / seconds(run) / 1e9, cache.gigabytes_a_second(work.n)
+        tile = f"{work.n * cache.LINE_BYTES / 1e3:,.0f} kB"
+        yield [f"{work.n:,}", tile, f"{ours:.0f}", f"{bare:.0f}", f"{ours / bare:.0%}"]
+
+
 def run() -> None:
     header = ["Workload", "s", "ns a pairing", "SciPy ns", "Ratio", "Floor", "Peak MB"]
     print_table(header, _against_scipy())
     print_table(["Ten times the", "Time", "Peak MB"], _scaling())
+    print_table(["Length", "Tile", "GB/s, whole call", "GB/s, bare", "Share"], _against_cache())
     observed, predicted = Workload("", 1, 14, 1).data()
     exact = seconds(lambda: gpuval.invalidation_test(observed, predicted, method="exact"), 2)
     print(f"\nExact, n = 14: {exact:.2f} s")
