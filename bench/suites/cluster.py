@@ -41,7 +41,7 @@ def run(seconds: float = 60, sites: int = 30_000) -> None:
 
 
 def scaling(folder: Path, seconds: float) -> Iterator[list[str]]:
-    """Each worker is held to one core. The job is sized to take one worker `seconds`."""
+    """Each worker is held to one core. One takes about `seconds`, at the best of two runs."""
     from distributed import Client
 
     cores = sorted(os.sched_getaffinity(0))
@@ -57,7 +57,7 @@ def scaling(folder: Path, seconds: float) -> Iterator[list[str]]:
                 if count == 1:
                     short, long = (_evaluate(path, n, cluster.address)[0] for n in (k // 8, k))
                     k = int(k * max(1, 1 + (seconds - long) / max(long - short, 0.5) * 7 / 8))
-                taken, table = _evaluate(path, k, cluster.address)
+                taken, table = min(_evaluate(path, k, cluster.address) for _ in range(2))
                 times.append(taken)
                 tables.append(table)
         if tables[0] != tables[1]:
