@@ -97,7 +97,7 @@ class Manifest:
             raise ValueError(f"{damaged} Restore it, or start a new --run-dir.") from None
         if content.get("format") == FORMAT and content.get("version") != VERSION:
             raise ValueError(
-                f"{path}: its format has version {content.get('version')}, but gpuval "
+                f"{path}: its format has version {content.get('version')!r}, but gpuval "
                 f"{__version__} reads version {VERSION}. Upgrade gpuval."
             )
         if content.pop("checksum", None) != _digest(content):
