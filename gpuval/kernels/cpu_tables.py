@@ -2,10 +2,8 @@
 
 import numpy as np
 
+from gpuval.kernels.cpu_stream import U
 from gpuval.kernels.jit import kernel
-
-# Indices are unsigned throughout: Numba checks each signed one for wrap-around.
-U = np.uint64
 
 
 @kernel

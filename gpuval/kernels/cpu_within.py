@@ -2,10 +2,8 @@
 
 import numpy as np
 
-from gpuval.kernels.cpu_stream import advance
+from gpuval.kernels.cpu_stream import U, advance
 from gpuval.kernels.jit import kernel
-
-U = np.uint64
 
 
 @kernel

@@ -43,10 +43,14 @@ class Draws:
 
     def keys(self) -> np.ndarray:
         """A number per arrangement that determines it: its key, or its rank when enumerating."""
-        ranks = np.arange(self.start, self.stop, dtype=np.uint64)
         if self.seed is None:
-            return ranks
-        return mix(mix(np.array([self.seed], dtype=np.uint64) + GAMMA) + (ranks + 1) * GAMMA)
+            return np.arange(self.start, self.stop, dtype=np.uint64)
+        return self.keys_under(np.array([self.seed], dtype=np.uint64))
+
+    def keys_under(self, seeds: np.ndarray) -> np.ndarray:
+        """The keys of this range in the streams of `seeds`. A column of seeds gives a row each."""
+        ranks = np.arange(self.start, self.stop, dtype=np.uint64)
+        return mix(mix(seeds + GAMMA) + (ranks + 1) * GAMMA)
 
 
 def mix(words: np.ndarray) -> np.ndarray:

@@ -124,9 +124,7 @@ def _by_kernel(groups: list[np.ndarray], draws: Draws, n: int) -> np.ndarray:
     from gpuval.kernels import cpu_stream, cpu_within
 
     assert draws.seed is not None
-    # `Draws.keys`, for every group's seed at once.
-    bases = stream.mix(_seeds(draws.seed, len(groups)) + stream.GAMMA)[:, None]
-    keys = stream.mix(bases + (replace(draws, seed=None).keys() + 1) * stream.GAMMA)
+    keys = draws.keys_under(_seeds(draws.seed, len(groups))[:, None])
     orders = np.tile(np.arange(n, dtype=cpu_stream.index_type(n)), (len(draws), 1))
     edges = np.cumsum([0, *map(len, groups)])
     cpu_within.shuffle_groups(orders, np.concatenate(groups).astype(orders.dtype), edges, keys)
