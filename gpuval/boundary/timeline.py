@@ -29,7 +29,7 @@ def read_dates(
         )
     values = as_dates(name, batch.times if dates is None else _by_label(name, dates, batch))
     sets = []
-    for rows, series in _identical(name, values, batch, -1 if _is_labelled(dates) else axis):
+    for rows, series in _identical(name, values, batch, _time_axis(dates, axis)):
         dated = is_dated(series)
         _require_dated(name, rows, dated, batch)
         positions = np.flatnonzero(dated)
@@ -46,7 +46,7 @@ def read_numeric_times(
     """`read_dates` for times that are numbers, such as years. NaN is no time."""
     values = to_host(batch.times if times is None else _by_label(name, times, batch)).astype(float)
     sets = []
-    for rows, series in _identical(name, values, batch, -1 if _is_labelled(times) else axis):
+    for rows, series in _identical(name, values, batch, _time_axis(times, axis)):
         timed = np.isfinite(series)
         _require_dated(name, rows, timed, batch)
         distinct, counts = np.unique(series[timed], return_counts=True)
@@ -66,12 +66,21 @@ def read_groups(
     values = _by_label(name, groups, batch)
     if isinstance(values, np.ma.MaskedArray):
         values = np.where(np.ma.getmaskarray(values), None, values.data)  # type: ignore[call-overload]
-    sets = _identical(name, to_host(values), batch, -1 if _is_labelled(groups) else axis)
+    sets = _identical(name, to_host(values), batch, _time_axis(groups, axis))
     return [(rows, _codes(name, series)) for rows, series in sets]
 
 
-def _is_labelled(values: Any) -> bool:
-    return labels.is_pandas(values) or labels.is_xarray(values)
+def read_sets(
+    name: str, values: Any, batch: Batch, axis: int = -1
+) -> list[tuple[np.ndarray, np.ndarray]]:
+    """Each set of rows, and their dates or groups along time, aligned but not yet read."""
+    aligned = np.asanyarray(_by_label(name, values, batch))
+    return _identical(name, aligned, batch, _time_axis(values, axis))
+
+
+def _time_axis(values: Any, axis: int) -> int:
+    """Where time is after `_by_label`."""
+    return -1 if labels.is_labelled(values) else axis
 
 
 def _by_label(name: str, values: Any, batch: Batch) -> Any:

@@ -130,10 +130,7 @@ def _null_by_block(
     if np.ndim(values) < 2:
         return lambda _: (null,)
     batch = chunked.outline
-    axis = -1 if timeline._is_labelled(values) else axis
-    sets = timeline._identical(
-        name, np.asanyarray(timeline._by_label(name, values, batch)), batch, axis
-    )
+    sets = timeline.read_sets(name, values, batch, axis)
     which = chunks.in_order(
         np.concatenate([rows for rows, _ in sets]),
         [np.full(len(rows), i) for i, (rows, _) in enumerate(sets)],
