@@ -19,8 +19,8 @@ from gpuval.plots import fit, grid
 from gpuval.plots.canvas import Axes
 from gpuval.plots.text import metric_name, number, shortened
 from gpuval.report import Panel, Plot
-from gpuval.report.verdicts import counted
 from gpuval.tables import Pairs
+from gpuval.tables.wording import counted
 
 Load = Callable[[Any], Pairs]
 

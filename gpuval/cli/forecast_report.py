@@ -10,6 +10,7 @@ from gpuval.cvse import Equation
 from gpuval.plots.selection import draw_exceedance
 from gpuval.plots.text import number
 from gpuval.report import markup, verdicts
+from gpuval.tables.wording import counted
 
 _MOST_DRAWN = 120
 _COLUMNS = {
@@ -48,9 +49,9 @@ def _headline(frame: Any, target: str) -> str:
         low, middle, high = (number(made[f"exceedance_{x}"].iloc[0]) for x in (90, 50, 10))
         return f"The forecast of {target} is {middle}, with an 80% chance of {low} to {high}."
     low, high = (number(x) for x in made["exceedance_50"].agg(["min", "max"]))
-    rest = f" {verdicts.counted(len(frame) - len(made), 'row')} gave none."
+    rest = f" {counted(len(frame) - len(made), 'row')} gave none."
     return (
-        f"{verdicts.counted(len(made), 'forecast')} of {target}, from {low} to {high} at the 50% "
+        f"{counted(len(made), 'forecast')} of {target}, from {low} to {high} at the 50% "
         f"level.{rest * (len(made) < len(frame))}"
     )
 

@@ -18,7 +18,8 @@ from gpuval.permutation import pvalues
 from gpuval.plots.canvas import axes
 from gpuval.plots.text import legible, number
 from gpuval.report import Listing, Panel, Plot, markup
-from gpuval.report.verdicts import badge, counted
+from gpuval.report.verdicts import badge
+from gpuval.tables.wording import counted
 
 __all__ = ["check", "write"]
 

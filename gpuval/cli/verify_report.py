@@ -14,6 +14,7 @@ from gpuval.permutation.pvalues import NOT_INVALIDATED
 from gpuval.plots import verification
 from gpuval.plots.text import number
 from gpuval.report import Listing, Panel, Plot, markup, verdicts
+from gpuval.tables.wording import counted
 
 _SAME_IN_EVERY_ROW = ("confidence", "method", "alpha")
 _COLUMNS = {
@@ -75,7 +76,7 @@ def _yes_no(frame: Any, alpha: float) -> Iterator[str]:
     passed = frame[frame["verdict"] == NOT_INVALIDATED]
     if poor := int((passed["correct"] <= passed["baseline_correct"]).sum()):
         yield (
-            f"Of those that pass, {verdicts.counted(poor, 'is', 'are')} right no more often than "
+            f"Of those that pass, {counted(poor, 'is', 'are')} right no more often than "
             "always giving the commoner answer."
         )
     yield common.chance_text(frame["verdict"], alpha)
@@ -84,7 +85,7 @@ def _yes_no(frame: Any, alpha: float) -> Iterator[str]:
 
 def _accuracy_text(row: Any) -> str:
     return (
-        f"Of {verdicts.counted(row['n'], 'forecast')}, {row['correct']:.1%} were right (from "
+        f"Of {counted(row['n'], 'forecast')}, {row['correct']:.1%} were right (from "
         f"{row['correct_low']:.1%} to {row['correct_high']:.1%}). Always giving the commoner "
         f"answer would be {row['baseline_correct']:.1%} right."
     )
@@ -128,7 +129,7 @@ def _probabilities(frame: Any) -> Iterator[str]:
 
 def _brier_text(row: Any) -> str:
     return (
-        f"On {verdicts.counted(row['n'], 'forecast')}, the Brier score is "
+        f"On {counted(row['n'], 'forecast')}, the Brier score is "
         f"{number(row['brier'], 3)} and its skill is {number(row['brier_skill'], 3)}."
     )
 

@@ -5,10 +5,7 @@ from collections.abc import Iterable, Mapping
 
 from gpuval.boundary.notes import SEPARATOR
 from gpuval.report.markup import Html, tag
-
-
-def counted(n: int, one: str, many: str | None = None) -> str:
-    return f"{n:,} {one if n == 1 else many or one + 's'}"
+from gpuval.tables.wording import counted
 
 
 def style_of(verdict: str) -> str:

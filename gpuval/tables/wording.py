@@ -33,8 +33,9 @@ def listed(items: Iterable[object], most: int = 8) -> str:
     return shown if len(items) <= most else f"{shown} and {len(items) - most:,} more"
 
 
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 or noun.endswith('s') else 's'}"
+def counted(count: int, noun: str, plural: str | None = None) -> str:
+    plural = plural or (noun if noun.endswith("s") else f"{noun}s")
+    return f"{count:,} {noun if count == 1 else plural}"
 
 
 @contextmanager
