@@ -10,7 +10,7 @@ import gpuval
 from bench.measure import peak_megabytes, print_table, seconds
 from bench.suites.bootstrap import DATES, REPLICATES, SERIES, SHUFFLES, synthetic_flows
 from gpuval import bootstrap, nulls
-from gpuval.permutation import dependence
+from gpuval.permutation.nulls import dependence
 
 EXCHANGES = 100_000
 

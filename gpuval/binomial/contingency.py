@@ -10,7 +10,7 @@ from gpuval.binomial.fisher import fisher_pvalue
 from gpuval.binomial.inputs import Outcomes, Pairs, Threshold, read_counts, read_pairs
 from gpuval.binomial.intervals import IntervalRule, ratio
 from gpuval.boundary import Layout, Notes, Result, checks
-from gpuval.permutation.pvalues import verdict
+from gpuval.boundary.verdicts import verdict
 
 CELLS = ("hits", "false_alarms", "misses", "correct_negatives")
 

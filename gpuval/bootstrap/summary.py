@@ -7,11 +7,11 @@ import numpy as np
 
 from gpuval.bootstrap import schemes, tails
 from gpuval.bootstrap.replicates import Job, Scores
-from gpuval.boundary import Batch, Notes, checks
+from gpuval.boundary import Batch, Notes, checks, verdicts
 from gpuval.kernels.stream import Draws
 from gpuval.metrics import scoring
 from gpuval.metrics.catalogue import LOWER_IS_BETTER, ORDER_BLIND, Metric, lookup
-from gpuval.permutation import pvalues, subject
+from gpuval.permutation import subject
 from gpuval.permutation.subject import OwnMetric
 
 BETTER = "better"
@@ -67,7 +67,7 @@ class Summary:
         columns = {name: np.full(size, np.nan) for name in names}
         if self.alpha is not None:
             columns["pvalue"] = np.full(size, np.nan)
-            columns["verdict"] = np.full(size, pvalues.UNDETERMINED, dtype=object)
+            columns["verdict"] = np.full(size, verdicts.UNDETERMINED, dtype=object)
         if self.keep_replicates:
             columns["replicates"] = np.full((size, n_replicates), np.nan)
         return columns
@@ -98,7 +98,7 @@ class Summary:
                 notes.add(design.rows[scored], "too few replicates for any p to reach alpha")
             verdict = np.where((p <= self.alpha) & ~ours.reversed, BETTER, NOT_SHOWN_BETTER)
             fields["pvalue"] = np.where(scored, p, np.nan)
-            fields["verdict"] = np.where(scored & decidable, verdict, pvalues.UNDETERMINED)
+            fields["verdict"] = np.where(scored & decidable, verdict, verdicts.UNDETERMINED)
         return fields
 
     def _no_better(self, ours: Scores, rival: Scores | None) -> np.ndarray:

@@ -13,7 +13,7 @@ import math
 
 import numpy as np
 
-from gpuval.permutation import pvalues
+from gpuval.boundary import verdicts
 
 
 def expanded(alpha: float, blocks: float) -> float:
@@ -39,5 +39,5 @@ def pvalue(count: np.ndarray | int, n_replicates: int, blocks: float) -> np.ndar
     """p when `count` replicates side with the null hypothesis."""
     from scipy.special import ndtri, stdtr
 
-    z = ndtri(pvalues.pvalue(count, n_replicates))
+    z = ndtri(verdicts.pvalue(count, n_replicates))
     return np.asarray(stdtr(blocks - 1, z * math.sqrt((blocks - 1) / blocks)))

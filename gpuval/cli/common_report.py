@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from gpuval import report
+from gpuval.boundary.verdicts import INVALIDATED, NOT_INVALIDATED, UNDETERMINED
 from gpuval.cli.command_report import current_run
-from gpuval.permutation.pvalues import INVALIDATED, NOT_INVALIDATED, UNDETERMINED
 from gpuval.plots.canvas import NO_MATPLOTLIB
 from gpuval.tables import check_output
 

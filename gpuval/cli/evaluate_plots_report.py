@@ -9,12 +9,12 @@ import pandas as pd
 
 from gpuval import plots
 from gpuval.backend import progress
+from gpuval.boundary import verdicts as pvalues
 from gpuval.cli import common_report as common
 from gpuval.evaluation import Settings
 from gpuval.evaluation.series import Series, prepare
 from gpuval.evaluation.table import run_test
 from gpuval.metrics.catalogue import LOWER_IS_BETTER
-from gpuval.permutation import pvalues
 from gpuval.plots import fit, grid
 from gpuval.plots.canvas import Axes
 from gpuval.plots.text import metric_name, number, shortened

@@ -8,12 +8,12 @@ from pathlib import Path
 from typing import Any
 
 from gpuval import report
+from gpuval.boundary.verdicts import INVALIDATED, NOT_INVALIDATED, UNDETERMINED
 from gpuval.cli import common_report as common
 from gpuval.cli import evaluate_summary
 from gpuval.cli.common_report import check
 from gpuval.cli.evaluate_plots_report import Load, key_columns, panels, scores_text
 from gpuval.evaluation import Evaluation, Settings, choices
-from gpuval.permutation.pvalues import INVALIDATED, NOT_INVALIDATED, UNDETERMINED
 from gpuval.plots.text import metric_name, number
 from gpuval.report import markup, verdicts
 

@@ -4,10 +4,10 @@ import math
 from collections import Counter
 from typing import Any
 
+from gpuval.boundary.verdicts import INVALIDATED, NOT_INVALIDATED, UNDETERMINED, describe
 from gpuval.cli.terminal import say, say_notes, say_table
 from gpuval.evaluation import Evaluation, Settings, choices
 from gpuval.metrics.catalogue import LOWER_IS_BETTER
-from gpuval.permutation.pvalues import INVALIDATED, NOT_INVALIDATED, UNDETERMINED, describe
 
 _ALL_ROWS_UP_TO, _WEAKEST = 10, 5
 _MEANINGS = {

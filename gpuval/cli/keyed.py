@@ -7,8 +7,8 @@ from typing import Any
 
 import pandas as pd
 
+from gpuval.boundary.verdicts import INVALIDATED, NOT_INVALIDATED, UNDETERMINED
 from gpuval.cli.terminal import say, say_table
-from gpuval.permutation.pvalues import INVALIDATED, NOT_INVALIDATED, UNDETERMINED
 from gpuval.tables import Table, check_output, names
 
 MOST_ROWS_SHOWN = 12

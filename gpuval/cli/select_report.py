@@ -8,13 +8,13 @@ import numpy as np
 import pandas as pd
 
 from gpuval import plots, report
+from gpuval.boundary import verdicts
 from gpuval.boundary.notes import SEPARATOR
 from gpuval.cli import common_report as common
 from gpuval.cli.common_report import check
 from gpuval.cli.keyed import say_written
 from gpuval.cli.select_outputs import equation_text, predictions_frame
 from gpuval.cli.select_results import Outcome, Selection
-from gpuval.permutation import pvalues
 from gpuval.plots.canvas import axes
 from gpuval.plots.text import legible, number
 from gpuval.report import Listing, Panel, Plot, markup
@@ -69,7 +69,9 @@ def _headline(outcomes: Sequence[Outcome]) -> str:
         dates = f"{skilful} of {len(outcomes)} forecast dates"
         return f"Forecasts of {target} beat the long-term mean on {dates}."
     ours, mean = number(first.nested.rmse), number(first.nested.baseline_rmse)
-    lucky = skilful and first.shuffled is not None and first.shuffled.verdict == pvalues.INVALIDATED
+    lucky = (
+        skilful and first.shuffled is not None and first.shuffled.verdict == verdicts.INVALIDATED
+    )
     return (
         f"Forecasts of {target} {'beat' if skilful else 'do not beat'} the long-term mean, with "
         f"an error of {ours} against {mean}." + " But chance could have done as well." * lucky
@@ -102,7 +104,7 @@ def _one_date(outcome: Outcome) -> Iterator[str]:
         yield f"The model of rank {outcome.rank} has a CVSE of {number(model.cvse)}{scale}.{error}"
         yield _equation(outcome)
     if (test := outcome.shuffled) is not None:
-        p = pvalues.describe(test.pvalue, test.pvalue_upper, test.count)
+        p = verdicts.describe(test.pvalue, test.pvalue_upper, test.count)
         text = (
             f" The search did as well on {test.count:,} of {test.n_permutations:,} shuffled "
             f"targets ({p}). {common.ABILITY[test.verdict]}"
@@ -134,7 +136,7 @@ def _date_row(outcome: Outcome) -> list[Any]:
     ]
     row += ["–", "–"] if nested is None else [number(nested.error), number(nested.skill, 2)]
     if test is not None:
-        row += [pvalues.describe(test.pvalue, test.pvalue_upper, test.count), badge(test.verdict)]
+        row += [verdicts.describe(test.pvalue, test.pvalue_upper, test.count), badge(test.verdict)]
     return row
 
 

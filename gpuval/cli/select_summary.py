@@ -3,12 +3,12 @@
 from collections.abc import Sequence
 
 from gpuval import cvse
+from gpuval.boundary import verdicts
 from gpuval.boundary.notes import SEPARATOR
 from gpuval.cli.keyed import say_backend, say_reading
 from gpuval.cli.select_outputs import equation_text
 from gpuval.cli.select_results import Outcome, Selection
 from gpuval.cli.terminal import say, say_table
-from gpuval.permutation import pvalues
 
 _MODELS_SHOWN = 5
 _NOTES_SHOWN = 8
@@ -65,7 +65,7 @@ def _show_validation(outcome: Outcome) -> None:
             f"the other years: skill {nested.skill:.2f}"
         )
     if test is not None:
-        p = pvalues.describe(test.pvalue, test.pvalue_upper, test.count)
+        p = verdicts.describe(test.pvalue, test.pvalue_upper, test.count)
         say(
             f"Permutation test: {test.count:,} of {test.n_permutations:,} shuffled targets did as "
             f"well, {p}, {test.verdict}"

@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 
 from gpuval import report
+from gpuval.boundary.verdicts import INVALIDATED, NOT_INVALIDATED, UNDETERMINED
 from gpuval.cli import common_report as common
 from gpuval.cli.surveil_results import Findings
 from gpuval.cli.surveil_summary import readable
-from gpuval.permutation.pvalues import INVALIDATED, NOT_INVALIDATED, UNDETERMINED
 from gpuval.plots.canvas import Picker
 from gpuval.plots.surveillance import draw_chart, tests_that_apply
 from gpuval.report import Listing, Panel, Plot, verdicts

@@ -9,10 +9,10 @@ import pandas as pd
 
 from gpuval import regression
 from gpuval.boundary import checks
+from gpuval.boundary.verdicts import UNDETERMINED
 from gpuval.cli import keyed
 from gpuval.cli.keyed import require_free_names, with_keys
 from gpuval.cli.surveil_cutoffs import read_cutoffs
-from gpuval.permutation.pvalues import UNDETERMINED
 from gpuval.regression.model import HIGHEST_DEGREE
 from gpuval.regression.times import require_same_kind
 from gpuval.tables import Table

@@ -3,10 +3,10 @@
 from typing import Any
 
 from gpuval.boundary.notes import join
+from gpuval.boundary.verdicts import INVALIDATED, UNDETERMINED
 from gpuval.cli.keyed import MOST_ROWS_SHOWN, say_backend, say_reading, say_rows, say_verdicts
 from gpuval.cli.surveil_results import Findings
 from gpuval.cli.terminal import say, say_notes
-from gpuval.permutation.pvalues import INVALIDATED, UNDETERMINED
 from gpuval.regression.times import show as show_time
 
 _TESTS = {"individuals_pvalue": "p individuals", "xbar_pvalue": "p X-bar", "s_pvalue": "p S"}

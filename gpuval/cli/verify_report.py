@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from gpuval import binomial, plots, report
+from gpuval.boundary.verdicts import NOT_INVALIDATED
 from gpuval.cli import common_report as common
 from gpuval.cli.verify_results import Findings
-from gpuval.permutation.pvalues import NOT_INVALIDATED
 from gpuval.plots import verification
 from gpuval.plots.text import number
 from gpuval.report import Listing, Panel, Plot, markup, verdicts

@@ -12,7 +12,7 @@ from gpuval.backend import progress, workers
 from gpuval.cluster.inputs import size_of
 from gpuval.cluster.parts import Part
 from gpuval.evaluation import Settings
-from gpuval.permutation import multiple, spread
+from gpuval.permutation import distribute, multiple
 from gpuval.tables import Pairs, Source
 
 Span = tuple[int, int]
@@ -61,7 +61,7 @@ def compute(
     for done, index in enumerate(indexes):
         with (
             progress.portion(done / len(spans), (done + 1) / len(spans)),
-            nullcontext() if client is None else spread.sending(client, backend),
+            nullcontext() if client is None else distribute.sending(client, backend),
         ):
             part = _evaluate(source.read(*spans[index]), settings, here)
         yield index, part

@@ -16,8 +16,9 @@ import numpy as np
 import pandas as pd
 
 from gpuval import evaluation
+from gpuval.boundary import verdicts
 from gpuval.evaluation import Evaluation, Settings
-from gpuval.permutation import multiple, pvalues
+from gpuval.permutation import multiple
 
 VERSION = 1
 
@@ -72,6 +73,6 @@ def join(parts: Iterable[tuple[int, Part]], settings: Settings) -> Evaluation:
     if best is not None:
         scores, p = (frame[name].to_numpy(float) for name in ("pvalue_adjusted", "pvalue"))
         p = multiple.max_statistic(scores, best, p)
-        verdict = frame["verdict"].mask(p > settings.alpha, pvalues.INVALIDATED)
+        verdict = frame["verdict"].mask(p > settings.alpha, verdicts.INVALIDATED)
         frame = frame.assign(pvalue_adjusted=p, verdict=verdict)
     return Evaluation(evaluation.adjusted(frame, settings), frozenset(backends))

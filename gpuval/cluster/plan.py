@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from gpuval.evaluation import Settings
-from gpuval.permutation.spread import PAIRINGS_PER_TASK
+from gpuval.permutation.distribute import PAIRINGS_PER_TASK
 from gpuval.tables import Source
 
 PARTITION_VALUES = 2**21

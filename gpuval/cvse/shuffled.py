@@ -7,13 +7,12 @@ from typing import Any, Unpack
 import numpy as np
 
 from gpuval.backend import Array, on_input_device
-from gpuval.boundary import Result, checks, notes
+from gpuval.boundary import Result, checks, notes, verdicts
 from gpuval.boundary.result import NOT_A_COLUMN
 from gpuval.cvse import repeats
 from gpuval.cvse.problem import KEEP, SearchOptions, read_problem
 from gpuval.cvse.rounds import NO_MODEL_NOTE, TIE
 from gpuval.kernels.stream import permutations
-from gpuval.permutation import pvalues
 
 _DRAWN_AT_ONCE = 256
 
@@ -67,7 +66,7 @@ def permutation_test(
     scores = np.array(found)
 
     count = int(np.sum(scores[1:] <= scores[0] + TIE))
-    p, decidable = pvalues.pvalue(count, total), bool(pvalues.pvalue(0, total) <= alpha)
+    p, decidable = verdicts.pvalue(count, total), bool(verdicts.pvalue(0, total) <= alpha)
     cvse = np.where(np.isfinite(scores), scores * pool.unit, np.nan)
     remarks = [NO_MODEL_NOTE] * bool(np.isnan(cvse[0]))
     remarks += ["too few permutations for any p to reach alpha"] * (not decidable)
@@ -76,9 +75,9 @@ def permutation_test(
         count=count,
         n_permutations=total,
         pvalue=float(p),
-        pvalue_upper=float(pvalues.upper_bound(count, total)),
+        pvalue_upper=float(verdicts.upper_bound(count, total)),
         n=len(problem.years),
-        verdict=pvalues.verdict(p, alpha, decidable).item(),
+        verdict=verdicts.verdict(p, alpha, decidable).item(),
         null_statistics=problem.record.backend.deliver(cvse[1:]),
         notes=notes.join(*problem.notes(pool), *remarks),
         seed=seed,

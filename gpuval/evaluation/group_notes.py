@@ -6,7 +6,7 @@ from unicodedata import normalize
 import numpy as np
 import pandas as pd
 
-from gpuval.permutation.dependence import TOLERATED
+from gpuval.permutation.nulls.dependence import TOLERATED
 from gpuval.tables import Pairs
 
 _FEWEST_IN_A_GROUP = 5

@@ -8,13 +8,15 @@ import numpy as np
 import pandas as pd
 
 from gpuval.backend import progress
+from gpuval.boundary import verdicts
 from gpuval.boundary.notes import join_rows
 from gpuval.evaluation import benchmark, rival, uncertainty
 from gpuval.evaluation.series import Series, prepare
 from gpuval.evaluation.settings import Settings
 from gpuval.metrics.fit import fit_indices
-from gpuval.permutation import dependence, multiple, pvalues
+from gpuval.permutation import multiple
 from gpuval.permutation.invalidation import InvalidationResult, invalidation_test
+from gpuval.permutation.nulls import dependence
 from gpuval.tables import Pairs
 
 _TEST_COLUMNS = ["metric", "count", "n_permutations", "exact", "pvalue", "pvalue_upper"]
@@ -53,9 +55,9 @@ def adjusted(frame: Any, settings: Settings) -> Any:
     """The table with Benjamini–Hochberg or Holm p-values over all its rows, if they are wanted."""
     if settings.adjust in (None, "max"):
         return frame
-    tested = frame["pvalue"].where(frame["verdict"] != pvalues.UNDETERMINED).to_numpy(float)
+    tested = frame["pvalue"].where(frame["verdict"] != verdicts.UNDETERMINED).to_numpy(float)
     p = multiple.adjust(tested, str(settings.adjust))
-    frame = frame.assign(verdict=frame["verdict"].mask(p > settings.alpha, pvalues.INVALIDATED))
+    frame = frame.assign(verdict=frame["verdict"].mask(p > settings.alpha, verdicts.INVALIDATED))
     frame.insert(frame.columns.get_loc("verdict"), "pvalue_adjusted", p)
     return frame
 

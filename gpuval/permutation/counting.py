@@ -6,11 +6,11 @@ import numpy as np
 
 from gpuval.backend import progress, to_host
 from gpuval.kernels.stream import Draws
-from gpuval.permutation import spread
-from gpuval.permutation.scheme import ENUMERATED_BY_DEFAULT, Scheme, Trial
-from gpuval.permutation.spread import Job, Team
+from gpuval.permutation import distribute
+from gpuval.permutation.distribute import Job, Team
+from gpuval.permutation.engines.rescore import OwnTrial, null_values
+from gpuval.permutation.nulls.base import ENUMERATED_BY_DEFAULT, Scheme, Trial
 from gpuval.permutation.subject import OwnMetric, Subject
-from gpuval.permutation.values import OwnTrial, null_values
 
 MOST_NULL_VALUES = 50_000_000
 
@@ -35,7 +35,7 @@ def count(
 ) -> tuple[np.ndarray, set[str]]:
     """Each series' count, and the engines that took part."""
     counts, engines = np.zeros(len(statistic), dtype=np.int64), set()
-    for job, (found, name) in spread.run(count_job, subject, jobs, statistic, team):
+    for job, (found, name) in distribute.run(count_job, subject, jobs, statistic, team):
         counts[job.scheme.rows] += found
         engines.add(name)
     return counts, engines
@@ -59,7 +59,7 @@ def null_distribution(
 ) -> np.ndarray:
     """The metric of every arrangement scored, `(series, arrangements)`, padded with NaN."""
     values = room_for_nulls(len(subject.n), max((len(job.draws) for job in jobs), default=0))
-    for job, found in spread.run(_job_values, subject, jobs, statistic, team):
+    for job, found in distribute.run(_job_values, subject, jobs, statistic, team):
         values[job.scheme.rows, job.draws.start : job.draws.stop] = found.T
     return values
 

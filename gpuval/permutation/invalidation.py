@@ -8,15 +8,15 @@ import numpy as np
 
 from gpuval.backend import Array, on_input_device
 from gpuval.backend.dispatch import CHOICES
-from gpuval.boundary import Result, checks, chunks, read_batch
+from gpuval.boundary import Result, checks, chunks, read_batch, verdicts
 from gpuval.boundary.result import NOT_A_COLUMN
 from gpuval.kernels.stream import Draws
-from gpuval.permutation import multiple, pvalues, spread
-from gpuval.permutation.engine import PORTABLE
-from gpuval.permutation.scheme import Null
-from gpuval.permutation.shuffle import Shuffle
+from gpuval.permutation import distribute, multiple
+from gpuval.permutation.engines.choose import PORTABLE
+from gpuval.permutation.nulls.base import Null
+from gpuval.permutation.nulls.shuffle import Shuffle
+from gpuval.permutation.run import Question, Tally, tally, tally_chunks
 from gpuval.permutation.subject import read_metric
-from gpuval.permutation.tally import Question, Tally, tally, tally_chunks
 
 MOST_PERMUTATIONS = 10**9
 
@@ -96,7 +96,7 @@ def invalidation_test(
     epsilon = None if log_epsilon is None else checks.number("log_epsilon", log_epsilon)
     seed, team = (
         checks.seed(rng),
-        spread.team_of(client, checks.one_of("backend", backend, CHOICES)),
+        distribute.team_of(client, checks.one_of("backend", backend, CHOICES)),
     )
     question = Question(chosen, epsilon, method, Draws(seed, 0, k), alpha, adjust, return_null)
     inputs = {"observed": observed, "predicted": predicted}
@@ -107,9 +107,9 @@ def invalidation_test(
         batch = read_batch(inputs, axis=axis, dim=dim, backend="numpy" if team else backend)
         found = tally(batch, axis, null, question, team)
 
-    pvalue = pvalues.pvalue(found.count, found.total, found.exact)
+    pvalue = verdicts.pvalue(found.count, found.total, found.exact)
     adjusted, deciding = _adjusted(found, pvalue, adjust)
-    verdict = pvalues.verdict(np.where(found.reversed, 1.0, deciding), alpha, found.decidable)
+    verdict = verdicts.verdict(np.where(found.reversed, 1.0, deciding), alpha, found.decidable)
     restore = batch.layout.restore
     return InvalidationResult(
         n=restore(found.n),
@@ -119,7 +119,7 @@ def invalidation_test(
         n_permutations=restore(found.total),
         exact=restore(found.exact),
         pvalue=restore(pvalue),
-        pvalue_upper=restore(pvalues.upper_bound(found.count, found.total, found.exact)),
+        pvalue_upper=restore(verdicts.upper_bound(found.count, found.total, found.exact)),
         pvalue_adjusted=None if adjusted is None else restore(adjusted),
         verdict=restore(verdict),
         notes=restore(found.notes),

@@ -7,12 +7,13 @@ from contextvars import ContextVar
 import numpy as np
 
 from gpuval.backend import progress, to_host
+from gpuval.boundary import verdicts
 from gpuval.kernels.stream import Draws
-from gpuval.permutation import pvalues, spread
-from gpuval.permutation.scheme import Scheme
-from gpuval.permutation.spread import Job, Team
+from gpuval.permutation import distribute
+from gpuval.permutation.distribute import Job, Team
+from gpuval.permutation.engines.rescore import null_values
+from gpuval.permutation.nulls.base import Scheme
 from gpuval.permutation.subject import Subject
-from gpuval.permutation.values import null_values
 
 METHODS = ("bh", "holm", "max")
 MOST_PERMUTATIONS_FOR_MAX = 10**7
@@ -56,7 +57,7 @@ def standard_scores(
     """
     real, best = np.full(len(statistic), np.nan), np.full(len(draws), -np.inf)
     jobs = [Job(scheme, draws) for scheme in schemes]
-    for job, found in spread.run(_job_scores, subject, jobs, statistic, team, whole_draws=True):
+    for job, found in distribute.run(_job_scores, subject, jobs, statistic, team, whole_draws=True):
         real[job.scheme.rows], best = found[0], np.maximum(best, found[1])
     return real, best
 
@@ -64,7 +65,7 @@ def standard_scores(
 def max_statistic(real: np.ndarray, best: np.ndarray, pvalue: np.ndarray) -> np.ndarray:
     """How often the best series of an arrangement does as well as each series really did."""
     as_good = len(best) - np.searchsorted(np.sort(best), real - _TIE)
-    adjusted = np.where(np.isnan(real), np.nan, pvalues.pvalue(as_good, len(best)))
+    adjusted = np.where(np.isnan(real), np.nan, verdicts.pvalue(as_good, len(best)))
     return np.asarray(np.maximum(adjusted, pvalue))
 
 

@@ -14,7 +14,7 @@ from gpuval.boundary.pairs import EqualLength, by_length
 from gpuval.metrics import scoring
 from gpuval.metrics.catalogue import LOWER_IS_BETTER, ORDER_BLIND, SIGN_BLIND, Metric, lookup
 from gpuval.metrics.sample import Sample
-from gpuval.permutation import dependence
+from gpuval.permutation.nulls import dependence
 
 Outcome = TypeVar("Outcome")
 

@@ -5,10 +5,9 @@ from typing import Any
 import numpy as np
 
 from gpuval.backend import to_host
-from gpuval.boundary import labels, read_batch
+from gpuval.boundary import labels, read_batch, verdicts
 from gpuval.cvse import PermutationTest
 from gpuval.metrics.fit import fit_indices
-from gpuval.permutation import pvalues
 from gpuval.permutation.invalidation import InvalidationResult
 from gpuval.plots import canvas
 from gpuval.plots.canvas import BLACK, BLUE, DENSE, ORANGE, RED, SKY, Axes, Picker
@@ -131,7 +130,7 @@ def draw_null(ax: "Axes | None", values: np.ndarray, real: float, name: str, p_t
 
 
 def _p_text(test: InvalidationResult | PermutationTest, pick: Picker) -> str:
-    return pvalues.describe(pick(test.pvalue), pick(test.pvalue_upper), pick(test.count))
+    return verdicts.describe(pick(test.pvalue), pick(test.pvalue_upper), pick(test.count))
 
 
 def _one_series(observed: Any, predicted: Any) -> tuple[np.ndarray, np.ndarray, Any]:

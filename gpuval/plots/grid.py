@@ -7,8 +7,8 @@ import numpy as np
 from gpuval.backend import to_host
 from gpuval.backend.dispatch import NUMPY
 from gpuval.boundary import as_float, labels
+from gpuval.boundary.verdicts import INVALIDATED, NOT_INVALIDATED, UNDETERMINED
 from gpuval.metrics.catalogue import LOWER_IS_BETTER, ORDER_BLIND, lookup
-from gpuval.permutation.pvalues import INVALIDATED, NOT_INVALIDATED, UNDETERMINED
 from gpuval.plots import canvas
 from gpuval.plots.canvas import BLUE, GREY, ORANGE, Axes
 from gpuval.plots.text import metric_name, number

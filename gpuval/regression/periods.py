@@ -10,8 +10,8 @@ from gpuval.backend.dispatch import NUMPY
 from gpuval.boundary import Layout, Notes, Result, as_float, checks
 from gpuval.boundary.notes import join_rows
 from gpuval.boundary.result import NOT_A_COLUMN
+from gpuval.boundary.verdicts import INVALIDATED, UNDETERMINED
 from gpuval.linalg import ROUNDING
-from gpuval.permutation.pvalues import INVALIDATED, UNDETERMINED
 from gpuval.regression import times as time_axis
 from gpuval.regression.model import HIGHEST_DEGREE
 from gpuval.regression.results import ValidationTests

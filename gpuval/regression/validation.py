@@ -8,7 +8,7 @@ from scipy import special
 
 from gpuval.backend import Array, namespace, on_input_device, to_host
 from gpuval.boundary import Layout, Notes, checks
-from gpuval.permutation.pvalues import INVALIDATED, NOT_INVALIDATED, UNDETERMINED
+from gpuval.boundary.verdicts import INVALIDATED, NOT_INVALIDATED, UNDETERMINED
 from gpuval.regression.limits import f_limit, prediction_scale, t_limit, t_pvalues
 from gpuval.regression.model import HIGHEST_DEGREE, Model, fit_model
 from gpuval.regression.replicates import Replicates, find_replicates

@@ -15,7 +15,7 @@ from gpuval import cvse, fit_indices, invalidation_test, nulls
 from gpuval.backend import thread_count, workers
 from gpuval.boundary import chunks
 from gpuval.metrics import fit
-from gpuval.permutation import spread, tally
+from gpuval.permutation import distribute, run
 
 MONTHS = pd.date_range("2001-01-01", periods=96, freq="MS")
 
@@ -79,8 +79,8 @@ def test_a_client_changes_nothing_and_stays_open(options, client):
 @pytest.mark.parametrize("seed", range(6))
 def test_any_cut_gives_the_same_counts_and_nulls(seed, pool, monkeypatch):
     rng = np.random.default_rng(seed)
-    monkeypatch.setattr(spread, "_VALUES_PER_TASK", int(rng.integers(1, 900)))
-    monkeypatch.setattr(spread, "_TASKS_PER_SLOT", int(rng.integers(1, 12)))
+    monkeypatch.setattr(distribute, "_VALUES_PER_TASK", int(rng.integers(1, 900)))
+    monkeypatch.setattr(distribute, "_TASKS_PER_SLOT", int(rng.integers(1, 12)))
     own = {"metric": closeness, "greater_is_better": True} if seed % 2 else {}
     options = {"n_permutations": int(rng.integers(1, 90)), "rng": seed, "adjust": "max", **own}
     found, expected = (
@@ -101,8 +101,8 @@ def test_each_worker_picks_its_backend(client):
 
 
 def test_a_mixed_cluster_names_every_backend(pool, monkeypatch):
-    names, work = iter(["cupy", *["numpy"] * 99]), spread._work
-    monkeypatch.setattr(spread, "_work", lambda *task: (work(*task)[0], next(names)))
+    names, work = iter(["cupy", *["numpy"] * 99]), distribute._work
+    monkeypatch.setattr(distribute, "_work", lambda *task: (work(*task)[0], next(names)))
     assert invalidation_test(*batch(), n_permutations=99, client=pool).backend == "cupy+numpy"
 
 
@@ -175,7 +175,7 @@ def test_chunked_input_is_never_loaded_whole(small_blocks, monkeypatch):
         return counting
 
     monkeypatch.setattr(fit, "score_rows", use(fit.score_rows))
-    monkeypatch.setattr(tally, "tally", use(tally.tally))
+    monkeypatch.setattr(run, "tally", use(run.tally))
     lazy = da.from_array(np.tile(observed, (4, 1)), (2, 48)).map_blocks(load, meta=observed[:0])
     arrays = [xr.DataArray(x, dims=["site", "time"]) for x in (lazy, np.tile(predicted, (4, 1)))]
     fit_indices(*arrays)

@@ -7,7 +7,7 @@ import numpy as np
 from gpuval.kernels import cuda
 from gpuval.kernels.stream import Draws
 from gpuval.kernels.sums import AGREEMENT, POWER, PRODUCT, SumProblem
-from gpuval.permutation import gather
+from gpuval.permutation.engines import gather
 
 TERMS = {
     "product": (PRODUCT, 1.0),

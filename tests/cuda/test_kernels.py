@@ -9,7 +9,7 @@ from gpuval.kernels import cuda
 from gpuval.kernels.cuda import launch, probe
 from gpuval.kernels.stream import Draws, permutations
 from gpuval.kernels.sums import POWER
-from gpuval.permutation import gather
+from gpuval.permutation.engines import gather
 from tests.cuda.problems import DRAWS, TERMS, assert_same_counts, close_calls, moved
 
 # Series and lengths, shortest first, that reach each kernel with gaps and ragged edges.

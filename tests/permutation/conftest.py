@@ -31,7 +31,7 @@ def small_chunks(monkeypatch):
 
     def run(function, *arguments, **options):
         with monkeypatch.context() as patch:
-            patch.setattr("gpuval.permutation.scheme.VALUES_AT_ONCE", 1500)
+            patch.setattr("gpuval.permutation.nulls.base.VALUES_AT_ONCE", 1500)
             for name, module in list(sys.modules.items()):
                 if name.startswith("gpuval.") and hasattr(module, "tile_size"):
                     patch.setattr(module, "tile_size", lambda array: 900)

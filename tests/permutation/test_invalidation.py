@@ -9,7 +9,7 @@ from scipy import signal, stats
 
 from gpuval import fit_indices, invalidation_test
 from gpuval.backend import namespace, progress, to_host
-from gpuval.permutation import pvalues
+from gpuval.boundary import verdicts
 from tests.metrics.reference import TESTABLE, index
 
 RNG = np.random.default_rng(0)
@@ -42,7 +42,7 @@ def test_p_is_never_zero_and_its_bound_is_the_papers():
     result = invalidation_test(values, values)
     assert (result.count, result.n_permutations, result.verdict) == (0, 100_000, "not invalidated")
     assert result.pvalue_upper == pytest.approx(1 - 0.05 ** (1 / 100_000), rel=1e-9)
-    assert pvalues.describe(result.pvalue, result.pvalue_upper, result.count) == "p < 3.0e-05"
+    assert verdicts.describe(result.pvalue, result.pvalue_upper, result.count) == "p < 3.0e-05"
 
 
 def test_the_bound_is_clopper_pearson():

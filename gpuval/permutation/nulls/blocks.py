@@ -14,9 +14,9 @@ from gpuval.boundary.pairs import take_rows
 from gpuval.kernels import stream
 from gpuval.kernels.stream import Draws
 from gpuval.metrics.catalogue import Metric
-from gpuval.permutation import dependence, placed, scheme
-from gpuval.permutation.block_sums import BlockTrial
-from gpuval.permutation.scheme import Null, Rearrangeable, Scheme, Trial
+from gpuval.permutation.nulls import base, dependence, gaps
+from gpuval.permutation.nulls.base import Null, Rearrangeable, Scheme, Trial
+from gpuval.permutation.nulls.block_sums import BlockTrial
 from gpuval.permutation.subject import Subject
 
 MOST_BLOCKS = 4_000
@@ -41,11 +41,11 @@ class Years(Null):
     def _schemes(
         self, batch: Batch, axis: int, n: np.ndarray, testable: np.ndarray, notes: Notes
     ) -> Iterator[Scheme]:
-        present = placed.presence(batch)
-        for rows, positions, calendar in placed.dated_sets(self.dates, batch, axis, testable):
+        present = gaps.presence(batch)
+        for rows, positions, calendar in gaps.dated_sets(self.dates, batch, axis, testable):
             year, slot = self._cells(calendar)
             shape = int(year.max()) + 1, int(slot.max(initial=0)) + 1
-            if placed.is_regular(slot, shape[0] * shape[1], rows, notes):
+            if gaps.is_regular(slot, shape[0] * shape[1], rows, notes):
                 grid = np.full(shape, -1)
                 grid[year[slot >= 0], slot[slot >= 0]] = positions[slot >= 0]
                 grid = _without_part_ends(grid[:, (grid >= 0).any(axis=0)])
@@ -78,8 +78,8 @@ class Blocks(Null):
     def _schemes(
         self, batch: Batch, axis: int, n: np.ndarray, testable: np.ndarray, notes: Notes
     ) -> Iterator[Scheme]:
-        present = placed.presence(batch)
-        for rows, places in placed.timelines(self.dates, batch, axis, testable, notes):
+        present = gaps.presence(batch)
+        for rows, places in gaps.timelines(self.dates, batch, axis, testable, notes):
             if self.dates is None and self.length > len(places):
                 raise ValueError(
                     f"The block length must not exceed the series' {len(places):,} time steps, "
@@ -89,7 +89,7 @@ class Blocks(Null):
             grid = places[: whole * self.length].reshape(whole, self.length if whole else 0)
             check = partial(dependence.outlasts_blocks, length=self.length)
             for found in _block_schemes(rows, grid, present, n, notes, "whole blocks"):
-                suspects = placed.suspects(check, batch, found.rows, grid[found.moving])
+                suspects = gaps.suspects(check, batch, found.rows, grid[found.moving])
                 notes.add(suspects, dependence.NOTE_BLOCKS)
                 yield found
 
@@ -106,18 +106,18 @@ def _block_schemes(
     if len(grid) < 2:
         notes.add(rows, f"too few {unit} for any p to reach alpha")
         return
-    rows = scheme.shortest_first(rows, n)
+    rows = base.shortest_first(rows, n)
     moving, kept = np.zeros((len(rows), len(grid)), dtype=bool), np.zeros(len(rows))
-    for part in slices(len(rows), scheme.VALUES_AT_ONCE // grid.size):
+    for part in slices(len(rows), base.VALUES_AT_ONCE // grid.size):
         moving[part], kept[part] = _moving(*(side[rows[part]].take(grid, 1) for side in present))
     counts = moving.sum(axis=1)
     notes.add(rows[counts < 2], f"too few {unit} for any p to reach alpha")
     notes.add(rows[counts > MOST_BLOCKS], f"more than {MOST_BLOCKS:,} blocks: use longer ones")
-    usable = placed.enough_overlap(rows, kept, notes) & (counts >= 2) & (counts <= MOST_BLOCKS)
-    for same in scheme.alike(np.flatnonzero(usable), moving[usable]):
+    usable = gaps.enough_overlap(rows, kept, notes) & (counts >= 2) & (counts <= MOST_BLOCKS)
+    for same in base.alike(np.flatnonzero(usable), moving[usable]):
         blocks = moving[same[0]]
         values = 2 * max(grid.size, present[0].shape[1]) + 2 * int(blocks.sum()) ** 2
-        for part in slices(len(same), scheme.VALUES_AT_ONCE // values):
+        for part in slices(len(same), base.VALUES_AT_ONCE // values):
             yield _BlockScheme(rows[same[part]], grid, blocks, unit)
 
 
@@ -149,7 +149,7 @@ class _BlockScheme(Scheme):
     def __init__(self, rows: np.ndarray, grid: np.ndarray, moving: np.ndarray, unit: str) -> None:
         self.rows, self.grid, self.moving, self.unit = rows, grid, moving, unit
         self.size = int(moving.sum())
-        self.arrangements = scheme.factorial(self.size)
+        self.arrangements = base.factorial(self.size)
 
     def trial(self, subject: Subject, metric: Metric) -> Trial:
         return BlockTrial(subject, metric, self.rows, self.grid[self.moving])
@@ -167,7 +167,7 @@ class _BlockScheme(Scheme):
             return orders
 
         observed, predicted = (
-            placed.at(take_rows(side, self.rows), np.sort(places))
+            gaps.at(take_rows(side, self.rows), np.sort(places))
             for side in (subject.observed, subject.predicted)
         )
         yield Rearrangeable(observed, predicted, arrange)

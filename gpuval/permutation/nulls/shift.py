@@ -13,9 +13,9 @@ from gpuval.kernels.stream import Draws
 from gpuval.kernels.sums import PRODUCT, SumProblem
 from gpuval.metrics.catalogue import Metric, MomentMetric
 from gpuval.metrics.sample import EPS
-from gpuval.permutation import dependence, placed, scheme
-from gpuval.permutation.gather import series_last
-from gpuval.permutation.scheme import Null, Rearrangeable, Scheme, SumTrial, Trial
+from gpuval.permutation.engines.gather import series_last
+from gpuval.permutation.nulls import base, dependence, gaps
+from gpuval.permutation.nulls.base import Null, Rearrangeable, Scheme, SumTrial, Trial
 from gpuval.permutation.subject import Subject
 
 
@@ -32,14 +32,14 @@ class Shift(Null):
     def _schemes(
         self, batch: Batch, axis: int, n: np.ndarray, testable: np.ndarray, notes: Notes
     ) -> Iterator[Scheme]:
-        present = placed.presence(batch)
-        for rows, places in placed.timelines(self.dates, batch, axis, testable, notes):
-            rows = scheme.shortest_first(rows, n)
-            for part in slices(len(rows), scheme.VALUES_AT_ONCE // (4 * max(len(places), 1))):
+        present = gaps.presence(batch)
+        for rows, places in gaps.timelines(self.dates, batch, axis, testable, notes):
+            rows = base.shortest_first(rows, n)
+            for part in slices(len(rows), base.VALUES_AT_ONCE // (4 * max(len(places), 1))):
                 observed, predicted = (side[rows[part]].take(places, 1) for side in present)
                 for found in _shift_schemes(rows[part], places, observed, predicted, notes):
                     grid = found.places[:, None]
-                    suspects = placed.suspects(dependence.shares_a_cycle, batch, found.rows, grid)
+                    suspects = gaps.suspects(dependence.shares_a_cycle, batch, found.rows, grid)
                     notes.add(suspects, dependence.NOTE_SHIFT)
                     yield found
 
@@ -51,10 +51,10 @@ def _shift_schemes(
     start, stop = complete.argmax(axis=1), len(places) - complete[:, ::-1].argmax(axis=1)
     inside, pairs = (start[:, None] <= steps) & (steps < stop[:, None]), complete.sum(axis=1)
     meetings = (observed & inside).sum(axis=1) * (predicted & inside).sum(axis=1)
-    usable = placed.enough_overlap(rows, (meetings - pairs) / ((stop - start - 1) * pairs), notes)
+    usable = gaps.enough_overlap(rows, (meetings - pairs) / ((stop - start - 1) * pairs), notes)
     in_order = bool((np.diff(places[places >= 0]) > 0).all())
     keys = np.stack([start, stop, (pairs == stop - start) & in_order], axis=1)
-    for same in scheme.alike(np.flatnonzero(usable), keys[usable]):
+    for same in base.alike(np.flatnonzero(usable), keys[usable]):
         first, last, dense = keys[same[0]]
         yield _ShiftScheme(rows[same], places[first:last], bool(dense))
 
@@ -69,12 +69,12 @@ class _ShiftScheme(Scheme):
 
     def trial(self, subject: Subject, metric: Metric) -> Trial:
         if self.dense and not isinstance(metric, MomentMetric):
-            return SumTrial(scheme.sum_problems(subject, metric, self.rows), self._arrange)
-        return _ShiftTrial(*placed.reduced(_shift_sums, subject, metric, self.rows, self.places))
+            return SumTrial(base.sum_problems(subject, metric, self.rows), self._arrange)
+        return _ShiftTrial(*gaps.reduced(_shift_sums, subject, metric, self.rows, self.places))
 
     def rearrangeable(self, subject: Subject) -> Iterator[Rearrangeable]:
         observed, predicted = (
-            placed.at(take_rows(side, self.rows), self.places)
+            gaps.at(take_rows(side, self.rows), self.places)
             for side in (subject.observed, subject.predicted)
         )
         yield Rearrangeable(observed, predicted, self._arrange)
@@ -113,14 +113,14 @@ def _shift_sums(problem: SumProblem, real: Array) -> tuple[Array, Array, Array]:
     """The metric's sum for each series and shift, and its bounds."""
     xp, (sums, pairs) = namespace(real), _all_shifts(problem)
     rounding = 64 * EPS * xp.max(abs(sums), axis=1)
-    sums = placed.as_real_sums(sums, pairs, (sums[:, :1], pairs[:, :1]), real[:, None])
+    sums = gaps.as_real_sums(sums, pairs, (sums[:, :1], pairs[:, :1]), real[:, None])
     return sums, problem.low + rounding, problem.high - rounding
 
 
 def _all_shifts(problem: SumProblem) -> tuple[Array, Array]:
     """For each series and shift, the sum of terms and the number of pairs."""
     xp = namespace(problem.x)
-    (x, in_x), (y, in_y) = placed.filled(problem.x), placed.filled(problem.y)
+    (x, in_x), (y, in_y) = gaps.filled(problem.x), gaps.filled(problem.y)
     with_x, with_y = (xp.sum(present, axis=1, keepdims=True) for present in (in_x, in_y))
     # Where either side has no gap, every shift has as many pairs as the real order.
     if to_host((with_x < problem.n) & (with_y < problem.n)).any():
@@ -128,7 +128,7 @@ def _all_shifts(problem: SumProblem) -> tuple[Array, Array]:
     else:
         pairs = xp.minimum(with_x, with_y)
     if problem.kind == PRODUCT:
-        return _correlate(placed.anomalies(x, in_x, 1), placed.anomalies(y, in_y, 1)), pairs
+        return _correlate(gaps.anomalies(x, in_x, 1), gaps.anomalies(y, in_y, 1)), pairs
     sums, of_x, of_y = (part.T for part in _term_sums(problem, x, in_x, y, in_y))
     grand = xp.sum(of_x, axis=1, keepdims=True) / (with_x * with_y)
     x_effect, y_effect = (of_x / with_y - grand) * in_x, of_y / with_x

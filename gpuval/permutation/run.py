@@ -13,9 +13,9 @@ from gpuval.boundary.pairs import pair_counts
 from gpuval.kernels.stream import Draws
 from gpuval.metrics.catalogue import Metric
 from gpuval.permutation import counting, multiple
-from gpuval.permutation.scheme import Null
-from gpuval.permutation.shuffle import Shuffle
-from gpuval.permutation.spread import Job, Team
+from gpuval.permutation.distribute import Job, Team
+from gpuval.permutation.nulls.base import Null
+from gpuval.permutation.nulls.shuffle import Shuffle
 from gpuval.permutation.subject import OwnMetric, Subject
 
 

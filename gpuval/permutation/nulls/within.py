@@ -16,8 +16,8 @@ from gpuval.kernels.stream import Draws
 from gpuval.kernels.sums import Arrange
 from gpuval.metrics.catalogue import Metric
 from gpuval.metrics.sample import Sample
-from gpuval.permutation import dependence, scheme
-from gpuval.permutation.scheme import Null, Rearrangeable, Scheme, SumTrial, Trial
+from gpuval.permutation.nulls import base, dependence
+from gpuval.permutation.nulls.base import Null, Rearrangeable, Scheme, SumTrial, Trial
 from gpuval.permutation.subject import Subject
 
 
@@ -40,8 +40,8 @@ class Within(Null):
             unlabelled = complete[rows][:, codes < 0].any(axis=1)
             notes.add(rows[unlabelled], "pairs that have no group stay in place")
             _note_persistence(batch, rows, codes, complete, notes)
-            for same in scheme.alike(rows, np.packbits(complete[rows], axis=1)):
-                for part in slices(len(same), scheme.VALUES_AT_ONCE // len(codes)):
+            for same in base.alike(rows, np.packbits(complete[rows], axis=1)):
+                for part in slices(len(same), base.VALUES_AT_ONCE // len(codes)):
                     yield _WithinScheme(same[part], codes, complete[same[0]])
 
 
@@ -73,10 +73,10 @@ class _WithinScheme(Scheme):
         self.size, self.unit = int(complete.sum()), "pairs within groups"
         self.arrangements = 1
         for members in self._members():
-            self.arrangements = min(self.arrangements * scheme.factorial(len(members)), 2**62)
+            self.arrangements = min(self.arrangements * base.factorial(len(members)), 2**62)
 
     def trial(self, subject: Subject, metric: Metric) -> Trial:
-        return SumTrial(scheme.sum_problems(subject, metric, self.rows), self._arranger())
+        return SumTrial(base.sum_problems(subject, metric, self.rows), self._arranger())
 
     def rearrangeable(self, subject: Subject) -> Iterator[Rearrangeable]:
         arrange = self._arranger()
@@ -109,7 +109,7 @@ def _shuffles(groups: list[np.ndarray], draws: Draws) -> Iterator[np.ndarray]:
     if draws.seed is None:
         ranks = draws.keys()
         for members in groups:
-            ranks, digit = np.divmod(ranks, np.uint64(scheme.factorial(len(members))))
+            ranks, digit = np.divmod(ranks, np.uint64(base.factorial(len(members))))
             yield stream.Shuffles(digit, len(members), enumerating=True).at(len(members))
     else:
         for members, seed in zip(groups, _seeds(draws.seed, len(groups)).tolist(), strict=True):

@@ -12,7 +12,7 @@ import numpy as np
 
 from gpuval.backend import memory, on_gpu, progress, select, slices, workers
 from gpuval.kernels.stream import Draws
-from gpuval.permutation.scheme import Scheme
+from gpuval.permutation.nulls.base import Scheme
 from gpuval.permutation.subject import Subject
 
 Outcome = TypeVar("Outcome")

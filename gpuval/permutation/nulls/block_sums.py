@@ -9,9 +9,10 @@ from gpuval.kernels.stream import Draws
 from gpuval.kernels.sums import PRODUCT, SumProblem
 from gpuval.metrics.catalogue import Metric
 from gpuval.metrics.sample import EPS
-from gpuval.permutation import placed, tables
-from gpuval.permutation.gather import series_last
-from gpuval.permutation.scheme import Trial
+from gpuval.permutation.engines import lookup
+from gpuval.permutation.engines.gather import series_last
+from gpuval.permutation.nulls import gaps
+from gpuval.permutation.nulls.base import Trial
 from gpuval.permutation.subject import Subject
 
 
@@ -21,27 +22,27 @@ class BlockTrial(Trial):
     def __init__(
         self, subject: Subject, metric: Metric, rows: np.ndarray, grid: np.ndarray
     ) -> None:
-        found = placed.reduced(_block_tables, subject, metric, rows, grid)
+        found = gaps.reduced(_block_tables, subject, metric, rows, grid)
         self.terms, pairs, varies, self.real, self.low, self.high = found
         xp = namespace(pairs)
         self.pairs = pairs if to_host(varies).any() else None
         self.unmoved = xp.linalg.trace(self.terms), xp.linalg.trace(pairs)
 
     def sums(self, draws: Draws) -> Iterator[Array]:
-        blocks = tables.looked_up(self.terms, draws)
+        blocks = lookup.looked_up(self.terms, draws)
         if self.pairs is None:
             return (block + (self.real - self.unmoved[0]) for block in blocks)
-        both = zip(blocks, tables.looked_up(self.pairs, draws), strict=True)
-        return (placed.as_real_sums(*block, self.unmoved, self.real) for block in both)
+        both = zip(blocks, lookup.looked_up(self.pairs, draws), strict=True)
+        return (gaps.as_real_sums(*block, self.unmoved, self.real) for block in both)
 
     def counts(self, draws: Draws) -> Iterator[tuple[float, np.ndarray]]:
         if draws.seed is None:
-            return tables.count_all(self._tables, self.low, self.high, draws)
-        if not tables.merit_a_kernel(self.terms, draws):
+            return lookup.count_all(self._tables, self.low, self.high, draws)
+        if not lookup.merit_a_kernel(self.terms, draws):
             return super().counts(draws)
         self.engine = "numba"
         known = np.stack([self.real, *self.unmoved, self.low, self.high])
-        return tables.count_drawn(self.terms, self.pairs, known, draws)
+        return lookup.count_drawn(self.terms, self.pairs, known, draws)
 
     def _tables(self, rows: slice, bound: Array) -> tuple[Array, Array]:
         """Σ terms / Σ pairs ≥ θ is Σ(terms − θ·pairs) ≥ 0: one table again."""
@@ -55,9 +56,9 @@ class BlockTrial(Trial):
 def _block_tables(problem: SumProblem, real: Array) -> tuple[Array, ...]:
     """The tables of terms and of pairs, whether the pairs vary, the real sum and its bounds."""
     xp = namespace(real)
-    (x, in_x), (y, in_y) = placed.filled(problem.x), placed.filled(problem.y)
+    (x, in_x), (y, in_y) = gaps.filled(problem.x), gaps.filled(problem.y)
     if problem.kind == PRODUCT:
-        terms = placed.anomalies(x, in_x, axis=1) @ placed.anomalies(y, in_y, axis=1).mT
+        terms = gaps.anomalies(x, in_x, axis=1) @ gaps.anomalies(y, in_y, axis=1).mT
     else:
         terms = _interactions(problem, x, in_x, y, in_y)
     # Where either side has no gap, every arrangement has as many pairs as the real one.
@@ -75,9 +76,9 @@ def _interactions(problem: SumProblem, x: Array, in_x: Array, y: Array, in_y: Ar
     xp = namespace(x)
     with_x, with_y = (xp.sum(present, axis=1, keepdims=True) for present in (in_x, in_y))
     table, of_x, of_y = (xp.moveaxis(part, -1, 0) for part in _term_sums(problem, x, in_x, y, in_y))
-    grand = placed.mean_over(xp.sum(of_y, axis=1, keepdims=True), with_x * with_y)
-    table -= ((placed.mean_over(of_x, with_y) - grand) * in_x) @ in_y.mT
-    table -= in_x @ placed.mean_over(of_y, with_x).mT
+    grand = gaps.mean_over(xp.sum(of_y, axis=1, keepdims=True), with_x * with_y)
+    table -= ((gaps.mean_over(of_x, with_y) - grand) * in_x) @ in_y.mT
+    table -= in_x @ gaps.mean_over(of_y, with_x).mT
     return table
 
 

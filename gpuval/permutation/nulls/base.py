@@ -12,7 +12,8 @@ from gpuval.boundary import Batch, Notes
 from gpuval.kernels.stream import Draws
 from gpuval.kernels.sums import Arrange, SumProblem, reaches
 from gpuval.metrics.catalogue import Metric
-from gpuval.permutation import engine, exact, statistic
+from gpuval.permutation import statistic
+from gpuval.permutation.engines import choose, exact
 from gpuval.permutation.subject import Subject
 
 # The paper's advice: score every order of up to 11 values.
@@ -31,7 +32,7 @@ class Trial(ABC):
 
     low: Array
     high: Array
-    engine = engine.PORTABLE
+    choose = choose.PORTABLE
 
     @abstractmethod
     def sums(self, draws: Draws) -> Iterator[Array]:
@@ -94,8 +95,8 @@ class SumTrial(Trial):
     def counts(self, draws: Draws) -> Iterator[tuple[float, np.ndarray]]:
         return self._engine(draws).counts(self.problems, draws, self.arrange)
 
-    def _engine(self, draws: Draws) -> engine.Engine:
-        self.engine, chosen = engine.choose(self.problems, draws, self.arrange)
+    def _engine(self, draws: Draws) -> choose.Engine:
+        self.engine, chosen = choose.choose(self.problems, draws, self.arrange)
         return chosen
 
 

@@ -17,8 +17,8 @@ from gpuval.backend import (
 )
 from gpuval.kernels import stream
 from gpuval.kernels.stream import Draws
-from gpuval.permutation import exact
-from gpuval.permutation.gather import series_last
+from gpuval.permutation.engines import exact
+from gpuval.permutation.engines.gather import series_last
 
 _SERIES_PER_TILE = 64
 _EXACT_SUMS_PER_STEP = 10**8

@@ -13,7 +13,7 @@ from gpuval.kernels.stream import Draws
 from gpuval.metrics.catalogue import AgreementMetric
 from gpuval.metrics.sample import EPS, Sample
 from gpuval.permutation import statistic
-from gpuval.permutation.scheme import Rearrangeable, Scheme, Trial
+from gpuval.permutation.nulls.base import Rearrangeable, Scheme, Trial
 from gpuval.permutation.subject import OwnMetric, Subject
 
 Score = Callable[[Array, Array], Array]

@@ -10,7 +10,7 @@ from gpuval.backend import Array, on_gpu
 from gpuval.backend.probe import warn_once
 from gpuval.kernels.stream import SECONDS_PER_INDEX, Draws
 from gpuval.kernels.sums import Arrange, SumProblem
-from gpuval.permutation import gather
+from gpuval.permutation.engines import gather
 
 PORTABLE = "portable"
 _SECONDS_PER_PAIRING = 1e-9

@@ -11,8 +11,9 @@ from gpuval.kernels import stream
 from gpuval.kernels.stream import Draws
 from gpuval.kernels.sums import SumProblem
 from gpuval.metrics.catalogue import Metric
-from gpuval.permutation import exact, scheme, tables
-from gpuval.permutation.scheme import Null, Rearrangeable, Scheme, SumTrial, Trial
+from gpuval.permutation.engines import exact, lookup
+from gpuval.permutation.nulls import base
+from gpuval.permutation.nulls.base import Null, Rearrangeable, Scheme, SumTrial, Trial
 from gpuval.permutation.subject import Subject
 
 # A series costs this many values beside its own, in thresholds, counts and sums.
@@ -24,8 +25,8 @@ class Shuffle(Null):
         self, batch: Batch, axis: int, n: np.ndarray, testable: np.ndarray, notes: Notes
     ) -> Iterator[Scheme]:
         """A scheme has one length if it could be enumerated; longer series share the stream."""
-        rows = scheme.shortest_first(np.flatnonzero(testable), n)
-        slab = np.cumsum(n[rows] + _OVERHEAD) // scheme.VALUES_AT_ONCE
+        rows = base.shortest_first(np.flatnonzero(testable), n)
+        slab = np.cumsum(n[rows] + _OVERHEAD) // base.VALUES_AT_ONCE
         kind = np.minimum(n[rows], exact.LONGEST + 1)
         for part in np.split(rows, np.flatnonzero(np.diff(slab) | np.diff(kind)) + 1):
             if part.size:
@@ -35,10 +36,10 @@ class Shuffle(Null):
 class _ShuffleScheme(Scheme):
     def __init__(self, rows: np.ndarray, shortest: int) -> None:
         self.rows, self.size, self.unit = rows, shortest, "pairs"
-        self.arrangements = scheme.factorial(shortest)
+        self.arrangements = base.factorial(shortest)
 
     def trial(self, subject: Subject, metric: Metric) -> Trial:
-        return _ShuffleTrial(scheme.sum_problems(subject, metric, self.rows))
+        return _ShuffleTrial(base.sum_problems(subject, metric, self.rows))
 
     def rearrangeable(self, subject: Subject) -> Iterator[Rearrangeable]:
         for group in subject.groups(self.rows):
@@ -51,7 +52,7 @@ class _ShuffleTrial(SumTrial):
         if draws.seed is not None:
             return super().counts(draws)
         whole = SumProblem.join(self.problems)
-        return tables.count_all(
+        return lookup.count_all(
             lambda rows, bound: (_pair_tables(whole.part(rows)), bound),
             whole.low,
             whole.high,

@@ -1,0 +1,1 @@
+"""What "no predictive ability" means: the ways to rearrange predictions."""
