@@ -40,7 +40,7 @@ class Plan:
 def wants_kernel(plan: Plan, searches: int) -> bool:
     """Whether the tuned kernel is allowed, and is loaded already or would repay its loading."""
     large = plan.work >= _LARGE_SEARCH or searches * plan.work >= _LARGE_JOB
-    loaded = "gpuval.kernels.pcr" in sys.modules
+    loaded = "gpuval.kernels.cpu.pcr.subsets" in sys.modules
     return kernels.enabled() and not plan.rules.refit and (large or loaded)
 
 
@@ -62,7 +62,7 @@ class Pool:
         self.signs = components.correlation_signs(self.X, self.y[0, :])
         self.table = None
         if tuned and xp is np and kernels.numba_works():
-            from gpuval.kernels import pcr
+            from gpuval.kernels.cpu.pcr import subsets as pcr
 
             self.table = pcr.tabulate(table, self.signs)
 
@@ -89,7 +89,7 @@ class Pool:
         """As `components.subset_cvse`, for subsets of one size given as rows of positions."""
         if self.table is None:
             return self._portable(subsets)
-        from gpuval.kernels import pcr
+        from gpuval.kernels.cpu.pcr import subsets as pcr
 
         rules = self.plan.rules
         limits = pcr.Limits(

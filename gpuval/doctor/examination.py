@@ -49,8 +49,8 @@ def examine(system: System) -> list[Outcome]:
     checks = list(CHECKS)
     if system.kernels == "numba":
         # Once loaded, the CPU kernels serve even jobs as small as these.
-        import_module("gpuval.kernels.cpu_stream")
-        import_module("gpuval.kernels.pcr")
+        import_module("gpuval.kernels.cpu.shuffles")
+        import_module("gpuval.kernels.cpu.pcr.subsets")
     if system.gpu:
         checks.append(Check("gpu", "CuPy in, CuPy out", _stays_on_the_gpu, known=True))
     if system.gpu and system.kernels == "cuda":

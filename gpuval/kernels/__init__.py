@@ -31,5 +31,5 @@ def worthwhile(portable_seconds: float) -> bool:
     A small job does not wait for Numba to load, let alone compile. Once a larger job has loaded
     the permutation kernels, they serve every job.
     """
-    loaded = "gpuval.kernels.cpu_stream" in sys.modules
+    loaded = "gpuval.kernels.cpu.shuffles" in sys.modules
     return enabled() and (loaded or portable_seconds >= _LOADING_SECONDS) and numba_works()

@@ -99,18 +99,18 @@ def prepare(draws: Draws, n: int) -> bool:
     """Load the kernel if all these draws merit it, so that `orders` uses it for each part."""
     if draws.seed is None or not kernels.worthwhile(len(draws) * n * SECONDS_PER_INDEX):
         return False
-    from gpuval.kernels import cpu_stream
+    from gpuval.kernels.cpu import shuffles as cpu_stream
 
-    cpu_stream.orders(np.zeros(0, dtype=np.uint64), n)
+    shuffles.orders(np.zeros(0, dtype=np.uint64), n)
     return True
 
 
 def orders(draws: Draws, n: int) -> np.ndarray:
     """The drawn permutations of `n` items, a row each."""
     if prepare(draws, n):
-        from gpuval.kernels import cpu_stream
+        from gpuval.kernels.cpu import shuffles
 
-        return cpu_stream.orders(draws.keys(), n)
+        return shuffles.orders(draws.keys(), n)
     return Shuffles(draws.keys(), n, draws.seed is None).at(n)
 
 

@@ -57,7 +57,7 @@ def test_version_1_of_the_json_keeps_its_keys(cli, only, monkeypatch):
 
 
 def test_a_wrong_cpu_kernel_is_a_mismatch(cli, only, monkeypatch):
-    from gpuval.kernels import cpu
+    from gpuval.kernels.cpu import engine as cpu
 
     only("nse")
     counts = cpu.counts

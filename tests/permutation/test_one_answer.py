@@ -87,7 +87,7 @@ def test_screening_survives_its_worst_cases(metric, n, tuned):
 
 def test_block_sums_at_their_limit_do_not_overflow(tuned):
     """Given orders can pair the largest values with each other, as shuffles hardly ever do."""
-    from gpuval.kernels import cpu
+    from gpuval.kernels.cpu import engine as cpu
     from gpuval.kernels.stream import Draws
     from gpuval.kernels.sums import PRODUCT, SumProblem
 

@@ -36,7 +36,7 @@ def choose(
     seconds = len(draws) * (pairings * _SECONDS_PER_PAIRING + problems[-1].n * SECONDS_PER_INDEX)
     has_kernel = draws.seed is not None or arrange is not None
     if has_kernel and isinstance(problems[0].x, np.ndarray) and kernels.worthwhile(seconds):
-        from gpuval.kernels import cpu
+        from gpuval.kernels.cpu import engine as cpu
 
         return "numba", cpu
     if has_kernel and on_gpu(problems[0].x) and kernels.enabled() and _cuda_works(problems[0]):

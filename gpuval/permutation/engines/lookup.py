@@ -75,7 +75,8 @@ def count_drawn(
     terms: np.ndarray, pairs: np.ndarray | None, known: np.ndarray, draws: Draws
 ) -> Iterator[tuple[float, np.ndarray]]:
     """Counts by `cpu_tables.count_reaching`, which explains the arguments."""
-    from gpuval.kernels import cpu_stream, cpu_tables
+    from gpuval.kernels.cpu import shuffles
+    from gpuval.kernels.cpu import tables as cpu_tables
 
     series, m, _ = terms.shape
     parts, term_tiles = slices(series, _SERIES_PER_TILE), _tiles(terms)
@@ -83,7 +84,7 @@ def count_drawn(
     knowns = [np.ascontiguousarray(known[:, rows]) for rows in parts]
 
     def run(task: Draws) -> tuple[float, np.ndarray]:
-        orders, found = cpu_stream.orders(task.keys(), m), np.zeros(series, dtype=np.int64)
+        orders, found = shuffles.orders(task.keys(), m), np.zeros(series, dtype=np.int64)
         for rows, *tile in zip(parts, term_tiles, pair_tiles, knowns, strict=True):
             cpu_tables.count_reaching(tile[0], tile[1], tile[2], orders, found[rows])
         return len(task), found

@@ -121,11 +121,11 @@ def _seeds(seed: int, groups: int) -> np.ndarray:
 
 
 def _by_kernel(groups: list[np.ndarray], draws: Draws, n: int) -> np.ndarray:
-    from gpuval.kernels import cpu_stream, cpu_within
+    from gpuval.kernels.cpu import shuffles, within
 
     assert draws.seed is not None
     keys = draws.keys_under(_seeds(draws.seed, len(groups))[:, None])
-    orders = np.tile(np.arange(n, dtype=cpu_stream.index_type(n)), (len(draws), 1))
+    orders = np.tile(np.arange(n, dtype=shuffles.index_type(n)), (len(draws), 1))
     edges = np.cumsum([0, *map(len, groups)])
-    cpu_within.shuffle_groups(orders, np.concatenate(groups).astype(orders.dtype), edges, keys)
+    within.shuffle_groups(orders, np.concatenate(groups).astype(orders.dtype), edges, keys)
     return orders

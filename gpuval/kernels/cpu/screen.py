@@ -6,12 +6,12 @@ any sum within that bound of a threshold is taken again in float64, so the count
 
 import numpy as np
 
-from gpuval.kernels import cpu_vectors as vectors
-from gpuval.kernels.cpu_direct import distance_sum, product_sum
-from gpuval.kernels.cpu_pack import BLOCK, MAYBE_HIGH, MAYBE_LOW, SURE_HIGH, SURE_LOW, shift_for
-from gpuval.kernels.cpu_stream import U, advance, insert, place
-from gpuval.kernels.cpu_vectors import LANES, ORDERS_PER_PASS
-from gpuval.kernels.jit import kernel
+from gpuval.kernels.cpu import vectors
+from gpuval.kernels.cpu.direct import distance_sum, product_sum
+from gpuval.kernels.cpu.jit import kernel
+from gpuval.kernels.cpu.pack import BLOCK, MAYBE_HIGH, MAYBE_LOW, SURE_HIGH, SURE_LOW, shift_for
+from gpuval.kernels.cpu.shuffles import U, advance, insert, place
+from gpuval.kernels.cpu.vectors import LANES, ORDERS_PER_PASS
 
 
 @kernel

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from gpuval.kernels.cpu_stream import U, advance
-from gpuval.kernels.jit import kernel
+from gpuval.kernels.cpu.jit import kernel
+from gpuval.kernels.cpu.shuffles import U, advance
 from gpuval.kernels.sums import AGREEMENT, PRODUCT
 
 

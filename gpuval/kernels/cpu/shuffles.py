@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from gpuval.kernels.jit import kernel
+from gpuval.kernels.cpu.jit import kernel
 from gpuval.kernels.stream import GAMMA, MULTIPLIERS
 
 # Indices are unsigned throughout: Numba checks each signed one for wrap-around.

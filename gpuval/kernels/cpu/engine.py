@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from gpuval.backend import map_threads, slices, thread_count
-from gpuval.kernels import cpu_direct, cpu_pack, cpu_screen
-from gpuval.kernels.cpu_stream import index_type
-from gpuval.kernels.cpu_vectors import LANES, ORDERS_PER_PASS
+from gpuval.kernels.cpu import direct, pack, screen
+from gpuval.kernels.cpu.shuffles import index_type
+from gpuval.kernels.cpu.vectors import LANES, ORDERS_PER_PASS
 from gpuval.kernels.stream import Draws
 from gpuval.kernels.sums import POWER, PRODUCT, Arrange, SumProblem, reaches
 
@@ -59,7 +59,7 @@ def sums(
 
     def run(task: Draws) -> np.ndarray:
         block = np.empty((len(task), len(rows.low)))
-        cpu_direct.direct_sums(
+        direct.direct_sums(
             *(rows.kind, rows.exponent, rows.x, rows.y, rows.offsets, rows.weight),
             *_orders(task, arrange, room, rows.longest),
             block,
@@ -99,7 +99,7 @@ def _screened_counts(
         totals = _aligned_zeros(len(orders), np.int32)
         found = np.zeros(len(rows.low), dtype=np.int64)
         arguments: tuple[Any, ...] = (*packed, keys, orders, given, totals, found)
-        cpu_screen.screened_counts(*arguments)
+        screen.screened_counts(*arguments)
         return len(task), found
 
     # Making an index costs about as much as two tile rows.
@@ -120,9 +120,9 @@ def _pack(rows: _Rows) -> tuple[Any, ...]:
         *(_aligned_zeros(starts[-1], np.int16), _aligned_zeros(starts[-1], np.int16)),
         np.zeros((len(heights), 4, LANES), dtype=np.int32),
     )
-    cpu_pack.pack(*packed, 0, 0)
+    pack.pack(*packed, 0, 0)
     shares = slices(len(heights), math.ceil(len(heights) / thread_count()))
-    list(map_threads(lambda tiles: cpu_pack.pack(*packed, tiles.start, tiles.stop), shares))
+    list(map_threads(lambda tiles: pack.pack(*packed, tiles.start, tiles.stop), shares))
     return packed
 
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from gpuval.kernels.cpu_stream import U, advance
-from gpuval.kernels.jit import kernel
+from gpuval.kernels.cpu.jit import kernel
+from gpuval.kernels.cpu.shuffles import U, advance
 
 
 @kernel

@@ -10,8 +10,8 @@ import math
 
 import numpy as np
 
-from gpuval.kernels.cpu_vectors import LANES
-from gpuval.kernels.jit import kernel
+from gpuval.kernels.cpu.jit import kernel
+from gpuval.kernels.cpu.vectors import LANES
 
 BLOCK = 128
 """Rows summed before the 32-bit sums are scaled down. They also fit the first-level cache."""

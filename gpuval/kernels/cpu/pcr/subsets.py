@@ -11,9 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpuval.kernels.jit import kernel
-from gpuval.kernels.pcr_eigen import at, eigenpair, tridiagonalise
-from gpuval.kernels.pcr_lanes import WIDTH, Lanes, aligned, rows, spread, total, where
+from gpuval.kernels.cpu.jit import kernel
+from gpuval.kernels.cpu.pcr.eigen import at, eigenpair, tridiagonalise
+from gpuval.kernels.cpu.pcr.lanes import WIDTH, Lanes, aligned, rows, spread, total, where
 
 UNSURE = -1.0
 

@@ -1,0 +1,1 @@
+"""Kernels for the CPU. Importing any module here imports Numba."""

@@ -1,0 +1,1 @@
+"""The CVSE of many subsets at once."""
