@@ -13,7 +13,7 @@ from gpuval.cli import keyed
 from gpuval.cli.terminal import say
 from gpuval.cvse import Equation
 from gpuval.tables import Table
-from gpuval.tables.names import YEARS
+from gpuval.tables.columns.names import YEARS
 
 
 def compute(

@@ -9,7 +9,8 @@ import pandas as pd
 
 from gpuval.boundary.verdicts import INVALIDATED, NOT_INVALIDATED, UNDETERMINED
 from gpuval.cli.terminal import say, say_table
-from gpuval.tables import Table, check_output, names
+from gpuval.tables import Table, check_output
+from gpuval.tables.columns import names
 
 MOST_ROWS_SHOWN = 12
 _GROUP_NAMES = ("lot", "lot id", "batch", "batch id", *names.SITES, "model", "lead", "lead time")

@@ -11,7 +11,7 @@ import pandas as pd
 
 from gpuval.cli import keyed
 from gpuval.tables import Table
-from gpuval.tables.names import YEARS
+from gpuval.tables.columns.names import YEARS
 
 _TARGET_NAMES = ("volume", "target", "runoff", "inflow", "flow", "observed", "y")
 

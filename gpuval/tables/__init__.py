@@ -1,12 +1,12 @@
 """Users' files in, result tables out: the one reader and writer behind every command."""
 
-from gpuval.tables.files import read_table
-from gpuval.tables.groups import Groups
-from gpuval.tables.output import TABLE_SUFFIXES, atomic_path, check_output, write_table
-from gpuval.tables.pairing import open_pairs, read_pairs
-from gpuval.tables.pairs import Pairs
-from gpuval.tables.source import Source
+from gpuval.tables.formats.files import read_table
+from gpuval.tables.join.pairing import open_pairs, read_pairs
+from gpuval.tables.join.pairs import Pairs
+from gpuval.tables.join.source import Source
+from gpuval.tables.series_rows import Groups
 from gpuval.tables.table import Table
+from gpuval.tables.write import TABLE_SUFFIXES, atomic_path, check_output, write_table
 
 __all__ = [
     "TABLE_SUFFIXES",

@@ -10,12 +10,12 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from gpuval.tables import clock, labels, numbers
-from gpuval.tables.gaps import NO_TEXT, Gaps, sentinels
-from gpuval.tables.groups import Groups
-from gpuval.tables.names import Header
-from gpuval.tables.numbers import Numbers
+from gpuval.tables.columns.names import Header
+from gpuval.tables.parse import clock, labels, numbers
+from gpuval.tables.parse.gaps import NO_TEXT, Gaps, sentinels
+from gpuval.tables.parse.numbers import Numbers
 from gpuval.tables.ragged import Array, offsets_of
+from gpuval.tables.series_rows import Groups
 from gpuval.tables.wording import counted, quoted
 
 _TIME_FLAG = "--time"

@@ -9,7 +9,9 @@ import pyarrow as pa
 import pytest
 import xarray as xr
 
-from gpuval.tables import cube_panel, open_pairs, parquet, read_pairs
+from gpuval.tables import open_pairs, read_pairs
+from gpuval.tables.formats import parquet
+from gpuval.tables.panels import from_cube
 from tests.tables.compare import as_frame, noted
 
 KINDS = ["sorted", "shuffled", "folder", "wide", "nc", "zarr"]
@@ -18,7 +20,7 @@ KINDS = ["sorted", "shuffled", "folder", "wide", "nc", "zarr"]
 @pytest.fixture(autouse=True)
 def small_parts(write, monkeypatch):
     monkeypatch.setattr(parquet, "BATCH_ROWS", 40)
-    monkeypatch.setattr(cube_panel, "TILE_VALUES", 30)
+    monkeypatch.setattr(from_cube, "TILE_VALUES", 30)
 
 
 def synthetic(sites, days, seed):
@@ -72,7 +74,7 @@ def test_slices_equal_the_whole_and_the_same_data_as_text(at):
 @pytest.mark.parametrize("kind", KINDS)
 def test_memory_is_a_fraction_of_the_values(kind, monkeypatch):
     monkeypatch.setattr(parquet, "BATCH_ROWS", 8000)
-    monkeypatch.setattr(cube_panel, "TILE_VALUES", 8000)
+    monkeypatch.setattr(from_cube, "TILE_VALUES", 8000)
     array = synthetic(300, 1000, 0)
     files = [save(array, kind, "g")] * 2
     read_pairs([save(array[:4, :4], kind, "warm")] * 2)

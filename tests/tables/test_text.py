@@ -10,7 +10,8 @@ import threading
 import numpy as np
 import pytest
 
-from gpuval.tables import limits, read_pairs, read_table
+from gpuval.tables import read_pairs, read_table
+from gpuval.tables.formats import limits
 from tests.tables.compare import assert_holds, noted
 
 

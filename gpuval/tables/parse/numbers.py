@@ -10,7 +10,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from gpuval.tables.gaps import MISSING_WORDS
+from gpuval.tables.parse.gaps import MISSING_WORDS
 from gpuval.tables.ragged import Array, offsets_of
 from gpuval.tables.wording import quoted
 

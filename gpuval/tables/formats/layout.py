@@ -6,8 +6,9 @@ import re
 from collections import Counter
 from dataclasses import dataclass
 
-from gpuval.tables import limits, names
-from gpuval.tables.gaps import MISSING_WORDS
+from gpuval.tables.columns import names
+from gpuval.tables.formats import limits
+from gpuval.tables.parse.gaps import MISSING_WORDS
 
 SPACES = " "
 _SEPARATORS = ("\t", ";", "|", ",", SPACES)

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from gpuval.tables.numbers import Unreadable
+from gpuval.tables.parse.numbers import Unreadable
 from gpuval.tables.ragged import Array
 
 ORDERS = ("dmy", "mdy")

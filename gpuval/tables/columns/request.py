@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from gpuval.tables import names
-from gpuval.tables.names import Header
+from gpuval.tables.columns import names
+from gpuval.tables.columns.names import Header
 
 
 @dataclass

@@ -2,19 +2,19 @@
 
 from dataclasses import dataclass
 
-from gpuval.tables import names
-from gpuval.tables.cube import Cube, open_cube
-from gpuval.tables.cube_panel import CubePanel
-from gpuval.tables.files import File, whole_table
-from gpuval.tables.held import LongPanel, transposed_panel, wide_panel
-from gpuval.tables.names import Header
-from gpuval.tables.panel import Panel
-from gpuval.tables.parquet import Parquet
-from gpuval.tables.parquet_panels import LongParquetPanel, WideParquetPanel
-from gpuval.tables.request import Request
-from gpuval.tables.roles import Long, Roles, Wide, find_roles
+from gpuval.tables.columns import names
+from gpuval.tables.columns.names import Header
+from gpuval.tables.columns.request import Request
+from gpuval.tables.columns.roles import Long, Roles, Wide, find_roles
+from gpuval.tables.columns.scored import Candidates, Values, not_obvious, pick_values
+from gpuval.tables.formats.cube import Cube, open_cube
+from gpuval.tables.formats.files import File, whole_table
+from gpuval.tables.formats.parquet import Parquet
+from gpuval.tables.panels.from_cube import CubePanel
+from gpuval.tables.panels.from_parquet import LongParquetPanel, WideParquetPanel
+from gpuval.tables.panels.in_memory import LongPanel, transposed_panel, wide_panel
+from gpuval.tables.panels.panel import Panel
 from gpuval.tables.table import Table
-from gpuval.tables.values import Candidates, Values, not_obvious, pick_values
 from gpuval.tables.wording import quoted
 
 

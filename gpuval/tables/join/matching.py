@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from gpuval.tables import names
-from gpuval.tables.labels import loose
-from gpuval.tables.panel import Panel
+from gpuval.tables.columns import names
+from gpuval.tables.panels.panel import Panel
+from gpuval.tables.parse.labels import loose
 from gpuval.tables.wording import counted, listed, quoted
 
 # Columns of positions. They are not text, so no key can have their names.

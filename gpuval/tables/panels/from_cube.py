@@ -9,14 +9,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gpuval.tables import names
-from gpuval.tables.clock import read_timeline
-from gpuval.tables.cube import Cube, open_cube
-from gpuval.tables.gaps import NO_TEXT, Gaps
-from gpuval.tables.labels import label
-from gpuval.tables.panel import DensePanel
+from gpuval.tables.columns import names
+from gpuval.tables.columns.request import Request
+from gpuval.tables.formats.cube import Cube, open_cube
+from gpuval.tables.panels.panel import DensePanel
+from gpuval.tables.parse.clock import read_timeline
+from gpuval.tables.parse.gaps import NO_TEXT, Gaps
+from gpuval.tables.parse.labels import label
 from gpuval.tables.ragged import Array
-from gpuval.tables.request import Request
 from gpuval.tables.table import Table, key_notes
 from gpuval.tables.wording import Places, quoted
 

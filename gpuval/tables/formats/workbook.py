@@ -9,9 +9,9 @@ import zipfile
 from collections.abc import Sequence
 from typing import Any
 
-from gpuval.tables import limits
+from gpuval.tables.formats import limits
+from gpuval.tables.formats.text import text_table
 from gpuval.tables.table import Table
-from gpuval.tables.text import text_table
 from gpuval.tables.wording import Places, listed, quoted, reading
 
 

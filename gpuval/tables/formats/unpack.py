@@ -8,7 +8,7 @@ import sys
 from pathlib import Path
 from typing import IO, Any
 
-from gpuval.tables import limits
+from gpuval.tables.formats import limits
 from gpuval.tables.wording import reading
 
 STANDARD_INPUT = "-"

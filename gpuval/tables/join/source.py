@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from gpuval.boundary.notes import Notes, join
-from gpuval.tables.gaps import sentinels, show
-from gpuval.tables.pairs import Pairs
-from gpuval.tables.panel import Panel, Rows
+from gpuval.tables.join.pairs import Pairs
+from gpuval.tables.panels.panel import Panel, Rows
+from gpuval.tables.parse.gaps import sentinels, show
 from gpuval.tables.ragged import Array, blank, gather, offsets_of
 from gpuval.tables.wording import counted
 

@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 
 from gpuval.backend import map_threads
-from gpuval.tables.clock import Timeline
-from gpuval.tables.dates import show_time
-from gpuval.tables.gaps import Gaps
+from gpuval.tables.parse.clock import Timeline
+from gpuval.tables.parse.dates import show_time
+from gpuval.tables.parse.gaps import Gaps
 from gpuval.tables.ragged import Array, gather, offsets_of, paired
 from gpuval.tables.wording import counted, quoted
 

@@ -4,9 +4,9 @@ import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
-from gpuval.tables import names
-from gpuval.tables.names import Header
-from gpuval.tables.request import Request
+from gpuval.tables.columns import names
+from gpuval.tables.columns.names import Header
+from gpuval.tables.columns.request import Request
 from gpuval.tables.wording import listed, quoted
 
 _FLAG = re.compile(r"(?i)(^|[\W_])(flags?|cd|qc|quality)$|^__index")

@@ -4,13 +4,14 @@ import re
 from collections import defaultdict
 from dataclasses import dataclass
 
-from gpuval.tables import dates, names
-from gpuval.tables.clock import time_columns
-from gpuval.tables.grouping import find_facets, find_sites
-from gpuval.tables.labels import loose
-from gpuval.tables.request import Request
+from gpuval.tables.columns import names
+from gpuval.tables.columns.request import Request
+from gpuval.tables.columns.scored import Candidates, Values, named_values, not_obvious, pick_values
+from gpuval.tables.columns.series_ids import find_facets, find_sites
+from gpuval.tables.parse import dates
+from gpuval.tables.parse.clock import time_columns
+from gpuval.tables.parse.labels import loose
 from gpuval.tables.table import Table
-from gpuval.tables.values import Candidates, Values, named_values, not_obvious, pick_values
 from gpuval.tables.wording import counted, listed
 
 

@@ -12,10 +12,10 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from gpuval.tables import names
-from gpuval.tables.delimited import Cells, read_cells
-from gpuval.tables.labels import label
-from gpuval.tables.layout import SPACES, Layout, find_layout, split
+from gpuval.tables.columns import names
+from gpuval.tables.formats.delimited import Cells, read_cells
+from gpuval.tables.formats.layout import SPACES, Layout, find_layout, split
+from gpuval.tables.parse.labels import label
 from gpuval.tables.table import Table
 from gpuval.tables.wording import Places
 

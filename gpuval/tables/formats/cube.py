@@ -10,9 +10,11 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from gpuval.tables import cf_time, limits, names
-from gpuval.tables.labels import label
-from gpuval.tables.names import Header
+from gpuval.tables.columns import names
+from gpuval.tables.columns.names import Header
+from gpuval.tables.formats import limits
+from gpuval.tables.parse import cf_time
+from gpuval.tables.parse.labels import label
 from gpuval.tables.ragged import Array
 from gpuval.tables.table import Table
 from gpuval.tables.wording import Places, reading

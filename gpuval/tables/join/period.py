@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from gpuval.tables import dates
-from gpuval.tables.dates import show_time, zone_name
-from gpuval.tables.numbers import Unreadable
-from gpuval.tables.panel import Panel
+from gpuval.tables.panels.panel import Panel
+from gpuval.tables.parse import dates
+from gpuval.tables.parse.dates import show_time, zone_name
+from gpuval.tables.parse.numbers import Unreadable
 from gpuval.tables.ragged import Array
 from gpuval.tables.wording import counted, quoted
 

@@ -10,8 +10,8 @@ import pyarrow.compute as pc
 from pyarrow import csv
 
 from gpuval.backend import thread_count
-from gpuval.tables import limits
-from gpuval.tables.layout import SPACES, Layout, split
+from gpuval.tables.formats import limits
+from gpuval.tables.formats.layout import SPACES, Layout, split
 from gpuval.tables.ragged import Array
 from gpuval.tables.wording import Places, counted, quoted, reading
 

@@ -7,11 +7,11 @@ import pandas as pd
 import pyarrow as pa
 
 from gpuval.backend import map_threads
-from gpuval.tables.clock import read_timeline
-from gpuval.tables.gaps import Gaps
-from gpuval.tables.panel import DensePanel, Panel, Rows, sort_rows
+from gpuval.tables.columns.roles import Long, Transposed, Wide
+from gpuval.tables.panels.panel import DensePanel, Panel, Rows, sort_rows
+from gpuval.tables.parse.clock import read_timeline
+from gpuval.tables.parse.gaps import Gaps
 from gpuval.tables.ragged import Array
-from gpuval.tables.roles import Long, Transposed, Wide
 from gpuval.tables.table import Table, key_notes
 from gpuval.tables.wording import Places, quoted
 

@@ -8,18 +8,19 @@ from typing import Any
 
 import numpy as np
 
-from gpuval.tables import cf_time, names
-from gpuval.tables.files import File, identify
-from gpuval.tables.labels import loose
-from gpuval.tables.matching import OBSERVED, PREDICTED, match
-from gpuval.tables.opening import Opened, open_file
-from gpuval.tables.pairs import Pairs
-from gpuval.tables.panel import Panel
-from gpuval.tables.period import settle_times
+from gpuval.tables.columns import names
+from gpuval.tables.columns.request import Request
+from gpuval.tables.formats.files import File, identify
+from gpuval.tables.formats.unpack import STANDARD_INPUT
+from gpuval.tables.join.matching import OBSERVED, PREDICTED, match
+from gpuval.tables.join.pairs import Pairs
+from gpuval.tables.join.period import settle_times
+from gpuval.tables.join.source import Field, Model, Source, Track
+from gpuval.tables.panels.from_file import Opened, open_file
+from gpuval.tables.panels.panel import Panel
+from gpuval.tables.parse import cf_time
+from gpuval.tables.parse.labels import loose
 from gpuval.tables.ragged import Array
-from gpuval.tables.request import Request
-from gpuval.tables.source import Field, Model, Source, Track
-from gpuval.tables.unpack import STANDARD_INPUT
 
 
 def read_pairs(paths: Sequence[str | Path], **options: Any) -> Pairs:

@@ -10,10 +10,11 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from gpuval.tables import dates, labels, names
-from gpuval.tables.dates import Stamps
-from gpuval.tables.gaps import NO_TEXT
-from gpuval.tables.numbers import Unreadable, is_number, is_text
+from gpuval.tables.columns import names
+from gpuval.tables.parse import dates, labels
+from gpuval.tables.parse.dates import Stamps
+from gpuval.tables.parse.gaps import NO_TEXT
+from gpuval.tables.parse.numbers import Unreadable, is_number, is_text
 from gpuval.tables.ragged import Array, blank
 from gpuval.tables.wording import quoted
 

@@ -9,14 +9,14 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from gpuval.tables import labels
-from gpuval.tables.clock import read_timeline, time_columns
-from gpuval.tables.gaps import Gaps
-from gpuval.tables.held import is_measured
-from gpuval.tables.panel import DensePanel, Panel, Rows, sort_rows
-from gpuval.tables.parquet import Parquet
+from gpuval.tables.columns.roles import Long, Wide
+from gpuval.tables.formats.parquet import Parquet
+from gpuval.tables.panels.in_memory import is_measured
+from gpuval.tables.panels.panel import DensePanel, Panel, Rows, sort_rows
+from gpuval.tables.parse import labels
+from gpuval.tables.parse.clock import read_timeline, time_columns
+from gpuval.tables.parse.gaps import Gaps
 from gpuval.tables.ragged import Array
-from gpuval.tables.roles import Long, Wide
 from gpuval.tables.table import Table, key_notes
 from gpuval.tables.wording import quoted
 

@@ -5,14 +5,14 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from gpuval.tables.cube import open_cube
-from gpuval.tables.decoding import as_utf8
-from gpuval.tables.parquet import Parquet
+from gpuval.tables.formats.cube import open_cube
+from gpuval.tables.formats.decoding import as_utf8
+from gpuval.tables.formats.parquet import Parquet
+from gpuval.tables.formats.text import text_table
+from gpuval.tables.formats.unpack import STANDARD_INPUT, read_bytes
+from gpuval.tables.formats.workbook import workbook_table
 from gpuval.tables.table import Table
-from gpuval.tables.text import text_table
-from gpuval.tables.unpack import STANDARD_INPUT, read_bytes
 from gpuval.tables.wording import Places
-from gpuval.tables.workbook import workbook_table
 
 _NETCDF = (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF")
 _ZARR_MARKERS = ("zarr.json", ".zgroup", ".zmetadata")

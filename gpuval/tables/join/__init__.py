@@ -1,0 +1,1 @@
+"""From panels to pairs: joined by series and by time."""

@@ -1,0 +1,1 @@
+"""The series of one input, whatever its shape."""
