@@ -11,8 +11,8 @@ from typing import Annotated
 import typer
 
 from gpuval._version import __version__
-from gpuval.cli.stopping import TERMINATED, Terminated, stopping_on_sigterm
-from gpuval.cli.terminal import printable
+from gpuval.cli.shared.stopping import TERMINATED, Terminated, stopping_on_sigterm
+from gpuval.cli.shared.terminal import printable
 
 BAD_INPUT = 2
 COMMANDS = ("evaluate", "merge", "select", "forecast", "surveil", "power", "verify", "doctor")
@@ -25,7 +25,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 for _name in COMMANDS:
-    app.command()(getattr(import_module(f"gpuval.cli.commands.{_name}"), _name))
+    app.command()(getattr(import_module(f"gpuval.cli.{_name}.command"), _name))
 
 
 def _print_version(asked: bool) -> None:

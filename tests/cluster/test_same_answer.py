@@ -88,7 +88,7 @@ def test_workers_read_their_own_partitions(
 
 
 def test_a_report_from_merge_plots_the_right_series(flows, cli, monkeypatch):
-    from gpuval.cli import evaluate_report
+    from gpuval.cli.evaluate import report as evaluate_report
 
     loaded = []
     monkeypatch.setattr(evaluate_report, "write", lambda *given: loaded.append(given[3]([3, 22])))

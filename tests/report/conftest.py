@@ -1,7 +1,7 @@
 import pytest
 from matplotlib.layout_engine import ConstrainedLayoutEngine
 
-from gpuval.cli import common_report
+from gpuval.cli.shared import reporting
 from gpuval.report import figures
 from tests.report.reading import Page
 
@@ -26,7 +26,7 @@ def report(cli, tmp_path, monkeypatch):
 
 @pytest.fixture
 def overview_only(monkeypatch):
-    monkeypatch.setattr(common_report, "chosen_few", lambda *_: {})
+    monkeypatch.setattr(reporting, "chosen_few", lambda *_: {})
 
 
 @pytest.fixture

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from gpuval.cli import evaluate_report
+from gpuval.cli.evaluate import report as evaluate_report
 from gpuval.evaluation import Settings, evaluate
 from gpuval.report import table
 from gpuval.tables import read_pairs
@@ -120,7 +120,7 @@ def test_a_merged_report_repeats_the_evaluation_not_the_merge(report, cli, tmp_p
 
 
 def test_ten_thousand_series_make_a_small_page_and_load_a_few(tmp_path, monkeypatch):
-    from gpuval.cli import common_report
+    from gpuval.cli.shared import reporting
     from gpuval.report import Run
 
     file = write_sites(tmp_path / "sites.csv", [f"{i:08}" for i in range(5000)], n=12)
@@ -131,7 +131,7 @@ def test_ten_thousand_series_make_a_small_page_and_load_a_few(tmp_path, monkeypa
         asked.append(len(entries))
         return pairs.take(entries)
 
-    monkeypatch.setattr(common_report, "current_run", lambda *_: Run([], {}, [], 1, "numpy"))
+    monkeypatch.setattr(reporting, "current_run", lambda *_: Run([], {}, [], 1, "numpy"))
     path = tmp_path / "report.html"
     evaluate_report.write(path, evaluate(pairs, settings), settings, load, [])
     page = Page(path)

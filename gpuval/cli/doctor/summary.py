@@ -1,0 +1,69 @@
+"""What `gpuval doctor` prints."""
+
+import json
+import sys
+from dataclasses import asdict
+
+from gpuval.cli.shared.terminal import say, say_table
+from gpuval.doctor.examination import Outcome, Timing
+from gpuval.doctor.system import System
+
+JSON_VERSION = 1
+
+
+def show_system(system: System) -> None:
+    versions = [f"{name} {version}" for name, version in system.versions.items() if version]
+    lines = {
+        "Versions": ", ".join(versions),
+        "Machine": f"{system.platform}, {system.threads} thread{'s' * (system.threads > 1)}",
+        "Settings": " ".join(f"{name}={value}" for name, value in system.settings.items()),
+        "Backend": f"{system.backend}. {system.reason}",
+        "Kernels": system.kernels,
+    }
+    if gpu := system.gpu:
+        lines["GPU"] = (
+            f"{gpu.id}, {gpu.name}, compute capability {gpu.compute_capability}, "
+            f"{gpu.free_bytes / 2**30:.1f} of {gpu.total_bytes / 2**30:.1f} GiB free"
+        )
+    for label, text in lines.items():
+        if text:
+            say(f"{label + ':':<10}{text}")
+    say("\nChecks against known values, and against portable code on NumPy:")
+    # If a check crashes the process, a bug report still has this much.
+    sys.stdout.flush()
+
+
+def show_checks(system: System, outcomes: list[Outcome], timing: Timing | None) -> None:
+    modules: dict[str, list[Outcome]] = {}
+    for outcome in outcomes:
+        modules.setdefault(outcome.module, []).append(outcome)
+    say_table(
+        ["module", "passed"],
+        ([m, f"{sum(not o.problem for o in own)} of {len(own)}"] for m, own in modules.items()),
+    )
+    say()
+    if timing:
+        pairings = timing.series * timing.length * timing.n_permutations
+        say(
+            f"Timing: {timing.series} series of {timing.length:,} values, "
+            f"{timing.n_permutations:,} permutations: {timing.seconds:.2f} s, or "
+            f"{timing.seconds / pairings * 1e9:.2g} ns a pairing ({timing.engine})."
+        )
+        say(f"All {len(outcomes)} checks passed.")
+        return
+    for outcome in outcomes:
+        if outcome.problem:
+            say(f"FAILED {outcome.module}, {outcome.name}: {outcome.problem}")
+    advice = "GPUVAL_BACKEND=numpy" if system.gpu else "GPUVAL_KERNELS=off"
+    say(f"\nPlease report this with the text above. Until it is mended, try {advice}.")
+
+
+def show_json(system: System, outcomes: list[Outcome], timing: Timing | None) -> None:
+    report = {
+        "format_version": JSON_VERSION,
+        "ok": not any(outcome.problem for outcome in outcomes),
+        **asdict(system),
+        "checks": [asdict(outcome) for outcome in outcomes],
+        "timing": timing and asdict(timing),
+    }
+    print(json.dumps(report, indent=2))

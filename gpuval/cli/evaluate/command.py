@@ -1,0 +1,158 @@
+"""`gpuval evaluate`: which series show any predictive ability."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from gpuval.cli.shared import options
+from gpuval.cli.shared.options import option, split
+from gpuval.cli.shared.terminal import say
+
+_FILES = "Observations and predictions in one file, or observations and then a file per model."
+_NULL = (
+    "What to rearrange: shuffle, years, water-years, years:MONTH, blocks:LENGTH, shift, "
+    "within:month, within:day or within:COL."
+)
+
+
+def evaluate(
+    files: Annotated[list[Path], typer.Argument(metavar="FILE [PREDICTIONS]...", help=_FILES)],
+    observed: Annotated[str | None, option("--observed", "COL", "The observations.")] = None,
+    predicted: Annotated[
+        list[str] | None, option("--predicted", "COL,COL", "The predictions, a column per model.")
+    ] = None,
+    by: options.By = None,
+    time: Annotated[str | None, option("--time", "COL", "The dates or times.")] = None,
+    start: Annotated[str | None, option("--start", "DATE", "The first time to use.")] = None,
+    end: Annotated[str | None, option("--end", "DATE", "The last time to use.")] = None,
+    missing: options.Missing = None,
+    metric: Annotated[
+        str, option("--metric", "NAME", "The index to test: nse, v, kge, e1...")
+    ] = "nse",
+    indices: Annotated[
+        str | None, option("--indices", "NAME,NAME", "Indices beside nse, v, r2, kge and pbias.")
+    ] = None,
+    log_epsilon: Annotated[
+        float | None, option("--log-epsilon", "E", "Added for log_nse; else 1% of the mean.")
+    ] = None,
+    permutations: Annotated[int, option("--permutations", "K", "Random orders.")] = 100_000,
+    method: Annotated[str, option("--method", "NAME", "auto, random or exact.")] = "auto",
+    null: Annotated[str, option("--null", "NULL", _NULL)] = "shuffle",
+    alpha: options.Alpha = 0.05,
+    adjust: Annotated[
+        str | None, option("--adjust", "NAME", "Allow for many tests: bh, holm or max.")
+    ] = None,
+    anomalies: Annotated[
+        str | None, option("--anomalies", "GROUP", "Take out the means by month, day or a COL.")
+    ] = None,
+    benchmark: Annotated[
+        str | None,
+        option(
+            "--benchmark",
+            "NAME",
+            "Also score against climatology[:GROUP], persistence[:LAG] or [column:]COL.",
+        ),
+    ] = None,
+    subset: Annotated[
+        str | None, option("--subset", "NAME", "Keep peaks, low-flows or annual-maxima[:MONTH].")
+    ] = None,
+    threshold: Annotated[
+        str | None,
+        option("--threshold", "T", "For --subset: a value, or a quantile such as q0.95."),
+    ] = None,
+    separation: Annotated[
+        int | None,
+        option("--separation", "N", "For --subset peaks: the fewest time steps between two."),
+    ] = None,
+    months: Annotated[str | None, option("--months", "M,M", "Keep these months, 1 to 12.")] = None,
+    bootstrap: Annotated[
+        str | None,
+        option(
+            "--bootstrap",
+            "NAME",
+            "Add intervals by resampling: independent, stationary[:LENGTH], water-years or "
+            "years[:MONTH].",
+        ),
+    ] = None,
+    replicates: Annotated[int, option("--replicates", "B", "Bootstrap replicates.")] = 1000,
+    confidence: Annotated[float, option("--confidence", "C", "Of the intervals.")] = 0.95,
+    exceeds: Annotated[
+        float | None,
+        option("--exceeds", "X", "With --bootstrap: test that --metric is better than X."),
+    ] = None,
+    versus: Annotated[
+        str | None,
+        option("--versus", "MODEL", "With --bootstrap: test that each model beats MODEL."),
+    ] = None,
+    seed: options.Seed = None,
+    output: options.Output = None,
+    report: options.Report = None,
+    backend: options.Backend = "auto",
+    scheduler: options.Scheduler = None,
+    workers: options.Workers = None,
+    run_dir: Annotated[
+        Path | None,
+        option("--run-dir", "DIR", "Keep finished partitions here, and resume from them."),
+    ] = None,
+    shard: Annotated[
+        str | None,
+        option("--shard", "I/N", "Do share I, from 0 to N-1, for a job array. See merge."),
+    ] = None,
+    partition_size: Annotated[
+        int | None,
+        typer.Option("--partition-size", metavar="N", min=1, help="Series to work on at a time."),
+    ] = None,
+) -> None:
+    """Test which series show any predictive ability, and score their fit."""
+    from gpuval import evaluation
+    from gpuval.backend.dispatch import CHOICES
+    from gpuval.boundary import checks
+    from gpuval.cli.evaluate import run
+    from gpuval.cluster.connect import connected
+    from gpuval.cluster.manifest import Request
+
+    outputs = run.Outputs(output, report)
+    index, shards = run.read_shard(shard, run_dir, seed, outputs)
+    started = run.find_run(run_dir, files)
+    if seed is None:
+        seed = started.manifest.settings["seed"] if started else checks.seed(None)
+    settings = evaluation.Settings(
+        seed=seed,
+        metric=metric,
+        indices=tuple(split(indices)),
+        log_epsilon=log_epsilon,
+        permutations=permutations,
+        method=method,
+        null=null,
+        alpha=alpha,
+        adjust=adjust,
+        anomalies=anomalies,
+        benchmark=benchmark,
+        subset=subset,
+        threshold=threshold,
+        separation=separation,
+        months=tuple(split(months)),
+        bootstrap=bootstrap,
+        replicates=replicates,
+        confidence=confidence,
+        exceeds=exceeds,
+        versus=versus,
+    )
+    reading = {
+        "observed": observed,
+        "predicted": split(predicted),
+        "by": split(by),
+        "time": time,
+        "start": start,
+        "end": end,
+        "missing": split(missing),
+        "extra": settings.extra_columns,
+    }
+    checks.one_of("--backend", backend, CHOICES)
+    outputs.check(files, run_dir)
+    request = Request(files, reading, settings, shards, partition_size)
+    with connected(scheduler, workers, say) as client:
+        found, source = run.run(request, run_dir, index, backend, client)
+    if found is not None:
+        outputs.write(found, settings, source)
