@@ -64,9 +64,9 @@ def test_kernels_run_where_no_cache_can_be_written(tmp_path):
     (tmp_path / "home").touch()
     home = dict.fromkeys(["HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"], str(tmp_path / "home"))
     job = (
-        "import numpy as np; from gpuval.kernels import cpu_stream; "
-        "order = cpu_stream.orders(np.ones(1, np.uint64), 3)[0]; "
-        "print(sorted(order.tolist()), cpu_stream.__file__)"
+        "import numpy as np; from gpuval.kernels.cpu import shuffles; "
+        "order = shuffles.orders(np.ones(1, np.uint64), 3)[0]; "
+        "print(sorted(order.tolist()), shuffles.__file__)"
     )
     shown = subprocess.check_output(
         [sys.executable, "-c", job], cwd=tmp_path, env=os.environ | home, text=True

@@ -1,4 +1,4 @@
-"""Float64 sums, one series at a time. The plain twin is `permutation.gather.sums`."""
+"""Float64 sums, one series at a time. The plain twin is `engines.gather.sums`."""
 
 import math
 

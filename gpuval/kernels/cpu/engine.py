@@ -111,7 +111,7 @@ def _screened_counts(
 
 
 def _pack(rows: _Rows) -> tuple[Any, ...]:
-    """The arguments that `cpu_pack.pack` fills and `cpu_screen.screened_counts` reads."""
+    """The arguments that `pack.pack` fills and `screen.screened_counts` reads."""
     lengths = np.diff(rows.offsets)
     heights = np.maximum.reduceat(lengths, np.arange(0, len(lengths), LANES))
     starts = np.concatenate([[0], np.cumsum(heights)])

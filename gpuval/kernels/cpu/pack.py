@@ -1,4 +1,4 @@
-"""Round series to 16 bits for `cpu_screen`, and bound what the rounding can do to any sum.
+"""Round series to 16 bits for `screen`, and bound what the rounding can do to any sum.
 
 With X = scale·x and its rounding X̃ = X + e, the Cauchy–Schwarz and triangle inequalities give,
 whatever the order π,

@@ -1,6 +1,6 @@
-"""Counts for many series side by side. The plain twin is `permutation.gather.counts`.
+"""Counts for many series side by side. The plain twin is `engines.gather.counts`.
 
-Sums are taken in 16-bit integers, 32 series to a cache line. `cpu_pack` bounds their error, and
+Sums are taken in 16-bit integers, 32 series to a cache line. `pack` bounds their error, and
 any sum within that bound of a threshold is taken again in float64, so the counts are the same.
 """
 

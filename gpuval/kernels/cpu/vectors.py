@@ -1,4 +1,4 @@
-"""The vector instructions of `cpu_screen`, as LLVM code: Numba's vectoriser does not find them.
+"""The vector instructions of `screen`, as LLVM code: Numba's vectoriser does not find them.
 
 A tile row is one cache line: the 16-bit values of 32 series at one time. The code is generic
 LLVM but for one instruction, the multiply-and-add of pairs, which has a generic stand-in.

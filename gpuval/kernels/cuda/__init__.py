@@ -1,4 +1,4 @@
-"""The CUDA engine, for problems held in CuPy arrays. Its plain twin is `permutation.gather`."""
+"""The CUDA engine, for problems held in CuPy arrays. Its plain twin is `engines.gather`."""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace

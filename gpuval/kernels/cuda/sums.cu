@@ -1,4 +1,4 @@
-// Gather, reduce and count in one pass. The plain twin is permutation/gather.py.
+// Gather, reduce and count in one pass. The plain twin is permutation/engines/gather.py.
 //
 // Sums are screened in float32, since most GPUs are slow at float64. bands.py bounds the error,
 // and a sum within that bound of a threshold is taken again in float64, so counts are the same.

@@ -32,7 +32,7 @@ class Trial(ABC):
 
     low: Array
     high: Array
-    choose = choose.PORTABLE
+    engine = choose.PORTABLE
 
     @abstractmethod
     def sums(self, draws: Draws) -> Iterator[Array]:

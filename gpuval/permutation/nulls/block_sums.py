@@ -17,7 +17,7 @@ from gpuval.permutation.subject import Subject
 
 
 class BlockTrial(Trial):
-    """`grid[block, slot]` holds the positions that move. See `placed` for the gaps."""
+    """`grid[block, slot]` holds the positions that move. See `gaps` for the gaps."""
 
     def __init__(
         self, subject: Subject, metric: Metric, rows: np.ndarray, grid: np.ndarray

@@ -95,7 +95,7 @@ def _shifted(shifts: np.ndarray, span: int) -> np.ndarray:
 
 
 class _ShiftTrial(Trial):
-    """The sums of all the shifts at once. See `placed` for the gaps."""
+    """The sums of all the shifts at once. See `gaps` for the gaps."""
 
     def __init__(self, sums: Array, low: Array, high: Array) -> None:
         self.all, self.low, self.high = sums, low, high
