@@ -22,6 +22,7 @@ from gpuval.boundary.calendar import as_dates, is_dated, read_calendar
 from gpuval.boundary.pairs import by_length, is_complete, pair_counts, take_rows
 from gpuval.boundary.series import read_clocks, read_span, restore_series
 from gpuval.boundary.timeline import read_groups
+from gpuval.errors import InputError
 from gpuval.metrics import formulas, scoring
 from gpuval.metrics.sample import EPS, Sample
 
@@ -179,7 +180,7 @@ def _group_means(values: Array, groups: Any, batch: Batch, axis: int) -> Array:
     if isinstance(groups, str):
         checks.one_of("groups, when it is text,", groups, _CALENDAR_GROUPS)
         if batch.times is None:
-            raise ValueError(
+            raise InputError(
                 f"groups={groups!r} needs input with a time index. For plain arrays, pass "
                 f"calendar_groups(dates, {groups!r})."
             )

@@ -12,6 +12,7 @@ import numpy as np
 from gpuval.backend import driver, memory
 from gpuval.backend.arrays import Backend, is_device_array, namespace
 from gpuval.backend.probe import cupy_namespace, cupy_problem, warn_once
+from gpuval.errors import InputError
 
 Arguments = ParamSpec("Arguments")
 Outcome = TypeVar("Outcome")
@@ -32,10 +33,10 @@ def select(backend: str, *inputs: Any) -> Backend:
     if own is not None and own.name != "cupy":
         if backend == "auto":
             return own
-        raise ValueError(f'backend="cupy" takes host or CuPy arrays, but got {own.name} arrays.')
+        raise InputError(f'backend="cupy" takes host or CuPy arrays, but got {own.name} arrays.')
     if problem := cupy_problem():
         if choice == "cupy" or own is not None:
-            raise ValueError(f'backend "cupy" cannot run here. {problem}')
+            raise InputError(f'backend "cupy" cannot run here. {problem}')
         _tell_of_idle_gpu(problem)
         return NUMPY
     if choice == "auto" and own is None and not _fits_the_gpu(inputs):
@@ -63,7 +64,7 @@ def _cupy_backend(own: Backend | None) -> Backend:
     xp = cupy_namespace()
     current = xp.cuda.Device()
     if own is not None and own.device.id != current.id:
-        raise ValueError(
+        raise InputError(
             f"The inputs are on GPU {own.device.id}, but GPU {current.id} is current. Make the "
             f"call inside `with cupy.cuda.Device({own.device.id}):`."
         )
@@ -90,7 +91,7 @@ def _choice(backend: str) -> str:
     if backend == "auto":
         name, value = "GPUVAL_BACKEND", os.environ.get("GPUVAL_BACKEND", "").lower() or "auto"
     if value not in CHOICES:
-        raise ValueError(f"{name} must be one of {', '.join(CHOICES)}, but is {value!r}.")
+        raise InputError(f"{name} must be one of {', '.join(CHOICES)}, but is {value!r}.")
     return value
 
 
@@ -101,7 +102,7 @@ def _backend_of(arrays: list[Any]) -> Backend | None:
     xp, device = homes[0]
     for other_xp, other_device in homes[1:]:
         if other_xp is not xp or other_device != device:
-            raise ValueError(
+            raise InputError(
                 f"The inputs must share one array library and device, but one is {_name(xp)} on "
                 f"{device} and another is {_name(other_xp)} on {other_device}."
             )

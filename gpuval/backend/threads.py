@@ -14,6 +14,7 @@ from typing import TypeVar
 import numpy as np
 
 from gpuval.backend.progress import listening
+from gpuval.errors import InputError
 
 Task = TypeVar("Task")
 Outcome = TypeVar("Outcome")
@@ -27,7 +28,7 @@ def thread_count() -> int:
         return limit
     if setting := os.environ.get("GPUVAL_THREADS"):
         if not setting.isdecimal() or int(setting) < 1:
-            raise ValueError(f"GPUVAL_THREADS must be a whole number above 0, but is {setting!r}.")
+            raise InputError(f"GPUVAL_THREADS must be a whole number above 0, but is {setting!r}.")
         return int(setting)
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     return max(1, math.ceil(min(cores or 1, _container_cores())))

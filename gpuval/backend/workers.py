@@ -12,6 +12,7 @@ from uuid import uuid4
 
 from gpuval.backend import progress
 from gpuval.backend.threads import thread_count, thread_limit
+from gpuval.errors import InputTypeError
 
 Outcome = TypeVar("Outcome")
 
@@ -22,12 +23,12 @@ _REPORT_EVERY_SECONDS = 1.0
 
 def check_client(client: Any) -> None:
     if client is not None and not callable(getattr(client, "submit", None)):
-        raise TypeError(
+        raise InputTypeError(
             "client must be a dask.distributed.Client or a concurrent.futures executor, but is "
             f"{client!r}. For an address, pass Client(address)."
         )
     if getattr(client, "asynchronous", False):
-        raise TypeError("client must be a blocking client, but it has asynchronous=True.")
+        raise InputTypeError("client must be a blocking client, but it has asynchronous=True.")
 
 
 def is_dask(client: Any) -> bool:

@@ -11,6 +11,7 @@ from gpuval.binomial.inputs import Outcomes, Pairs, Threshold, read_counts, read
 from gpuval.binomial.intervals import IntervalRule, ratio
 from gpuval.boundary import Layout, Notes, Result, checks
 from gpuval.boundary.verdicts import verdict
+from gpuval.errors import InputError
 
 CELLS = ("hits", "false_alarms", "misses", "correct_negatives")
 
@@ -100,7 +101,7 @@ def verify(
     """
     rule, alpha = IntervalRule(confidence, method), checks.fraction("alpha", alpha)
     if all(x is not None for x in (threshold, observed_threshold, forecast_threshold)):
-        raise ValueError("Each side has a threshold of its own, so leave out threshold.")
+        raise InputError("Each side has a threshold of its own, so leave out threshold.")
     sides = (
         Outcomes(name, values, threshold if own is None else own)
         for name, values, own in [

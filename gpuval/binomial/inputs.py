@@ -13,6 +13,7 @@ from gpuval.backend.arrays import is_device_array
 from gpuval.binomial.intervals import LARGEST_COUNT
 from gpuval.boundary import Layout, Notes, checks, labels, read_batch
 from gpuval.boundary.batch import read_values
+from gpuval.errors import InputError
 
 Threshold: TypeAlias = float | str | None
 Place: TypeAlias = Callable[[int, int], str]
@@ -169,7 +170,7 @@ def read_counts(counts: dict[str, Any], backend: str) -> tuple[np.ndarray, Layou
 
 def _fault(layout: Layout, faults: Notes, row: int, message: str) -> None:
     if not layout.shape:
-        raise ValueError(f"{message}.")
+        raise InputError(f"{message}.")
     faults.add(np.array([row]), message)
 
 
@@ -185,7 +186,7 @@ def _comparison(threshold: Any) -> tuple[Callable[[Array, float], Array], float]
     try:
         level = float(threshold[sign.end() if sign else 0 :])
     except ValueError:
-        raise ValueError(
+        raise InputError(
             f'A threshold must be a number, or text such as ">=5" or "<0", but is {threshold!r}.'
         ) from None
     return _COMPARISONS[sign[1] if sign else ">"], checks.number("A threshold", level)

@@ -11,6 +11,7 @@ import numpy as np
 from scipy import special
 
 from gpuval.boundary import checks
+from gpuval.errors import InputError
 
 METHODS = ("exact", "wilson", "bolognesi")
 LARGEST_COUNT = 10**15
@@ -102,6 +103,6 @@ def sample_size(accuracy: float, *, confidence: float = 0.95, method: str = "exa
     while rule.half_width(enough) > wanted:
         enough *= 2
         if enough > LARGEST_COUNT:
-            raise ValueError(f"accuracy={accuracy!r} would take over {enough // 2:,} forecasts.")
+            raise InputError(f"accuracy={accuracy!r} would take over {enough // 2:,} forecasts.")
     sizes = range(enough // 2 + 1, enough + 1)
     return sizes[bisect.bisect_left(sizes, True, key=lambda n: rule.half_width(n) <= wanted)]

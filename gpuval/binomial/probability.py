@@ -13,6 +13,7 @@ from gpuval.binomial.inputs import ROUNDING, Outcomes, Pairs, Probabilities, Thr
 from gpuval.binomial.intervals import IntervalRule, ratio
 from gpuval.boundary import Layout, Result, as_float, checks
 from gpuval.boundary.result import NOT_A_COLUMN
+from gpuval.errors import InputError
 
 MOST_CLASSES = 2000
 
@@ -137,7 +138,7 @@ def _class_edges(bins: Any, pairs: Pairs) -> tuple[np.ndarray, np.ndarray]:
         edges = np.empty(0) if isinstance(bins, str) else as_float("bins", bins, NUMPY).copy()
     rising = edges.ndim == 1 and edges.size > 1 and (np.diff(edges) > 0).all()
     if not rising or edges[0] != 0 or abs(edges[-1] - 1) > ROUNDING:
-        raise ValueError(
+        raise InputError(
             f'bins must be a count, "distinct", or edges that rise from 0 to 1, but is {bins!r}.'
         )
     return edges[:-1], edges[1:]
@@ -148,7 +149,7 @@ def _distinct_values(pairs: Pairs) -> np.ndarray:
     values = np.unique(to_host(xp.unique_values(pairs.forecast[pairs.valid])).round(12))
     values = values[np.diff(values, prepend=-1) > ROUNDING * values]
     if values.size > MOST_CLASSES:
-        raise ValueError(
+        raise InputError(
             f"There are {values.size:,} distinct probabilities, and at most {MOST_CLASSES:,} "
             "classes. Give bins as a count or as edges."
         )

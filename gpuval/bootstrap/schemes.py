@@ -12,6 +12,7 @@ from gpuval.bootstrap import persistence, resamples
 from gpuval.boundary import Batch, Notes, checks
 from gpuval.boundary.series import Clock, read_clocks
 from gpuval.boundary.timeline import read_dates
+from gpuval.errors import InputError, InputTypeError
 from gpuval.kernels.stream import Draws
 
 FEWEST_BLOCKS = 5
@@ -53,7 +54,7 @@ class Years:
         if self.resampled is not None:
             years = np.asarray(self.resampled)
             if years.ndim != 2 or not years.size or years.dtype.kind not in "iuf":
-                raise ValueError(
+                raise InputError(
                     "resampled must hold years as numbers, a row for each replicate, but has "
                     f"shape {years.shape} and holds {years.dtype}."
                 )
@@ -72,7 +73,7 @@ def read_scheme(resample: Any) -> Stationary | Years:
         return resample
     if not isinstance(resample, str):
         kind = type(resample)
-        raise TypeError(
+        raise InputTypeError(
             "resample must be a name, a bootstrap.Stationary or a bootstrap.Years, but is a "
             f"{kind.__module__}.{kind.__name__}."
         )
@@ -182,7 +183,7 @@ def _year_designs(
             units = None if given is None else np.searchsorted(years, given)
             designs.append(Design(rows, len(years), sizes=sizes, given=units))
     if problem and not designs:
-        raise ValueError(problem)
+        raise InputError(problem)
     return designs
 
 
@@ -226,7 +227,7 @@ def _block_lengths(
         return persistence.block_lengths(persistence.lag_one(arrays, n), n, FEWEST_BLOCKS)
     steps = arrays[0].shape[1]
     if scheme.dates is None and scheme.length > max(steps, 1):
-        raise ValueError(
+        raise InputError(
             f"The block length must not exceed the series' {steps:,} time steps, but is "
             f"{scheme.length:,}."
         )

@@ -8,6 +8,7 @@ import numpy as np
 from gpuval.bootstrap import schemes, tails
 from gpuval.bootstrap.replicates import Job, Scores
 from gpuval.boundary import Batch, Notes, checks, verdicts
+from gpuval.errors import InputError
 from gpuval.kernels.stream import Draws
 from gpuval.metrics import scoring
 from gpuval.metrics.catalogue import LOWER_IS_BETTER, ORDER_BLIND, Metric, lookup
@@ -29,7 +30,7 @@ def read_metric(
     """As for the invalidation test, with bias and pbias too. Only tests need a direction."""
     if not callable(metric) and (named := lookup(metric)).name in ORDER_BLIND:
         if greater_is_better is not None:
-            raise ValueError(f"greater_is_better does not apply to {named.name!r}: 0 is best.")
+            raise InputError(f"greater_is_better does not apply to {named.name!r}: 0 is best.")
         return named
     return subject.read_metric(
         metric, True if callable(metric) and not directed else greater_is_better
@@ -54,7 +55,7 @@ class Summary:
             and self.threshold is not None
             and self.threshold <= 0
         ):
-            raise ValueError(
+            raise InputError(
                 f"threshold is the largest acceptable size of {self.metric.name}, so it must be "
                 f"above 0, but is {self.threshold:g}."
             )

@@ -11,6 +11,7 @@ from gpuval.backend.arrays import is_device_array
 from gpuval.backend.dispatch import NUMPY
 from gpuval.boundary import labels
 from gpuval.boundary.layout import Layout
+from gpuval.errors import InputError, InputTypeError
 
 _ONE_TIME = "_one_time"
 
@@ -38,7 +39,7 @@ def read_batch(
     try:
         axis = operator.index(axis)
     except TypeError:
-        raise TypeError(f"axis must be an integer, but is {axis!r}.") from None
+        raise InputTypeError(f"axis must be an integer, but is {axis!r}.") from None
     for name, values in inputs.items():
         _require_numeric_columns(name, values)
     aligned = labels.align(inputs, axis, dim)
@@ -68,7 +69,7 @@ def read_values(inputs: dict[str, Any], backend: str = "auto") -> tuple[list[Arr
     try:
         shape = np.broadcast_shapes(*shapes.values())
     except ValueError:
-        raise ValueError(f"The series must broadcast, but {_described(shapes)}.") from None
+        raise InputError(f"The series must broadcast, but {_described(shapes)}.") from None
     layout, xp = _layout(shape, chosen, aligned), chosen.xp
     return [xp.reshape(xp.broadcast_to(x, shape), (-1,)) for x in arrays.values()], layout
 
@@ -77,7 +78,7 @@ def as_float(name: str, values: Any, backend: Backend) -> Array:
     """One input of any shape as float64 on the device, with NaN where it is masked."""
     if is_device_array(values):
         if namespace(values).isdtype(values.dtype, "complex floating"):
-            raise TypeError(f"{name} must hold real numbers, but holds {values.dtype}.")
+            raise InputTypeError(f"{name} must hold real numbers, but holds {values.dtype}.")
         return backend.asarray(values)
     if labels.is_pandas(values):
         _require_numeric_columns(name, values)
@@ -87,10 +88,12 @@ def as_float(name: str, values: Any, backend: Backend) -> Array:
         array = np.ma.asarray(values) if _holds_masks(values) else np.asanyarray(values)
         if array.dtype.kind not in "biufO":
             example = f", such as {array.flat[0].item()!r}" if array.size else ""
-            raise TypeError(f"it holds {array.dtype}{example}")
+            raise InputTypeError(f"it holds {array.dtype}{example}")
         return backend.asarray(np.ma.filled(array.astype(np.float64, copy=False), np.nan))
     except (TypeError, ValueError) as error:
-        raise TypeError(f"{name} must be a rectangular array of real numbers: {error}") from None
+        raise InputTypeError(
+            f"{name} must be a rectangular array of real numbers: {error}"
+        ) from None
 
 
 def _require_numeric_columns(name: str, values: Any) -> None:
@@ -101,7 +104,7 @@ def _require_numeric_columns(name: str, values: Any) -> None:
         try:
             as_float(name, values.iloc[:, at], NUMPY)
         except TypeError:
-            raise TypeError(
+            raise InputTypeError(
                 f"{name} must hold numbers, but its column {values.columns[at]!r} holds text or "
                 "dates. Drop that column, or make it the index."
             ) from None
@@ -130,18 +133,18 @@ def _common_shape(shapes: dict[str, tuple[int, ...]], axis: int) -> tuple[int, .
     moved = []
     for name, shape in shapes.items():
         if not shape:
-            raise ValueError(f"{name} must be a series of values, but is a single number.")
+            raise InputError(f"{name} must be a series of values, but is a single number.")
         at = 0 if len(shape) == 1 < deepest else axis
         if not -len(shape) <= at < len(shape):
-            raise ValueError(f"axis={axis} is out of range: {described}.")
+            raise InputError(f"axis={axis} is out of range: {described}.")
         at %= len(shape)
         moved.append((*shape[:at], *shape[at + 1 :], shape[at]))
     if len({shape[-1] for shape in moved}) > 1:
-        raise ValueError(f"The time axis (axis={axis}) must have one length, but {described}.")
+        raise InputError(f"The time axis (axis={axis}) must have one length, but {described}.")
     try:
         return np.broadcast_shapes(*moved)
     except ValueError:
-        raise ValueError(f"The axes other than time must broadcast, but {described}.") from None
+        raise InputError(f"The axes other than time must broadcast, but {described}.") from None
 
 
 def _described(shapes: dict[str, tuple[int, ...]]) -> str:

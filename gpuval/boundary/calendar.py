@@ -5,6 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from gpuval.errors import InputError, InputTypeError
+
 DAY = 86_400
 _DAYS_BEFORE_MONTH = np.array([0, 31, 59, 90, 120, 151, 181, 212, 243, 273, 304, 334])
 
@@ -59,7 +61,7 @@ class Calendar:
         if repeated.size:
             first, second = order[repeated[0] : repeated[0] + 2]
             date = f"{self.year[first]:04}-{self.month[first]:02}-{self.day[first]:02}"
-            raise ValueError(
+            raise InputError(
                 f"{name} must not repeat, but positions {first} and {second} are both on {date} "
                 "at the same time. Drop or combine the repeats."
             )
@@ -89,7 +91,7 @@ def as_dates(name: str, dates: Any) -> np.ndarray:
         dates = dates.to_timestamp()
     values = np.asarray(dates)
     if values.size and values.dtype.kind in "biuf":
-        raise TypeError(
+        raise InputTypeError(
             f"{name} must be dates, such as 2001-10-01, but holds numbers, such as "
             f"{values.flat[0]}. For one value a year, the plain shuffle exchanges whole years."
         )
@@ -98,7 +100,7 @@ def as_dates(name: str, dates: Any) -> np.ndarray:
     try:
         return values.astype("datetime64[s]")
     except (TypeError, ValueError) as error:
-        raise ValueError(f"{name} must be dates, such as 2001-10-01: {error}") from None
+        raise InputError(f"{name} must be dates, such as 2001-10-01: {error}") from None
 
 
 def is_dated(dates: np.ndarray) -> np.ndarray:
@@ -112,12 +114,12 @@ def read_calendar(name: str, dates: Any, length: int | None = None) -> Calendar:
     """The calendar of one series of `length` dates: datetime64, ISO text, datetime or cftime."""
     values = as_dates(name, dates)
     if values.ndim != 1 or length not in (None, len(values)):
-        raise ValueError(
+        raise InputError(
             f"{name} must hold one date for each of the {length} times, but has shape "
             f"{values.shape}."
         )
     if not (dated := is_dated(values)).all():
-        raise ValueError(f"{name} has no date at position {np.argmin(dated)}.")
+        raise InputError(f"{name} has no date at position {np.argmin(dated)}.")
     if values.dtype.kind != "M":
         fields = [
             (t.year, t.month, t.day, second, t.toordinal() * DAY + second)

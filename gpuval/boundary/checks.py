@@ -8,6 +8,8 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from gpuval.errors import InputError, InputTypeError
+
 Rng: TypeAlias = int | np.integer[Any] | np.random.Generator | None
 
 # Short enough to retype, and to survive a spreadsheet or JSON unchanged.
@@ -16,29 +18,29 @@ _FRESH_SEED_BITS = 32
 
 def one_of(name: str, value: Any, choices: Collection[str]) -> str:
     if not isinstance(value, str) or value not in choices:
-        raise ValueError(f"{name} must be one of {', '.join(choices)}, but is {value!r}.")
+        raise InputError(f"{name} must be one of {', '.join(choices)}, but is {value!r}.")
     return value
 
 
 def whole_number(name: str, value: Any, low: int, high: int | None = None) -> int:
     """An integer from `low` to `high`. Floats such as 1e5 pass when they are whole."""
     if isinstance(value, bool) or not isinstance(value, Real):
-        raise TypeError(f"{name} must be a whole number, but is {value!r}.")
+        raise InputTypeError(f"{name} must be a whole number, but is {value!r}.")
     if not isinstance(value, Integral) and not float(value).is_integer():
-        raise ValueError(f"{name} must be a whole number, but is {value!r}.")
+        raise InputError(f"{name} must be a whole number, but is {value!r}.")
     whole = int(value) if isinstance(value, Integral) else int(float(value))
     if whole < low or (high is not None and whole > high):
         rule = f"at least {low:,}" if high is None else f"from {low:,} to {high:,}"
-        raise ValueError(f"{name} must be {rule}, but is {whole:,}.")
+        raise InputError(f"{name} must be {rule}, but is {whole:,}.")
     return whole
 
 
 def number(name: str, value: Any) -> float:
     """A finite real number."""
     if isinstance(value, bool) or not isinstance(value, Real):
-        raise TypeError(f"{name} must be a number, but is {value!r}.")
+        raise InputTypeError(f"{name} must be a number, but is {value!r}.")
     if not math.isfinite(value):
-        raise ValueError(f"{name} must be finite, but is {value!r}.")
+        raise InputError(f"{name} must be finite, but is {value!r}.")
     return float(value)
 
 
@@ -47,7 +49,7 @@ def fraction(name: str, value: Any) -> float:
     share = number(name, value)
     if not 0 < share < 1:
         hint = f" For {share:g}%, pass {share / 100:g}." if 1 < share < 100 else ""
-        raise ValueError(f"{name} must lie between 0 and 1, but is {value!r}.{hint}")
+        raise InputError(f"{name} must lie between 0 and 1, but is {value!r}.{hint}")
     return share
 
 
@@ -58,5 +60,5 @@ def seed(rng: Rng) -> int:
     if isinstance(rng, np.random.Generator):
         return int(rng.integers(2**_FRESH_SEED_BITS))
     if not isinstance(rng, int | np.integer):
-        raise TypeError(f"rng must be an int, a numpy Generator or None, but is {rng!r}.")
+        raise InputTypeError(f"rng must be an int, a numpy Generator or None, but is {rng!r}.")
     return whole_number("The seed (rng)", rng, 0, 2**64 - 1)

@@ -7,6 +7,7 @@ import xarray as xr
 
 from gpuval.boundary import labels
 from gpuval.boundary.labels import Aligned, is_pandas, is_xarray
+from gpuval.errors import InputError, InputTypeError
 
 
 def align_xarray(inputs: dict[str, Any], axis: int, dim: str | None) -> Aligned:
@@ -27,7 +28,7 @@ def align_xarray(inputs: dict[str, Any], axis: int, dim: str | None) -> Aligned:
 def time_dimension(array: Any, axis: int) -> Any:
     """By default the dimension called time, or else the only one of dates, or else `axis`."""
     if not -array.ndim <= axis < array.ndim:
-        raise ValueError(f"axis={axis} is out of range for the dimensions {array.dims}.")
+        raise InputError(f"axis={axis} is out of range for the dimensions {array.dims}.")
     if axis != -1:
         return array.dims[axis]
     return obvious_time(array) or array.dims[axis]
@@ -80,7 +81,7 @@ def _are_names(coordinate: Any) -> bool:
 def _as_data_array(name: str, values: Any, dim: Any, first: Any) -> Any:
     if is_xarray(values):
         if dim not in values.dims:
-            raise ValueError(
+            raise InputError(
                 f"{name} has no dimension {dim!r}. Its dimensions are {values.dims}. Pass dim=."
             )
         return values
@@ -91,7 +92,7 @@ def _as_data_array(name: str, values: Any, dim: Any, first: Any) -> Any:
             labels.pandas_values(values), {k: (k, x) for k, x in coords.items()}, dims
         )
     if np.ndim(values) != 1:
-        raise TypeError(
+        raise InputTypeError(
             f"{name} must have labels or be a single series, since another input is a DataArray, "
             f"but it is a {type(values).__name__} of shape {np.shape(values)}."
         )
@@ -102,7 +103,7 @@ def _columns_dimension(name: str, frame: Any, dim: Any, first: Any) -> Any:
     """What a frame's columns stand for: their name, or else the one dimension beside time."""
     others = [d for d in first.dims if d != dim]
     if frame.columns.name is None and len(others) > 1:
-        raise ValueError(
+        raise InputError(
             f"The columns of {name} could be any of the dimensions {others}. "
             f"Name them, as in .rename_axis(columns={others[0]!r})."
         )

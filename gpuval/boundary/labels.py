@@ -11,6 +11,8 @@ from typing import Any
 
 import numpy as np
 
+from gpuval.errors import InputError, InputTypeError
+
 
 @dataclass(frozen=True)
 class Aligned:
@@ -44,7 +46,7 @@ def align(inputs: dict[str, Any], axis: int, dim: str | None) -> Aligned | None:
     """Align the inputs, or return None when none has labels."""
     for name, x in inputs.items():
         if is_dataset(x):
-            raise TypeError(
+            raise InputTypeError(
                 f"{name} is a Dataset of {', '.join(map(str, x.data_vars))}. Pass one of those "
                 "variables, or all of them as series with .to_dataarray()."
             )
@@ -55,7 +57,7 @@ def align(inputs: dict[str, Any], axis: int, dim: str | None) -> Aligned | None:
     if any(map(is_pandas, inputs.values())):
         return _align_pandas(inputs, axis, dim)
     if dim is not None:
-        raise ValueError(f"dim={dim!r} needs xarray or pandas input. For other arrays, pass axis.")
+        raise InputError(f"dim={dim!r} needs xarray or pandas input. For other arrays, pass axis.")
     return None
 
 
@@ -67,7 +69,7 @@ def needs_reindexing(what: str, first: tuple[str, Any], other: tuple[str, Any]) 
     for name, index in (first, other):
         require_unique(what, name, index)
     if len(ours) and len(theirs) and not (theirs.get_indexer(ours) >= 0).any():
-        raise ValueError(
+        raise InputError(
             f"{first_name} and {other_name} have no {what} in common: {first_name} starts with "
             f"{_label(ours[0])} and {other_name} with {_label(theirs[0])}. Give both the same "
             "labels, or pass plain arrays to pair by position."
@@ -77,7 +79,7 @@ def needs_reindexing(what: str, first: tuple[str, Any], other: tuple[str, Any]) 
 
 def require_unique(what: str, name: str, index: Any) -> None:
     if not index.is_unique:
-        raise ValueError(
+        raise InputError(
             f"{name} has the {what} {index[index.duplicated()][0]} more than once, "
             "so it cannot be paired by label. Drop or combine the repeats."
         )
@@ -100,7 +102,7 @@ def every_label(what: str, indexes: list[tuple[str, Any]]) -> Any:
 def _align_pandas(inputs: dict[str, Any], axis: int, dim: str | None) -> Aligned:
     """Time is the index, or a frame's columns when `axis` is 1."""
     if axis not in (-1, 0, 1):
-        raise ValueError(f"axis must be 0 or 1 for pandas input, but is {axis}.")
+        raise InputError(f"axis must be 0 or 1 for pandas input, but is {axis}.")
     labelled = {
         name: time_down(name, x.T if axis == 1 else x, dim)
         for name, x in inputs.items()
@@ -130,9 +132,9 @@ def time_down(name: str, labelled: Any, dim: str | None) -> Any:
     if dim is None or levels in ([dim], [None]) or (dim == "time" and len(levels) == 1):
         return labelled
     if dim not in levels:
-        raise ValueError(f"{name} has no index named {dim!r}. Its index has the names {levels}.")
+        raise InputError(f"{name} has no index named {dim!r}. Its index has the names {levels}.")
     if labelled.ndim == 2:
-        raise ValueError(f"{name} is a long table. Pass one of its columns, or unstack it.")
+        raise InputError(f"{name} is a long table. Pass one of its columns, or unstack it.")
     require_unique("label", name, labelled.index)
     return labelled.unstack([at for at, level in enumerate(levels) if level != dim])
 

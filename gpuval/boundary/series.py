@@ -11,6 +11,7 @@ from gpuval.boundary import checks, labels
 from gpuval.boundary.batch import Batch
 from gpuval.boundary.calendar import whole_steps
 from gpuval.boundary.timeline import read_dates, read_numeric_times
+from gpuval.errors import InputError
 
 _DATE_INDEXES = ("datetime64", "datetime", "date", "period")
 
@@ -30,7 +31,7 @@ def read_span(name: str, span: Any) -> tuple[int, bool]:
         return checks.whole_number(f"{name} in seconds", span.total_seconds(), 1), True
     if isinstance(span, np.timedelta64):
         if np.datetime_data(span.dtype)[0] in ("Y", "M", "generic"):
-            raise ValueError(f"{name} must be in weeks, days or less, but is {span!r}.")
+            raise InputError(f"{name} must be in weeks, days or less, but is {span!r}.")
         return checks.whole_number(f"{name} in seconds", span / np.timedelta64(1, "s"), 1), True
     return checks.whole_number(name, span, 1), False
 

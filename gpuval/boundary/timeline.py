@@ -13,6 +13,7 @@ from gpuval.backend import namespace, to_host
 from gpuval.boundary import labels
 from gpuval.boundary.batch import Batch
 from gpuval.boundary.calendar import Calendar, as_dates, is_dated, read_calendar
+from gpuval.errors import InputError, InputTypeError
 
 
 def read_dates(
@@ -24,7 +25,7 @@ def read_dates(
     `axis` is the call's time axis, which an unlabelled array of dates shares.
     """
     if dates is None and batch.times is None:
-        raise ValueError(
+        raise InputError(
             f"{name} is needed, since the input has no time index. Pass a date for each time."
         )
     values = as_dates(name, batch.times if dates is None else _by_label(name, dates, batch))
@@ -51,7 +52,7 @@ def read_numeric_times(
         _require_dated(name, rows, timed, batch)
         distinct, counts = np.unique(series[timed], return_counts=True)
         if (counts > 1).any():
-            raise ValueError(
+            raise InputError(
                 f"{name} must not repeat, but {distinct[counts.argmax()]:g} does. "
                 "Drop or combine the repeats."
             )
@@ -104,7 +105,7 @@ def _xarray_by_label(name: str, values: Any, batch: Batch) -> np.ndarray:
     known = series.dims if labels.is_xarray(series) else ()
     along = [dim for dim in values.dims if dim not in known]
     if len(along) != 1:
-        raise ValueError(
+        raise InputError(
             f"{name} must have the time dimension and no other that observed lacks, but its "
             f"dimensions are {values.dims}."
         )
@@ -138,7 +139,7 @@ def _identical(
         source = None
     if source is None or values.shape[-1:] != (length,):
         each = f", or one for each value of the {batch.layout.size} series" if shape else ""
-        raise ValueError(
+        raise InputError(
             f"{name} must hold one entry for each of the {length} times{each}, but has shape "
             f"{given}."
         )
@@ -164,7 +165,7 @@ def _require_dated(name: str, rows: np.ndarray, dated: np.ndarray, batch: Batch)
         stray = to_host(namespace(observed).isfinite(observed[row, :])) & ~dated
         if stray.any():
             where = f" of series {row}" if batch.layout.shape else ""
-            raise ValueError(
+            raise InputError(
                 f"{name} has no date at position {np.argmax(stray)}{where}, where there is an "
                 "observation. Give it a date or drop it."
             )
@@ -179,7 +180,9 @@ def _codes(name: str, series: np.ndarray) -> np.ndarray:
     try:
         codes[~blank] = np.unique(series[~blank], return_inverse=True)[1]
     except TypeError as error:
-        raise TypeError(f"{name} must hold labels of one kind, such as text: {error}") from None
+        raise InputTypeError(
+            f"{name} must hold labels of one kind, such as text: {error}"
+        ) from None
     return codes
 
 

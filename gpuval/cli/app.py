@@ -13,6 +13,7 @@ import typer
 from gpuval._version import __version__
 from gpuval.cli.shared.stopping import TERMINATED, Terminated, stopping_on_sigterm
 from gpuval.cli.shared.terminal import printable
+from gpuval.errors import InputError
 
 BAD_INPUT = 2
 COMMANDS = ("evaluate", "merge", "select", "forecast", "surveil", "power", "verify", "doctor")
@@ -54,7 +55,7 @@ def main(arguments: list[str] | None = None) -> None:
             app(arguments, prog_name="gpuval")
     except Terminated:
         _fail("stopped by SIGTERM.", TERMINATED)
-    except (ValueError, TypeError, OSError, ImportError, MemoryError) as error:
+    except (InputError, OSError, ImportError, MemoryError) as error:
         _fail(str(error) or type(error).__name__, BAD_INPUT)
     except Exception as error:
         _fail(

@@ -11,6 +11,7 @@ from gpuval._version import __version__
 from gpuval.backend import progress, workers
 from gpuval.cluster.inputs import size_of
 from gpuval.cluster.parts import Part
+from gpuval.errors import InputError
 from gpuval.evaluation import Settings
 from gpuval.permutation import distribute, multiple
 from gpuval.tables import Pairs, Source
@@ -74,7 +75,7 @@ def _enough(partitions: int, client: Any, settings: Settings) -> bool:
 
 def _on_worker(pairs: Pairs | _Slice, settings: Settings, backend: str, version: str) -> Part:
     if version != __version__:
-        raise ValueError(
+        raise InputError(
             f"A worker has gpuval {__version__}, but the command has {version}. They must match."
         )
 

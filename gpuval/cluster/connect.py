@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from gpuval.backend import thread_count
+from gpuval.errors import InputError
 
 CONNECT_SECONDS = 5.0
 _RECONNECT_SECONDS = 10.0
@@ -30,7 +31,7 @@ def connected(
         yield None
         return
     if scheduler is not None and workers is not None:
-        raise ValueError(
+        raise InputError(
             "--workers starts a cluster on this machine, and --scheduler joins one that is "
             "running. Pass one of them."
         )
@@ -106,7 +107,7 @@ def _address_in(path: Path) -> str:
             return str(json.loads(path.read_bytes())["address"])
         if time.monotonic() > deadline:
             what = "names no scheduler" if path.exists() else "does not exist"
-            raise ValueError(
+            raise InputError(
                 f"--scheduler takes an address such as tcp://HOST:8786, or the file that "
                 f"`dask scheduler --scheduler-file` writes, but {path} {what}."
             )

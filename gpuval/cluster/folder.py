@@ -14,6 +14,7 @@ from typing import BinaryIO
 from gpuval.cluster import parts
 from gpuval.cluster.manifest import Manifest, Request
 from gpuval.cluster.parts import Part
+from gpuval.errors import InputError
 
 MANIFEST = "manifest.json"
 _UNFINISHED = ".unfinished-"
@@ -30,13 +31,13 @@ class RunFolder:
     def find(cls, path: Path) -> "RunFolder | None":
         """The run at `path`, or None if none has started there."""
         if path.exists() and not path.is_dir():
-            raise ValueError(f"{path}: this is a file. A run needs a folder.")
+            raise InputError(f"{path}: this is a file. A run needs a folder.")
         # In this order, since another shard may write the manifest and then a part at any moment.
         has_parts = any(path.glob("part-*.zip"))
         if (path / MANIFEST).exists():
             return cls(path, Manifest.from_json((path / MANIFEST).read_bytes(), path / MANIFEST))
         if has_parts:
-            raise ValueError(f"{path}: it has parts, but no {MANIFEST}. Restore that file.")
+            raise InputError(f"{path}: it has parts, but no {MANIFEST}. Restore that file.")
         return None
 
     @classmethod
@@ -53,7 +54,7 @@ class RunFolder:
 
     def require(self, request: Request, models: list[str]) -> None:
         if difference := self.manifest.difference(request, models):
-            raise ValueError(
+            raise InputError(
                 f"{self.path}: this run was started with {difference}. Repeat the first command "
                 "to resume it, or give another --run-dir."
             )
@@ -89,13 +90,13 @@ def open_all(paths: Sequence[Path]) -> list[RunFolder]:
         folder = RunFolder.find(path)
         if folder is None:
             what = f"it has no {MANIFEST}" if path.exists() else "there is no such folder"
-            raise ValueError(f"{path}: {what}. Give the --run-dir of gpuval evaluate.")
+            raise InputError(f"{path}: {what}. Give the --run-dir of gpuval evaluate.")
         if folders and folder.manifest.run != folders[0].manifest.run:
             seeds = [str(x.manifest.settings["seed"]) for x in (folders[0], folder)]
             why = "their inputs, settings, partitions or versions of gpuval differ"
             if seeds[0] != seeds[1]:
                 why = f"shards must share a seed, but theirs are {' and '.join(seeds)}"
-            raise ValueError(f"{paths[0]} and {path} hold different runs: {why}.")
+            raise InputError(f"{paths[0]} and {path} hold different runs: {why}.")
         folders.append(folder)
     return folders
 
@@ -115,7 +116,7 @@ def every_part(folders: Sequence[RunFolder]) -> Iterator[tuple[int, Part]]:
         cure = "Run the same gpuval evaluate again to finish it."
         if manifest.shards > 1:
             cure = f"Missing shards, of {manifest.shards}: {shards}. Run those again."
-        raise ValueError(
+        raise InputError(
             f"{folders[0].path}: the run lacks {len(missing):,} of its {manifest.partitions:,} "
             f"parts{f' ({damaged[0]} is damaged)' if damaged else ''}. {cure}"
         )

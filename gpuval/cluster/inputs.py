@@ -6,6 +6,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+from gpuval.errors import InputError
+
 # Looking over a folder of many files takes a while, so it gets this share of the time at most.
 _WATCHING_SHARE = 0.05
 
@@ -42,7 +44,7 @@ class Watch:
         if now or start >= self._next:
             for path, stamp in self._stamps.items():
                 if _stamp(path, strict=False) != stamp:
-                    raise ValueError(f"{path}: it changed during the run. Run the command again.")
+                    raise InputError(f"{path}: it changed during the run. Run the command again.")
             self._next = start + (time.monotonic() - start) / _WATCHING_SHARE
 
 

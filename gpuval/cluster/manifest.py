@@ -8,6 +8,7 @@ from typing import Any
 
 from gpuval._version import __version__
 from gpuval.cluster.inputs import Input
+from gpuval.errors import InputError
 from gpuval.evaluation import Settings
 
 FORMAT, VERSION = "gpuval-run", 1
@@ -94,16 +95,16 @@ class Manifest:
         try:
             content = dict(json.loads(text))
         except (ValueError, TypeError, RecursionError):
-            raise ValueError(f"{damaged} Restore it, or start a new --run-dir.") from None
+            raise InputError(f"{damaged} Restore it, or start a new --run-dir.") from None
         if content.get("format") == FORMAT and content.get("version") != VERSION:
-            raise ValueError(
+            raise InputError(
                 f"{path}: its format has version {content.get('version')!r}, but gpuval "
                 f"{__version__} reads version {VERSION}. Upgrade gpuval."
             )
         if content.pop("checksum", None) != _digest(content):
-            raise ValueError(f"{damaged} Restore it, or start a new --run-dir.")
+            raise InputError(f"{damaged} Restore it, or start a new --run-dir.")
         if unknown := set(content["settings"]) - {f.name for f in fields(Settings)}:
-            raise ValueError(
+            raise InputError(
                 f"{path}: gpuval {content['gpuval']} wrote it, with a setting {min(unknown)} that "
                 f"gpuval {__version__} lacks. Upgrade gpuval."
             )

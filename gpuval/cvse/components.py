@@ -12,6 +12,7 @@ import numpy as np
 from gpuval.backend import Array, namespace
 from gpuval.boundary import checks
 from gpuval.cvse import criteria
+from gpuval.errors import InputError
 from gpuval.linalg import ROUNDING, masked_mean
 
 MIN_YEARS = 6
@@ -34,7 +35,7 @@ class Rules:
 
 def read_rules(n_components: Any, t_critical: Any, min_years: Any, refit: Any) -> Rules:
     if checks.number("t_critical", t_critical) < 0:
-        raise ValueError(f"t_critical must be 0 or more, but is {t_critical!r}.")
+        raise InputError(f"t_critical must be 0 or more, but is {t_critical!r}.")
     return Rules(
         None if n_components is None else checks.whole_number("n_components", n_components, 1),
         float(t_critical),

@@ -12,6 +12,7 @@ from gpuval.boundary import Layout, Result, checks
 from gpuval.boundary.result import NOT_A_COLUMN
 from gpuval.cvse.models import ComponentRegression
 from gpuval.cvse.selection import Search, model_columns
+from gpuval.errors import InputError, InputTypeError
 
 PENALTY = 0.01
 
@@ -58,7 +59,7 @@ def consistent_models(
     exact, by dynamic programming over the dates (Viterbi 1967).
     """
     if checks.number("penalty", penalty) < 0:
-        raise ValueError(f"penalty must be 0 or more, but is {penalty!r}.")
+        raise InputError(f"penalty must be 0 or more, but is {penalty!r}.")
     dated = _read_searches(searches)
     lists = [found.models for found in dated.values()]
     cvse = [np.array([to_host(model.cvse) for model in models]) for models in lists]
@@ -87,15 +88,19 @@ def consistent_models(
 
 def _read_searches(searches: Any) -> dict[Hashable, Search]:
     if not isinstance(searches, Mapping | Sequence):
-        raise TypeError(f"searches must be a dict or a list, but is a {type(searches).__name__}.")
+        raise InputTypeError(
+            f"searches must be a dict or a list, but is a {type(searches).__name__}."
+        )
     dated = dict(searches if isinstance(searches, Mapping) else enumerate(searches))
     if not dated:
-        raise ValueError("searches must hold a search per forecast date, but is empty.")
+        raise InputError("searches must hold a search per forecast date, but is empty.")
     for date, found in dated.items():
         if not isinstance(found, Search):
-            raise TypeError(f"searches[{date!r}] must be a result of search, but is {found!r}.")
+            raise InputTypeError(
+                f"searches[{date!r}] must be a result of search, but is {found!r}."
+            )
         if not found.models:
-            raise ValueError(f"The search for {date!r} found no model. Leave that date out.")
+            raise InputError(f"The search for {date!r} found no model. Leave that date out.")
     return dated
 
 

@@ -13,6 +13,7 @@ from gpuval.backend.dispatch import NUMPY
 from gpuval.boundary import Layout, Notes, Result, as_float, checks, labels
 from gpuval.boundary.batch import read_values
 from gpuval.cvse import transforms
+from gpuval.errors import InputError, InputTypeError
 
 FORMAT = "gpuval-equation"
 VERSION = 1
@@ -98,20 +99,20 @@ class Equation:
         document = _read_document(Path(path))
         names = [f.name for f in fields(cls)]
         if absent := [name for name in names if name not in document]:
-            raise ValueError(f"{path}: the equation lacks {', '.join(absent)}.")
+            raise InputError(f"{path}: the equation lacks {', '.join(absent)}.")
         values: dict[str, Any] = {
             k: tuple(v) if isinstance(v, list) else v for k, v in document.items() if k in names
         }
         try:
             return cls(**values)
         except (TypeError, ValueError) as error:
-            raise ValueError(f"{path}: {error}") from None
+            raise InputError(f"{path}: {error}") from None
 
     def _spread(self, error: str) -> float:
         if checks.one_of("error", error, ("loo", "nested")) == "loo":
             return self.loo_error
         if self.nested_error is None:
-            raise ValueError(
+            raise InputError(
                 "This equation was made without nested validation, so it has no nested error."
             )
         return self.nested_error
@@ -125,7 +126,7 @@ class Equation:
             return np.stack(columns, axis=-1), layout
         rows, width = as_float("X", X, NUMPY), len(self.predictors)
         if rows.shape[-1:] != (width,):
-            raise ValueError(
+            raise InputError(
                 f"The last axis of X must hold the predictors {list(self.predictors)} and no "
                 f"others, but X has shape {rows.shape}."
             )
@@ -140,14 +141,14 @@ def _by_predictor(X: Any, first: str) -> dict[Any, Any]:
             return {name: X.isel({dim: j}, drop=True) for j, name in enumerate(X.get_index(dim))}
     if X.name == first:
         return {first: X}
-    raise ValueError(f"The equation needs {first!r}, but no dimension of X has that label.")
+    raise InputError(f"The equation needs {first!r}, but no dimension of X has that label.")
 
 
 def _lookup(values: Any, predictor: str | int) -> Any:
     names = list(values.keys())
     found = [name for name in names if str(name) == str(predictor)]
     if len(found) != 1:
-        raise ValueError(
+        raise InputError(
             f"The equation needs one predictor named {predictor!r}, but X has {len(found)}. "
             f"Its names are: {', '.join(map(str, names))}."
         )
@@ -159,11 +160,11 @@ def _read_document(path: Path) -> dict[str, Any]:
         # From bytes, json detects the UTF-16 and byte-order marks that Windows editors leave.
         document = json.loads(path.read_bytes())
     except (ValueError, RecursionError) as error:
-        raise ValueError(f"{path} is not a saved equation: it is not JSON ({error}).") from None
+        raise InputError(f"{path} is not a saved equation: it is not JSON ({error}).") from None
     if not isinstance(document, dict) or document.get("format") != FORMAT:
-        raise ValueError(f'{path} is not a saved equation: it lacks "format": "{FORMAT}".')
+        raise InputError(f'{path} is not a saved equation: it lacks "format": "{FORMAT}".')
     if document.get("version") != VERSION:
-        raise ValueError(
+        raise InputError(
             f"{path} has format version {document.get('version')!r}, but this release reads "
             f"version {VERSION}. Upgrade gpuval."
         )
@@ -174,13 +175,13 @@ def _check(equation: Equation) -> None:
     """An equation may come from a file that was edited by hand."""
     names = equation.predictors
     if not isinstance(names, tuple | list) or not all(isinstance(p, str | int) for p in names):
-        raise TypeError(f"predictors must be a list of names or positions, but is {names!r}.")
+        raise InputTypeError(f"predictors must be a list of names or positions, but is {names!r}.")
     if not names or len(set(names)) < len(names):
-        raise ValueError(f"predictors must be one or more distinct names, but is {names!r}.")
+        raise InputError(f"predictors must be one or more distinct names, but is {names!r}.")
     for name, extra in (("coefficients", 1), ("lowest", 0), ("highest", 0)):
         values, length = getattr(equation, name), len(names) + extra
         if not isinstance(values, tuple | list) or len(values) != length:
-            raise ValueError(f"{name} must be a list of {length} numbers, but is {values!r}.")
+            raise InputError(f"{name} must be a list of {length} numbers, but is {values!r}.")
         for value in values:
             checks.number(f"each of {name}", value)
     transforms.check(equation.transform)
@@ -188,4 +189,4 @@ def _check(equation: Equation) -> None:
     for name in ("cvse", "loo_error", "nested_error"):
         value = getattr(equation, name)
         if (value is not None or name != "nested_error") and checks.number(name, value) < 0:
-            raise ValueError(f"{name} must be 0 or more, but is {value!r}.")
+            raise InputError(f"{name} must be 0 or more, but is {value!r}.")

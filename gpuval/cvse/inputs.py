@@ -10,6 +10,7 @@ import numpy as np
 from gpuval.backend import Array, Backend, select
 from gpuval.backend.dispatch import NUMPY
 from gpuval.boundary import Layout, as_float, labels
+from gpuval.errors import InputError, InputTypeError
 
 
 @dataclass(frozen=True)
@@ -55,7 +56,7 @@ def read_record(X: Any, y: Any, dim: str | None, backend: str) -> Record:
         X, y, names, years, series = _from_pandas(X, y, dim)
         dim = None
     elif dim is not None:
-        raise ValueError(f"dim={dim!r} needs xarray or pandas input.")
+        raise InputError(f"dim={dim!r} needs xarray or pandas input.")
     chosen = select(backend, X, y)
     X, y, xp = as_float("X", X, chosen), as_float("y", y, chosen), chosen.xp
     shape = _batch_shape(tuple(X.shape), tuple(y.shape))
@@ -81,19 +82,19 @@ def _batch_shape(x_shape: tuple[int, ...], y_shape: tuple[int, ...]) -> tuple[in
     shapes = f"X has shape {x_shape} and y has shape {y_shape}"
     table = (*x_shape, 1) if len(x_shape) == 1 else x_shape
     if not x_shape or not y_shape or table[-2] != y_shape[-1]:
-        raise ValueError(f"X must be (..., years, predictors) and y (..., years), but {shapes}.")
+        raise InputError(f"X must be (..., years, predictors) and y (..., years), but {shapes}.")
     if 0 in table[-2:]:
-        raise ValueError(f"X needs at least one year and one predictor, but {shapes}.")
+        raise InputError(f"X needs at least one year and one predictor, but {shapes}.")
     try:
         return np.broadcast_shapes(table[:-2], y_shape[:-1])
     except ValueError:
-        raise ValueError(f"The axes before years must broadcast, but {shapes}.") from None
+        raise InputError(f"The axes before years must broadcast, but {shapes}.") from None
 
 
 def _distinct(names: Any) -> tuple[Hashable, ...]:
     for name, count in Counter(names).items():
         if count > 1:
-            raise ValueError(f"X has {count} predictors named {name!r}. Give each its own name.")
+            raise InputError(f"X has {count} predictors named {name!r}. Give each its own name.")
     return tuple(names)
 
 
@@ -148,7 +149,9 @@ def _as_table(X: Any, y: Any, dim: str | None) -> Any:
     if not labels.is_xarray(X):
         values, years = as_float("X", X, NUMPY), dim or time_dimension(y, -1)
         if values.ndim not in (1, 2):
-            raise TypeError(f"Beside a DataArray y, X of shape {values.shape} must be one too.")
+            raise InputTypeError(
+                f"Beside a DataArray y, X of shape {values.shape} must be one too."
+            )
         dims = [years, "predictor"][: values.ndim]
         axes = {k: (k, x) for k, x in zip(dims, getattr(X, "axes", ()), strict=False)}
         X = xr.DataArray(values, axes, dims, getattr(X, "name", None) if values.ndim == 1 else None)

@@ -16,6 +16,7 @@ from gpuval.cvse.components import MIN_YEARS, T_CRITICAL, Rules, read_rules
 from gpuval.cvse.equation import Equation
 from gpuval.cvse.fitting import fit_batch, fit_components, fit_least_squares
 from gpuval.cvse.inputs import Record, read_record
+from gpuval.errors import InputError
 
 _YEARLY = ("fitted", "loo_predictions", "leverages")
 
@@ -59,11 +60,11 @@ class Regression(Result):
         `nested_error` is the `error` of the `nested_validation` of the search that found it.
         """
         if self._layout.shape:
-            raise ValueError(
+            raise InputError(
                 f"An equation is one series, but these have shape {self._layout.shape}."
             )
         if np.isnan(to_host(self.cvse)):
-            raise ValueError(f"This fit gives no equation: {np.asarray(self.notes).item()}.")
+            raise InputError(f"This fit gives no equation: {np.asarray(self.notes).item()}.")
         coefficients = to_host(self.coefficients).tolist()
         lowest, highest = (tuple(to_host(values)[0].tolist()) for values in self._ranges)
         return Equation(
@@ -149,7 +150,7 @@ def pcr(
 def component_rules(record: Record, n_components: Any, t_critical: Any, refit: Any) -> Rules:
     rules = read_rules(n_components, t_critical, MIN_YEARS, refit)
     if (rules.n_components or 0) > len(record.names):
-        raise ValueError(
+        raise InputError(
             f"n_components must be at most the number of predictors, {len(record.names)}, "
             f"but is {n_components}."
         )
@@ -191,7 +192,7 @@ def _per_series(variance: Any, record: Record) -> Array | None:
     series = record.layout.restore(np.zeros(record.layout.size))
     (_, values), layout = read_values({"y": series, "full_variance": variance}, "numpy")
     if layout.shape != shape or (values <= 0).any():
-        raise ValueError(
+        raise InputError(
             f"full_variance must be a positive number, or one per series (shape {shape}), "
             f"but is {variance!r}."
         )

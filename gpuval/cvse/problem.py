@@ -13,6 +13,7 @@ from gpuval.cvse.components import MIN_YEARS, T_CRITICAL, read_rules
 from gpuval.cvse.fitting import overflows
 from gpuval.cvse.inputs import Record, read_record
 from gpuval.cvse.pool import Plan, Pool
+from gpuval.errors import InputError, InputTypeError
 from gpuval.linalg import OVERFLOW_NOTE
 
 KEEP = 30
@@ -50,10 +51,10 @@ class Problem:
         """The candidates. Raises if no search of them could find a model."""
         pool = Pool(self.X, self.y, self.plan, tuned)
         if pool.unit == np.inf:
-            raise ValueError("The target is constant, so there is nothing to predict.")
+            raise InputError("The target is constant, so there is nothing to predict.")
         for j, reason in pool.unusable().items():
             if j in self.plan.forced:
-                raise ValueError(f"The forced predictor {self.record.names[j]!r} {reason}.")
+                raise InputError(f"The forced predictor {self.record.names[j]!r} {reason}.")
         return pool
 
     def notes(self, pool: Pool) -> list[str]:
@@ -73,21 +74,21 @@ def read_problem(X: Any, y: Any, keep: int, options: SearchOptions, spare: int =
     """`spare` is the number of years that will be held out of each search."""
     if unknown := [name for name in options if name not in SearchOptions.__annotations__]:
         known = ", ".join(["keep", *SearchOptions.__annotations__])
-        raise TypeError(f"There is no option {unknown[0]!r}. A search takes {known}.")
+        raise InputTypeError(f"There is no option {unknown[0]!r}. A search takes {known}.")
     record = read_record(X, y, options.get("dim"), options.get("backend", "auto"))
     if record.layout.shape:
-        raise ValueError(
+        raise InputError(
             "A search takes one table, X of (years, predictors) and y of (years,), but these are "
             f"a batch of shape {record.layout.shape}. Search each in turn."
         )
     plan, transform = _read_plan(record.names, keep, options), options.get("transform")
     if to_host(overflows(record.X, record.y))[0]:
-        raise ValueError(f"In X or y, {OVERFLOW_NOTE}. If it marks a gap, make it missing.")
+        raise InputError(f"In X or y, {OVERFLOW_NOTE}. If it marks a gap, make it missing.")
     observed = to_host(record.y)[0]
     _check_domain(observed, transforms.check(transform), record.years)
     years = np.flatnonzero(np.isfinite(observed))
     if len(years) < plan.rules.min_years + spare:
-        raise ValueError(
+        raise InputError(
             f"Too few years: {'nested validation' if spare else 'a search'} needs at least "
             f"{plan.rules.min_years + spare} with a target value, but there are {len(years)}."
         )
@@ -99,13 +100,13 @@ def _read_plan(names: tuple[Hashable, ...], keep: int, options: SearchOptions) -
     forced = _positions("force", options.get("force"), names)
     excluded = _positions("exclude", options.get("exclude"), names)
     if both := forced & excluded:
-        raise ValueError(f"The predictor {names[min(both)]!r} is both forced and excluded.")
+        raise InputError(f"The predictor {names[min(both)]!r} is both forced and excluded.")
     if len(excluded) == len(names):
-        raise ValueError("Every predictor is excluded, so there is nothing to search.")
+        raise InputError("Every predictor is excluded, so there is nothing to search.")
     cap = options.get("max_predictors")
     cap = len(names) if cap is None else checks.whole_number("max_predictors", cap, 1)
     if cap < len(forced):
-        raise ValueError(f"{len(forced)} predictors are forced, but a model may have only {cap}.")
+        raise InputError(f"{len(forced)} predictors are forced, but a model may have only {cap}.")
     rules = read_rules(
         options.get("n_components"),
         options.get("t_critical", T_CRITICAL),
@@ -123,7 +124,7 @@ def _positions(option: str, given: Names, names: tuple[Hashable, ...]) -> set[in
     for name in wanted:
         # True equals 1, so a mask would otherwise pass for positions.
         if isinstance(name, bool | np.bool_) or name not in names:
-            raise ValueError(
+            raise InputError(
                 f"{option} names {name!r}, which is not a predictor. "
                 f"The predictors are: {', '.join(map(str, names))}."
             )
@@ -133,7 +134,7 @@ def _positions(option: str, given: Names, names: tuple[Hashable, ...]) -> set[in
 def _check_domain(observed: np.ndarray, transform: str | None, years: Any) -> None:
     for at in np.flatnonzero(transforms.outside_domain(observed, transform))[:1]:
         place = f"at position {at}" if years is None else f"in {years[at]}"
-        raise ValueError(
+        raise InputError(
             f"The target is {observed[at]:g} {place}, which has no {transform}. "
             "The cbrt transform takes any value."
         )

@@ -14,6 +14,7 @@ from gpuval.cvse.components import T_CRITICAL
 from gpuval.cvse.fitting import Fitter, fit_batch, fit_components, fit_least_squares
 from gpuval.cvse.inputs import Record, read_record
 from gpuval.cvse.models import component_rules
+from gpuval.errors import InputError
 from gpuval.linalg import ROUNDING
 
 
@@ -75,5 +76,5 @@ def _fitter(record: Record, method: str, n_components: int | None) -> Fitter:
         rules = component_rules(record, n_components, T_CRITICAL, refit=False)
         return partial(fit_components, rules=rules)
     if n_components is not None:
-        raise ValueError(f'n_components={n_components!r} needs method="pcr".')
+        raise InputError(f'n_components={n_components!r} needs method="pcr".')
     return partial(fit_least_squares, intercept=True)

@@ -5,6 +5,7 @@ import numpy as np
 from gpuval import baselines
 from gpuval.boundary import Notes
 from gpuval.boundary.pairs import pair_counts
+from gpuval.errors import InputError
 from gpuval.evaluation import choices, group_notes, times
 from gpuval.evaluation.series import Series
 from gpuval.tables import Pairs
@@ -51,7 +52,7 @@ def _numbers(values: np.ndarray, name: str) -> np.ndarray:
     try:
         return np.where(values == "", "nan", values.astype(object)).astype(np.float64)
     except (TypeError, ValueError) as error:
-        raise ValueError(
+        raise InputError(
             f'--benchmark needs numbers, but column "{name}" holds something else ({error}). If '
             "that stands for a missing value, pass it to --missing."
         ) from None

@@ -4,6 +4,8 @@ import math
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 
+from gpuval.errors import InputError
+
 _NULLS = "shuffle, years, water-years, years:MONTH, blocks:LENGTH, shift or within:GROUP"
 _BOOTSTRAPS = "independent, stationary, stationary:LENGTH, water-years, years or years:MONTH"
 _SUBSETS = "peaks, low-flows, annual-maxima or annual-maxima:MONTH"
@@ -57,7 +59,7 @@ def parse_benchmark(text: str) -> tuple[str, str]:
 def parse_group(flag: str, text: str) -> Group:
     text = text.strip()
     if not (name := text.removeprefix(_COLUMN).strip()):
-        raise ValueError(f"{flag} needs month, day or the name of a column, but has {text!r}.")
+        raise InputError(f"{flag} needs month, day or the name of a column, but has {text!r}.")
     return Group(name, text not in ("month", "day"))
 
 
@@ -70,7 +72,7 @@ def parse_threshold(text: str) -> tuple[float, bool]:
     except ValueError:
         number = math.nan
     if not (0 < number < 1 if is_quantile else math.isfinite(number)):
-        raise ValueError(
+        raise InputError(
             "--threshold must be a number, such as 120, or q and a share between 0 and 1, such as "
             f"q0.95 for the value that 95% of the observations lie below. It is {text!r}."
         )
@@ -81,7 +83,7 @@ def parse_months(months: Iterable[str]) -> list[int]:
     typed = [str(month).strip() for month in months]
     for month in typed:
         if not _month(month):
-            raise ValueError(
+            raise InputError(
                 f"--months must be numbers from 1 to 12, such as 12,1,2, but has {month!r}."
             )
     return list(dict.fromkeys(map(int, typed)))
@@ -94,7 +96,7 @@ def _parse(
     kind, _, argument = short.get(text.strip().lower(), text).partition(":")
     kind, argument = kind.strip().lower(), argument.strip()
     if kind not in rules or not rules[kind](argument):
-        raise ValueError(f"{flag} must be {wanted}, but is {text!r}.")
+        raise InputError(f"{flag} must be {wanted}, but is {text!r}.")
     return kind, argument
 
 

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from gpuval.errors import InputError
 from gpuval.tables import Pairs
 from gpuval.tables.ragged import gather
 
@@ -32,12 +33,12 @@ def rival_name(name: str, models: Iterable[str]) -> str:
 
 def _require_rival(name: str, models: list[str]) -> None:
     if name not in models:
-        raise ValueError(
+        raise InputError(
             f"--versus must name one of the models, {', '.join(models)}, but is {name!r}. "
             "A column becomes a model when it is listed in --predicted."
         )
     if models == [name]:
-        raise ValueError(
+        raise InputError(
             f"--versus needs a second model to set against {name}. List both in --predicted, or "
             "give a file for each."
         )

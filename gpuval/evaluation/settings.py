@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from gpuval.bootstrap.summary import MOST_REPLICATES
 from gpuval.boundary import checks
+from gpuval.errors import InputError
 from gpuval.evaluation import choices
 from gpuval.metrics.catalogue import lookup
 from gpuval.permutation import multiple
@@ -106,7 +107,7 @@ class Settings:
         self._groups()
         for name in self.named_indices:
             if name not in self.defined_indices:
-                raise ValueError(
+                raise InputError(
                     f"{name} is undefined with --anomalies, since observed anomalies have a mean "
                     "of 0. Use nse, v, r or rmse."
                 )
@@ -118,7 +119,7 @@ class Settings:
             self._refuse(["threshold"], "--subset peaks or --subset low-flows")
         elif self.threshold is None:
             example = "q0.95" if kind == "peaks" else "q0.1"
-            raise ValueError(
+            raise InputError(
                 f"--subset {kind} needs --threshold: a value, or a quantile such as {example}."
             )
         else:
@@ -126,14 +127,14 @@ class Settings:
         if kind != "peaks":
             self._refuse(["separation"], "--subset peaks")
         elif self.separation is None:
-            raise ValueError(
+            raise InputError(
                 "--subset peaks needs --separation: the fewest time steps between two independent "
                 "peaks, such as 7 for daily flows."
             )
         else:
             checks.whole_number("--separation", self.separation, 1, 10**12)
         if self.has_events and choices.parse_null(self.null)[0] == "years":
-            raise ValueError(
+            raise InputError(
                 f"--null {self.null} pairs each date with the same date of other years, but "
                 f"--subset {kind} keeps different dates each year. Use --null shuffle, or "
                 "--null within:month if the events' size depends on the season."
@@ -154,4 +155,4 @@ class Settings:
         """Raise if any of these settings is not at its default."""
         for name in names:
             if getattr(self, name) != getattr(Settings, name):
-                raise ValueError(f"--{name.replace('_', '-')} has no effect without {needed}.")
+                raise InputError(f"--{name.replace('_', '-')} has no effect without {needed}.")

@@ -10,6 +10,7 @@ import pandas as pd
 from gpuval.backend import progress
 from gpuval.boundary import verdicts
 from gpuval.boundary.notes import join_rows
+from gpuval.errors import InputError
 from gpuval.evaluation import benchmark, rival, uncertainty
 from gpuval.evaluation.series import Series, prepare
 from gpuval.evaluation.settings import Settings
@@ -35,7 +36,7 @@ class Evaluation:
 def evaluate(pairs: Pairs, settings: Settings, backend: str = "auto") -> Evaluation:
     """Score and test every entry. Pass the table of the whole run through `adjusted` afterwards."""
     if clash := set(pairs.keys) & _own_columns(settings):
-        raise ValueError(
+        raise InputError(
             f'The results have a column "{min(clash)}" of their own. Rename it in the input.'
         )
     if settings.versus is not None:

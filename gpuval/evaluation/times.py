@@ -5,6 +5,7 @@ import pandas as pd
 
 from gpuval import baselines
 from gpuval.boundary.calendar import whole_steps
+from gpuval.errors import InputError
 from gpuval.evaluation import choices
 from gpuval.tables import Pairs
 
@@ -12,9 +13,9 @@ from gpuval.tables import Pairs
 def dates(pairs: Pairs, flag: str, hint: str = "") -> np.ndarray:
     """`hint` is what to do instead, if the times are numbers."""
     if pairs.times is None:
-        raise ValueError(f"{flag} needs dates, but no date column was found. Pass --time COL.")
+        raise InputError(f"{flag} needs dates, but no date column was found. Pass --time COL.")
     if pairs.times.dtype.kind == "f":
-        raise ValueError(
+        raise InputError(
             f"{flag} needs dates, but the time column holds plain numbers. "
             + (hint or "Pass a column of dates as --time.")
         )

@@ -5,6 +5,8 @@ import os
 import sys
 from importlib import import_module
 
+from gpuval.errors import InputError
+
 _LOADING_SECONDS = 0.5
 
 
@@ -12,7 +14,7 @@ def enabled() -> bool:
     """Whether tuned kernels may run: `GPUVAL_KERNELS=off` asks for portable code only."""
     setting = os.environ.get("GPUVAL_KERNELS", "").lower() or "on"
     if setting not in ("on", "off"):
-        raise ValueError(f"GPUVAL_KERNELS must be on or off, but is {setting!r}.")
+        raise InputError(f"GPUVAL_KERNELS must be on or off, but is {setting!r}.")
     return setting == "on"
 
 

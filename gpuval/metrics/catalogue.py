@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any, Literal, TypeAlias
 
 from gpuval.backend import Array
+from gpuval.errors import InputError, InputTypeError
 from gpuval.metrics import formulas
 from gpuval.metrics.sample import Moments, Sample
 
@@ -79,7 +80,7 @@ ORDER_BLIND = frozenset({"bias", "pbias"})
 def lookup(name: Any) -> Metric:
     """The metric called `name`, in any case. `e<c>` is E_c for any c > 0."""
     if not isinstance(name, str):
-        raise TypeError(f"A metric name must be text, such as 'nse', but is {name!r}.")
+        raise InputTypeError(f"A metric name must be text, such as 'nse', but is {name!r}.")
     key = name.strip().lower()
     if key in METRICS:
         return METRICS[key]
@@ -87,7 +88,7 @@ def lookup(name: Any) -> Metric:
         return (
             MomentMetric(key, formulas.nse) if c == 2 else PowerMetric(key, formulas.efficiency, c)
         )
-    raise ValueError(
+    raise InputError(
         f"metric must be one of {', '.join(METRICS)}, or e<c> with c > 0 (such as e1 or e0.5), "
         f"but is {name!r}."
     )

@@ -12,6 +12,7 @@ from gpuval.backend.dispatch import CHOICES
 from gpuval.boundary import Result, checks, chunks, read_batch
 from gpuval.boundary.pairs import EqualLength, by_length, pair_counts
 from gpuval.boundary.result import NOT_A_COLUMN
+from gpuval.errors import InputError
 from gpuval.metrics import formulas, scoring
 from gpuval.metrics.catalogue import Metric, lookup
 from gpuval.metrics.sample import Sample
@@ -97,7 +98,7 @@ def fit_indices(
 def read_metrics(metrics: str | Sequence[str]) -> list[Metric]:
     names = list(metrics) if np.iterable(metrics) and not isinstance(metrics, str) else [metrics]
     if not names:
-        raise ValueError("metrics must name at least one metric, such as 'nse', but is empty.")
+        raise InputError("metrics must name at least one metric, such as 'nse', but is empty.")
     return [lookup(name) for name in names]
 
 

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from gpuval.backend import progress, to_host
+from gpuval.errors import InputError
 from gpuval.kernels.stream import Draws
 from gpuval.permutation import distribute
 from gpuval.permutation.distribute import Job, Team
@@ -22,7 +23,7 @@ def plan(subject: Subject, scheme: Scheme, method: str, random: Draws) -> Job:
     if method != "random" and scheme.arrangements <= limit:
         return Job(scheme, Draws(None, 0, scheme.arrangements))
     if method == "exact":
-        raise ValueError(
+        raise InputError(
             f'method "exact" scores at most {limit:,} arrangements here (it takes up to 14 pairs '
             f"or blocks, and 11 with your own metric), but a series has {scheme.size:,} "
             f'{scheme.unit}. Use method "auto" or "random".'
@@ -66,7 +67,7 @@ def null_distribution(
 
 def room_for_nulls(series: int, arrangements: int) -> np.ndarray:
     if series * arrangements > MOST_NULL_VALUES:
-        raise ValueError(
+        raise InputError(
             f"return_null=True returns at most {MOST_NULL_VALUES:,} values, but {series:,} "
             f"series × {arrangements:,} arrangements are more. Pass fewer series, or "
             'method="random" with a smaller n_permutations.'

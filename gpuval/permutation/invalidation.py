@@ -10,6 +10,7 @@ from gpuval.backend import Array, on_input_device
 from gpuval.backend.dispatch import CHOICES
 from gpuval.boundary import Result, checks, chunks, read_batch, verdicts
 from gpuval.boundary.result import NOT_A_COLUMN
+from gpuval.errors import InputError, InputTypeError
 from gpuval.kernels.stream import Draws
 from gpuval.permutation import distribute, multiple
 from gpuval.permutation.engines.choose import PORTABLE
@@ -151,7 +152,7 @@ def _read_null(null: Any) -> Null:
         return null
     if isinstance(null, str) and null == "shuffle":
         return Shuffle()
-    raise (ValueError if isinstance(null, str) else TypeError)(
+    raise (InputError if isinstance(null, str) else InputTypeError)(
         'null must be "shuffle" or one of gpuval.nulls: Years(dates), Blocks(length), '
         f"Within(groups) or Shift(). It is {null!r}."
     )

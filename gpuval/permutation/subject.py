@@ -11,6 +11,7 @@ from gpuval.backend import Array, beside, map_beside, namespace, to_host
 from gpuval.backend.arrays import is_device_array
 from gpuval.boundary import Notes
 from gpuval.boundary.pairs import EqualLength, by_length
+from gpuval.errors import InputError, InputTypeError
 from gpuval.metrics import scoring
 from gpuval.metrics.catalogue import LOWER_IS_BETTER, ORDER_BLIND, SIGN_BLIND, Metric, lookup
 from gpuval.metrics.sample import Sample
@@ -33,7 +34,7 @@ class OwnMetric:
         if not is_device_array(values):
             values = beside(observed, np.asarray(values))
         if values.shape != observed.shape[:1]:
-            raise ValueError(
+            raise InputError(
                 f"metric must reduce the last axis only, but from arrays of shape "
                 f"{observed.shape} {self.name} returned shape {values.shape}. Pass axis=-1 to "
                 "its sums and means."
@@ -45,7 +46,7 @@ class OwnMetric:
 def read_metric(metric: Any, greater_is_better: bool | None) -> Metric | OwnMetric:
     if callable(metric):
         if not isinstance(greater_is_better, bool | np.bool_):
-            raise TypeError(
+            raise InputTypeError(
                 "A function as metric needs its direction: pass greater_is_better=True or False, "
                 f"not {greater_is_better!r}."
             )
@@ -54,12 +55,12 @@ def read_metric(metric: Any, greater_is_better: bool | None) -> Metric | OwnMetr
         return OwnMetric(name, metric, bool(greater_is_better), keywords)
     named = lookup(metric)
     if named.name in ORDER_BLIND:
-        raise ValueError(
+        raise InputError(
             f"metric must change when predictions are reordered, but {named.name!r} never does. "
             "Test with nse, v or kge instead."
         )
     if greater_is_better not in (None, named.name not in LOWER_IS_BETTER):
-        raise ValueError(f"greater_is_better={greater_is_better} is wrong for {named.name!r}.")
+        raise InputError(f"greater_is_better={greater_is_better} is wrong for {named.name!r}.")
     return named
 
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from gpuval.backend import to_host
 from gpuval.boundary import Result
+from gpuval.errors import InputError, InputTypeError
 from gpuval.plots.text import shortened
 
 if TYPE_CHECKING:
@@ -103,7 +104,7 @@ def time_ticks(ax: Axes, times: np.ndarray) -> None:
 def require(name: str, value: Any, *kinds: type) -> None:
     if not isinstance(value, kinds):
         wanted = " or ".join(kind.__name__ for kind in kinds)
-        raise TypeError(f"{name} must be a {wanted} result, but is a {type(value).__name__}.")
+        raise InputTypeError(f"{name} must be a {wanted} result, but is a {type(value).__name__}.")
 
 
 class Picker:
@@ -116,7 +117,7 @@ class Picker:
         index = result._layout.index()
         found = np.flatnonzero(index.to_flat_index().isin([] if series is None else [series]))
         if len(found) != 1:
-            raise ValueError(
+            raise InputError(
                 f"series must pick one of the {len(index):,} series by its label in to_frame(), "
                 f"such as series={index[:1].tolist()[0]!r}, but is {series!r}."
             )

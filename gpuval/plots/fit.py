@@ -7,6 +7,7 @@ import numpy as np
 from gpuval.backend import to_host
 from gpuval.boundary import labels, read_batch, verdicts
 from gpuval.cvse import PermutationTest
+from gpuval.errors import InputError
 from gpuval.metrics.fit import fit_indices
 from gpuval.permutation.invalidation import InvalidationResult
 from gpuval.plots import canvas
@@ -60,14 +61,14 @@ def scatter(
     `series` picks this series' row from a `test` of a batch.
     """
     if test is None and series is not None:
-        raise ValueError("series picks a row of test, so pass test too, or leave series out.")
+        raise InputError("series picks a row of test, so pass test too, or leave series out.")
     o, p, _ = _one_series(observed, predicted)
     if test is None:
         return draw_scatter(ax, o, p, "")
     canvas.require("test", test, InvalidationResult)
     pick, n = Picker(test, series), int(np.isfinite(o + p).sum())
     if pick(test.n) != n:
-        raise ValueError(f"test is of {pick(test.n):,} pairs, but these series have {n:,}.")
+        raise InputError(f"test is of {pick(test.n):,} pairs, but these series have {n:,}.")
     return draw_scatter(ax, o, p, _p_text(test, pick))
 
 
@@ -83,7 +84,7 @@ def null_distribution(
     if isinstance(test, PermutationTest):
         values, name = to_host(test.null_statistics), "Best CVSE"
     elif test.null_distribution is None:
-        raise ValueError("test holds no null distribution. Run it with return_null=True.")
+        raise InputError("test holds no null distribution. Run it with return_null=True.")
     else:
         values, name = pick(test.null_distribution), metric_name(test.metric)
         values = values[: pick(test.n_permutations)]
@@ -136,7 +137,7 @@ def _p_text(test: InvalidationResult | PermutationTest, pick: Picker) -> str:
 def _one_series(observed: Any, predicted: Any) -> tuple[np.ndarray, np.ndarray, Any]:
     batch = read_batch({"observed": observed, "predicted": predicted})
     if batch.layout.size != 1:
-        raise ValueError(
+        raise InputError(
             f"A plot shows one series, but these are a batch of shape {batch.layout.shape}. "
             "Pick one, such as observed[0] and predicted[0]."
         )
@@ -149,7 +150,7 @@ def _as_times(times: Any, n: int) -> np.ndarray:
     import pandas as pd
 
     if np.shape(times) != (n,):
-        raise ValueError(f"times must have the series' shape ({n},), but has {np.shape(times)}.")
+        raise InputError(f"times must have the series' shape ({n},), but has {np.shape(times)}.")
     index = pd.Index(times if labels.is_pandas(times) else np.asarray(times)).infer_objects()
     if index.dtype.kind in "iuf" or not n:
         return np.asarray(index, dtype=float)
@@ -160,7 +161,7 @@ def _as_times(times: Any, n: int) -> np.ndarray:
         is_period = isinstance(index, pd.PeriodIndex)
         dates = index.to_timestamp() if is_period else pd.to_datetime(index, format="ISO8601")
     except (ValueError, TypeError):
-        raise ValueError(
+        raise InputError(
             f"The times must be numbers or dates, but start with {index[0]!r}. Pass times=."
         ) from None
     return np.asarray(dates.tz_localize(None))

@@ -8,6 +8,7 @@ from gpuval.backend import to_host
 from gpuval.backend.dispatch import NUMPY
 from gpuval.boundary import as_float, labels
 from gpuval.boundary.verdicts import INVALIDATED, NOT_INVALIDATED, UNDETERMINED
+from gpuval.errors import InputError
 from gpuval.metrics.catalogue import LOWER_IS_BETTER, ORDER_BLIND, lookup
 from gpuval.plots import canvas
 from gpuval.plots.canvas import BLUE, GREY, ORANGE, Axes
@@ -123,7 +124,7 @@ def _as_frame(name: str, values: Any) -> Any:
     import pandas as pd
 
     if np.ndim(values) != 2 or 0 in np.shape(values):
-        raise ValueError(f"{name} must be sites × models, but has shape {np.shape(values)}.")
+        raise InputError(f"{name} must be sites × models, but has shape {np.shape(values)}.")
     if labels.is_xarray(values):
         return values.to_pandas()
     return values if labels.is_pandas(values) else pd.DataFrame(to_host(values))
@@ -140,5 +141,5 @@ def _verdicts_like(grid: Any, values: Any, verdicts: Any) -> np.ndarray:
             if labels.needs_reindexing("label", ("values", ours), ("verdicts", theirs)):
                 told = told.reindex(**{side: ours})
     if told.shape != grid.shape:
-        raise ValueError(f"values has shape {grid.shape}, but verdicts has {told.shape}.")
+        raise InputError(f"values has shape {grid.shape}, but verdicts has {told.shape}.")
     return np.asarray(told.astype(object).fillna(""))

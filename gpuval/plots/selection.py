@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from gpuval.cvse import Consistency, Forecast, NestedValidation, Search
+from gpuval.errors import InputError
 from gpuval.plots import canvas
 from gpuval.plots.canvas import BLACK, BLUE, GREY, RED, SKY, Axes
 
@@ -16,7 +17,7 @@ def best_models(
     """The CVSE and SE of each listed model by rank, and the error that `nested` found."""
     canvas.require("search", search, Search)
     if not search.models:
-        raise ValueError(f"The search found no model to plot: {search.notes}.")
+        raise InputError(f"The search found no model to plot: {search.notes}.")
     frame = search.to_frame()
     ax = canvas.axes(ax, "Rank of the model", _error_label("Error", search.models[0].transform))
     ax.plot(frame.index, frame["cvse"], label="CVSE", linestyle="", **canvas.LINES[0])

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from gpuval.boundary import checks
+from gpuval.errors import InputError
 from gpuval.plots import canvas
 from gpuval.plots.canvas import BLACK, BLUE, GREY, PALE, Axes, Picker
 from gpuval.regression import Cycle, LimitTest, ValidationTests
@@ -30,7 +31,7 @@ def control_chart(
     if test is None:
         test = "xbar" if "xbar" in possible else "individuals"
     if checks.one_of("test", test, ("individuals", "xbar", "s")) not in (*possible, "individuals"):
-        raise ValueError(f'The test "{test}" needs replicates, and this series has none to test.')
+        raise InputError(f'The test "{test}" needs replicates, and this series has none to test.')
     return draw_chart(ax, periods, pick, test)
 
 

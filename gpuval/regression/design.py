@@ -14,6 +14,7 @@ import numpy as np
 
 from gpuval.backend import Array, Backend, progress, tile_size, to_host
 from gpuval.boundary import Layout
+from gpuval.errors import InputError
 from gpuval.linalg import least_squares, masked_mean
 from gpuval.regression import times as time_axis
 from gpuval.regression.limits import f_limit, prediction_scale, t_limit
@@ -44,7 +45,7 @@ class Design:
         return test == "individuals" or self.df_within > 0
 
 
-class UnusableDesign(ValueError):
+class UnusableDesign(InputError):
     """The fitting times cannot give a model and an s."""
 
 
@@ -141,9 +142,9 @@ def _read_side(prefix: str, times: Any, covariates: Any) -> tuple[Sample, Layout
     stand_in, _ = time_axis.as_numbers(f"{prefix}times", times)
     sample, layout = read_sample(prefix, times, stand_in, covariates, -1, None, "numpy")
     if layout.shape:
-        raise ValueError(f"{prefix}times must be one list of times, but holds {layout.size}.")
+        raise InputError(f"{prefix}times must be one list of times, but holds {layout.size}.")
     if not sample.present().all():
-        raise ValueError(
+        raise InputError(
             f"{prefix}times must give a time, and any covariates, for each unit, but has none at "
             f"position {np.argmin(sample.present())}."
         )

@@ -11,6 +11,7 @@ from gpuval.boundary import Layout, Notes, Result, as_float, checks
 from gpuval.boundary.notes import join_rows
 from gpuval.boundary.result import NOT_A_COLUMN
 from gpuval.boundary.verdicts import INVALIDATED, UNDETERMINED
+from gpuval.errors import InputError
 from gpuval.linalg import ROUNDING
 from gpuval.regression import times as time_axis
 from gpuval.regression.model import HIGHEST_DEGREE
@@ -78,7 +79,7 @@ def cycle(
     )
     notes = join_rows(*(_flat(period.notes) for period in periods))
     if not layout.shape and not n_tested[0]:
-        raise ValueError(f"Nothing can be tested: {notes[0]}.")
+        raise InputError(f"Nothing can be tested: {notes[0]}.")
     return Cycle(
         cutoffs=sample.shown_times(ends),
         periods=tuple(periods),
@@ -121,7 +122,7 @@ def _read_cutoffs(cutoffs: Any, dated: bool) -> np.ndarray:
     numbers, are_dates = time_axis.as_numbers("cutoffs", cutoffs)
     ends = np.atleast_1d(as_float("cutoffs", numbers, NUMPY))
     if ends.ndim > 1 or not ends.size or not np.isfinite(ends).all() or (np.diff(ends) <= 0).any():
-        raise ValueError(f"cutoffs must be one time, or times in rising order, but is {cutoffs!r}.")
+        raise InputError(f"cutoffs must be one time, or times in rising order, but is {cutoffs!r}.")
     time_axis.require_same_kind({"times": dated, "cutoffs": are_dates})
     return ends
 

@@ -12,6 +12,7 @@ from gpuval.backend import Array, on_input_device, progress, select
 from gpuval.backend.dispatch import NUMPY
 from gpuval.boundary import Layout, Result, checks
 from gpuval.boundary.result import NOT_A_COLUMN
+from gpuval.errors import InputError
 from gpuval.regression.design import (
     TESTS,
     Change,
@@ -100,7 +101,7 @@ def smallest_plan(
         tried += rows
         if rows and _weakest(best := max(rows, key=_weakest)) >= wanted:
             return _plan(best, tried, wanted, simulation)
-    raise ValueError(_out_of_reach(tried, wanted, most, test))
+    raise InputError(_out_of_reach(tried, wanted, most, test))
 
 
 def _demands(mean_shift: float, sd_ratio: float) -> dict[str, Change]:
@@ -109,7 +110,7 @@ def _demands(mean_shift: float, sd_ratio: float) -> dict[str, Change]:
     changes = {"mean_shift": (shift, 1.0), "sd_ratio": (0.0, ratio)}
     if demands := {name: change for name, change in changes.items() if change != (0, 1)}:
         return demands
-    raise ValueError("A plan needs a change to detect: a mean shift, an sd ratio, or both.")
+    raise InputError("A plan needs a change to detect: a mean shift, an sd ratio, or both.")
 
 
 def _by_size(

@@ -12,6 +12,7 @@ from gpuval.backend.arrays import is_device_array
 from gpuval.backend.dispatch import NUMPY
 from gpuval.boundary import Layout, as_float, labels, read_batch
 from gpuval.boundary.batch import read_values
+from gpuval.errors import InputError
 from gpuval.regression import times as time_axis
 
 
@@ -82,7 +83,7 @@ def pair_samples(
     (fit_sample, fit_layout), (new_sample, new_layout) = fit, new
     time_axis.require_same_kind({"fit_times": fit_sample.dated, "new_times": new_sample.dated})
     if set(fit_sample.covariates) != set(new_sample.covariates):
-        raise ValueError(
+        raise InputError(
             "fit_covariates and new_covariates must hold the same covariates, but hold "
             f"{list(fit_sample.covariates)} and {list(new_sample.covariates)}."
         )

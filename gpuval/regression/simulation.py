@@ -8,6 +8,7 @@ import numpy as np
 from gpuval.backend import Array, Backend, on_input_device, select
 from gpuval.boundary import Layout, Result, checks
 from gpuval.boundary.batch import read_values
+from gpuval.errors import InputError
 from gpuval.regression.design import TESTS, Simulation, build_design, read_times
 from gpuval.regression.model import HIGHEST_DEGREE
 
@@ -57,7 +58,7 @@ def power(
     shifts, ratios, layout = read_changes(mean_shift, sd_ratio)
     design = build_design(*read_times(fit_times, new_times, fit_covariates, new_covariates), degree)
     if not design.allows(test):
-        raise ValueError(
+        raise InputError(
             f'The test "{test}" needs replicates, but no new time is repeated. '
             'Sample several units at a time, or use the test "individuals".'
         )
@@ -97,7 +98,7 @@ def read_changes(mean_shift: Any, sd_ratio: Any) -> tuple[np.ndarray, np.ndarray
         {"mean_shift": mean_shift, "sd_ratio": sd_ratio}, "numpy"
     )
     if (wrong := ~np.isfinite(shifts)).any():
-        raise ValueError(f"mean_shift must be finite, but is {shifts[wrong][0]}.")
+        raise InputError(f"mean_shift must be finite, but is {shifts[wrong][0]}.")
     if (wrong := ~(np.isfinite(ratios) & (ratios > 0))).any():
-        raise ValueError(f"sd_ratio must be finite and above 0, but is {ratios[wrong][0]:g}.")
+        raise InputError(f"sd_ratio must be finite and above 0, but is {ratios[wrong][0]:g}.")
     return shifts.copy(), ratios.copy(), layout

@@ -8,6 +8,7 @@ import numpy as np
 
 from gpuval.backend.arrays import is_device_array
 from gpuval.boundary import labels
+from gpuval.errors import InputError
 
 _EPOCH = np.datetime64("1970-01-01", "us")
 _DAY = np.timedelta64(1, "D")
@@ -48,7 +49,7 @@ def show(time: Any) -> str:
 def require_same_kind(dated: dict[str, bool]) -> None:
     if len(set(dated.values())) > 1:
         kinds = (f"{name} holds {'dates' if x else 'numbers'}" for name, x in dated.items())
-        raise ValueError(f"{' but '.join(kinds)}. Give both as dates, or both as numbers.")
+        raise InputError(f"{' but '.join(kinds)}. Give both as dates, or both as numbers.")
 
 
 def _stamps(name: str, array: np.ndarray) -> np.ndarray | None:
@@ -73,7 +74,7 @@ def _stamps(name: str, array: np.ndarray) -> np.ndarray | None:
             # NumPy warns that it moves dates with a time zone to UTC, which is what is wanted.
             return np.where(present, array.astype(object), np.array(None)).astype(unit)
     except (TypeError, ValueError) as error:
-        raise ValueError(f"{name} must be numbers, or dates such as 2020-12-31: {error}") from None
+        raise InputError(f"{name} must be numbers, or dates such as 2020-12-31: {error}") from None
 
 
 def _is_missing(time: Any) -> bool:

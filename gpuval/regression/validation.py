@@ -9,6 +9,7 @@ from scipy import special
 from gpuval.backend import Array, namespace, on_input_device, to_host
 from gpuval.boundary import Layout, Notes, checks
 from gpuval.boundary.verdicts import INVALIDATED, NOT_INVALIDATED, UNDETERMINED
+from gpuval.errors import InputError
 from gpuval.regression.limits import f_limit, prediction_scale, t_limit, t_pvalues
 from gpuval.regression.model import HIGHEST_DEGREE, Model, fit_model
 from gpuval.regression.replicates import Replicates, find_replicates
@@ -53,7 +54,7 @@ def validation_tests(
     )
     result = run_tests(fit, new, layout, degree, alpha, Notes(layout.size))
     if not layout.shape and result.verdict == UNDETERMINED:
-        raise ValueError(f"Nothing can be tested: {to_host(result.notes)}.")
+        raise InputError(f"Nothing can be tested: {to_host(result.notes)}.")
     return result
 
 

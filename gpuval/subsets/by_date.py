@@ -11,6 +11,7 @@ from gpuval.boundary import checks
 from gpuval.boundary.calendar import DAY, Calendar, as_dates, read_calendar
 from gpuval.boundary.series import is_numeric
 from gpuval.boundary.timeline import read_dates, read_numeric_times
+from gpuval.errors import InputError
 from gpuval.subsets.choice import keep, read_observed, require_any
 
 
@@ -28,7 +29,7 @@ def months(
     listed = list(months) if np.iterable(months) and not isinstance(months, str) else [months]
     wanted = [checks.whole_number("Each of months", month, 1, 12) for month in listed]
     if not wanted:
-        raise ValueError("months must name at least one month, such as [6, 7, 8], but is empty.")
+        raise InputError("months must name at least one month, such as [6, 7, 8], but is empty.")
     batch, values = read_observed(observed, axis, dim, backend)
     chosen = np.zeros(values.shape, dtype=bool)
     for rows, positions, calendar in read_dates("dates", dates, batch, axis):
@@ -54,7 +55,7 @@ def period(
     times are numbers, such as years, so are `start` and `end`.
     """
     if start is None and end is None:
-        raise ValueError("Pass start, end or both, such as start='2001-10-01'.")
+        raise InputError("Pass start, end or both, such as start='2001-10-01'.")
     batch, values = read_observed(observed, axis, dim, backend)
     if numeric := is_numeric(batch.times if dates is None else dates):
         sets = read_numeric_times("dates", dates, batch, axis)
@@ -64,7 +65,7 @@ def period(
     first = -math.inf if start is None else _extent("start", start, numeric)[0]
     last = math.inf if end is None else _extent("end", end, numeric)[1]
     if first > last:
-        raise ValueError(f"start must not be after end, but start is {start} and end is {end}.")
+        raise InputError(f"start must not be after end, but start is {start} and end is {end}.")
     chosen = np.zeros(values.shape, dtype=bool)
     for rows, positions, times in sets:
         chosen[np.ix_(rows, positions)] = (times >= first) & (times <= last)
@@ -93,6 +94,6 @@ def _extent(name: str, bound: Any, numeric: bool) -> tuple[float, float]:
     except ValueError:
         stamp = np.datetime64("NaT")
     if np.isnat(stamp) or stamp.astype("datetime64[Y]") > np.datetime64("9999"):
-        raise ValueError(f"{name} must be a date, such as 2001-10-01, but is {bound!r}.")
+        raise InputError(f"{name} must be a date, such as 2001-10-01, but is {bound!r}.")
     first, following = _sortable(read_calendar(name, as_dates(name, [stamp, stamp + 1])))
     return first, max(first, following - 1)

@@ -10,6 +10,7 @@ from gpuval.boundary import Batch, as_float, checks, labels
 from gpuval.boundary.calendar import DAY
 from gpuval.boundary.series import read_clocks, read_span
 from gpuval.boundary.timeline import read_dates
+from gpuval.errors import InputError
 from gpuval.subsets.choice import keep, read_observed, require_any
 
 
@@ -86,7 +87,7 @@ def annual_maxima(
     """
     start_month = checks.whole_number("start_month", start_month, 1, 12)
     if not 0 <= checks.number("min_coverage", min_coverage) <= 1:
-        raise ValueError(f"min_coverage must be from 0 to 1, but is {min_coverage!r}.")
+        raise InputError(f"min_coverage must be from 0 to 1, but is {min_coverage!r}.")
     batch, values = read_observed(observed, axis, dim, backend)
     chosen = np.zeros(values.shape, dtype=bool)
     for rows, positions, calendar in read_dates("dates", dates, batch, axis):
@@ -115,7 +116,7 @@ def _levels(
 ) -> tuple[np.ndarray, str]:
     """The threshold of each series, and words for it."""
     if (threshold is None) == (quantile is None):
-        raise ValueError("Pass either threshold or quantile, such as quantile=0.9, but not both.")
+        raise InputError("Pass either threshold or quantile, such as quantile=0.9, but not both.")
     if quantile is not None:
         share = checks.fraction("quantile", quantile)
         return quantiles(values, share), f"the {share:g} quantile"
@@ -137,7 +138,7 @@ def _one_per_series(threshold: Any, batch: Batch) -> np.ndarray:
     try:
         return np.broadcast_to(levels, shape).reshape(-1)
     except ValueError:
-        raise ValueError(
+        raise InputError(
             f"threshold must be one number, or one for each series (shape {shape}), but has "
             f"shape {levels.shape}."
         ) from None

@@ -8,9 +8,10 @@ import numpy as np
 from gpuval.backend import Array, beside, to_host
 from gpuval.boundary import Batch, read_batch
 from gpuval.boundary.series import restore_series
+from gpuval.errors import InputError
 
 
-class EmptySubsetError(ValueError):
+class EmptySubsetError(InputError):
     """There are observations, but no series has any in the subset."""
 
 

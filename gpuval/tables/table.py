@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from gpuval.errors import InputError
 from gpuval.tables.columns.names import Header
 from gpuval.tables.parse import clock, labels, numbers
 from gpuval.tables.parse.gaps import NO_TEXT, Gaps, sentinels
@@ -79,7 +80,7 @@ class Table(Header):
 
     def cells(self, column: str) -> Any:
         if column in self._repeated:
-            raise ValueError(
+            raise InputError(
                 f"{self.name}: several columns are called {quoted(column)}. Rename all but one."
             )
         return self._cells[column]
@@ -108,7 +109,7 @@ class Table(Header):
         except numbers.Unreadable as error:
             cell = quoted(labels.label(cells[error.row].as_py()))
             place = self.where(error.row)
-            raise ValueError(f"{place}: {cell} in column {quoted(column)} {error}") from None
+            raise InputError(f"{place}: {cell} in column {quoted(column)} {error}") from None
         if found.remark:
             self.note(f"{self.name}: {found.remark}")
         if count:

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 
+from gpuval.errors import InputError
 from gpuval.tables.ragged import Array
 
 _LONGEST_QUOTE = 60
@@ -46,10 +47,10 @@ def reading(name: str, kind: str) -> Iterator[None]:
     except (MemoryError, ImportError):
         raise
     except Exception as error:
-        if type(error) is ValueError and str(error).startswith(name):
+        if isinstance(error, InputError) and str(error).startswith(name):
             raise
         reason = str(error).partition("\n")[0][:200] or type(error).__name__
-        raise ValueError(
+        raise InputError(
             f"{name}: cannot be read as {kind} ({reason}). It may be damaged or incomplete."
         ) from None
 

@@ -11,6 +11,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+from gpuval.errors import InputError
+
 TABLE_SUFFIXES = (".csv", ".parquet", ".json")
 
 _FORMULA = re.compile(r"[\t\r]|\s*[=+@-]")
@@ -28,21 +30,21 @@ def check_output(
     path = Path(path)
     for source in inputs:
         if source is not None and _lies_in(path, Path(source)):
-            raise ValueError(f"{path}: this would overwrite the input {source}. Pick another name.")
+            raise InputError(f"{path}: this would overwrite the input {source}. Pick another name.")
     _check_suffix(path, suffixes)
     if path.exists() and not path.is_file():
         kind = "a folder" if path.is_dir() else "not an ordinary file"
-        raise ValueError(f"{path}: this is {kind}. Give the name of a file.")
+        raise InputError(f"{path}: this is {kind}. Give the name of a file.")
     if not path.resolve().parent.is_dir():
-        raise ValueError(f"{path}: the folder {path.parent} does not exist. Create it first.")
+        raise InputError(f"{path}: the folder {path.parent} does not exist. Create it first.")
     if path.exists() and not os.access(path, os.W_OK):
-        raise ValueError(f"{path}: the file is read-only. Pick another name.")
+        raise InputError(f"{path}: the file is read-only. Pick another name.")
     probe = _temporary_beside(path.resolve())
     try:
         probe.touch(exist_ok=False)
         probe.unlink()
     except OSError as error:
-        raise ValueError(f"{path}: cannot be written ({error.strerror}).") from None
+        raise InputError(f"{path}: cannot be written ({error.strerror}).") from None
 
 
 @contextmanager
@@ -65,7 +67,7 @@ def write_table(frame: Any, path: str | Path) -> None:
     _check_suffix(path, TABLE_SUFFIXES)
     if frame.columns.has_duplicates:
         name = frame.columns[frame.columns.duplicated()][0]
-        raise ValueError(
+        raise InputError(
             f'{path}: the results have a column "{name}" of their own. '
             "Rename that column in the input."
         )
@@ -76,7 +78,7 @@ def write_table(frame: Any, path: str | Path) -> None:
 
 def _check_suffix(path: Path, suffixes: Sequence[str]) -> None:
     if path.suffix.lower() not in suffixes:
-        raise ValueError(f"{path}: the name must end in {' or '.join(suffixes)}.")
+        raise InputError(f"{path}: the name must end in {' or '.join(suffixes)}.")
 
 
 def _lies_in(path: Path, source: Path) -> bool:

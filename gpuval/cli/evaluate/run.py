@@ -21,6 +21,7 @@ from gpuval.cluster.folder import RunFolder
 from gpuval.cluster.inputs import Watch
 from gpuval.cluster.manifest import Manifest, Request
 from gpuval.cluster.parts import Part
+from gpuval.errors import InputError
 from gpuval.evaluation import Evaluation, Settings
 from gpuval.tables import Source
 
@@ -67,14 +68,14 @@ def read_shard(
         return None, 1
     match = re.fullmatch(r"\s*(\d{1,7})\s*/\s*(\d{1,7})\s*", text)
     if not match or int(match[1]) >= int(match[2]):
-        raise ValueError(f"--shard must be I/N with I from 0 to N-1, such as 0/4, but is {text!r}.")
+        raise InputError(f"--shard must be I/N with I from 0 to N-1, such as 0/4, but is {text!r}.")
     if seed is None:
-        raise ValueError("Shards must share a seed: pass the same --seed to each.")
+        raise InputError("Shards must share a seed: pass the same --seed to each.")
     if run_dir is None:
-        raise ValueError("--shard needs --run-dir, the folder where the shards put their parts.")
+        raise InputError("--shard needs --run-dir, the folder where the shards put their parts.")
     if outputs.table or outputs.report:
         flag = "--output" if outputs.table else "--report"
-        raise ValueError(f"A shard has only some of the rows. Pass {flag} to gpuval merge instead.")
+        raise InputError(f"A shard has only some of the rows. Pass {flag} to gpuval merge instead.")
     return int(match[1]), int(match[2])
 
 
@@ -83,9 +84,9 @@ def find_run(run_dir: Path | None, files: Sequence[Path]) -> RunFolder | None:
         return None
     for path in files:
         if str(path) == "-" or (path.exists() and not (path.is_file() or path.is_dir())):
-            raise ValueError(f"{path}: a run cannot be resumed from a pipe. Save it to a file.")
+            raise InputError(f"{path}: a run cannot be resumed from a pipe. Save it to a file.")
         if path.is_dir() and run_dir.resolve().is_relative_to(path.resolve()):
-            raise ValueError(f"{run_dir}: this is inside the input {path}. Pick another --run-dir.")
+            raise InputError(f"{run_dir}: this is inside the input {path}. Pick another --run-dir.")
     return RunFolder.find(run_dir)
 
 

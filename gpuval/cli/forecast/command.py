@@ -7,6 +7,7 @@ import typer
 
 from gpuval.cli.shared import options
 from gpuval.cli.shared.options import option
+from gpuval.errors import InputError
 
 
 def forecast(
@@ -47,7 +48,7 @@ def forecast(
         reporting.check(report, [equation, file])
     saved = Equation.load(equation)
     if (file is None) == (not value):
-        raise ValueError(
+        raise InputError(
             "Give the predictors in a FILE or with --value NAME=X, one or the other. "
             f"The equation needs: {', '.join(map(str, saved.predictors))}."
         )

@@ -12,6 +12,7 @@ from gpuval.boundary.notes import SEPARATOR
 from gpuval.cli.shared import conventions
 from gpuval.cli.shared.terminal import say
 from gpuval.cvse import Equation
+from gpuval.errors import InputError
 from gpuval.tables import Table
 from gpuval.tables.columns.names import YEARS
 
@@ -29,7 +30,7 @@ def compute(
             conventions.describe({"predictors": [*columns.values()], "by": [*keys]}), []
         )
     elif by:
-        raise ValueError("--by names columns of a FILE, so it does not go with --value.")
+        raise InputError("--by names columns of a FILE, so it does not go with --value.")
     else:
         keys, X = pd.DataFrame(index=[0]), pd.DataFrame([_read_values(values, names)])
     frame = equation.forecast(X, error=error).to_frame().drop(columns="backend")
@@ -72,7 +73,7 @@ def _read_keys(table: Table, by: Sequence[str]) -> Any:
 
 def _find(table: Table, name: str) -> str:
     if (column := table.lookup(name)) is None:
-        raise ValueError(
+        raise InputError(
             f'{table.name}: the equation needs a column "{name}". '
             f"The columns are: {', '.join(table.columns)}."
         )
@@ -86,14 +87,14 @@ def _read_values(values: Sequence[str], names: Sequence[str]) -> dict[str, float
         given, _, number = (part.strip() for part in value.rpartition("="))
         name = known.get(given) or known.get(given.casefold())
         if name is None:
-            raise ValueError(f'--value "{value}" must be NAME=X for one of: {", ".join(names)}.')
+            raise InputError(f'--value "{value}" must be NAME=X for one of: {", ".join(names)}.')
         if name in found:
-            raise ValueError(f'--value gives "{name}" twice.')
+            raise InputError(f'--value gives "{name}" twice.')
         found[name] = float(pd.to_numeric(number, errors="coerce"))
         if not math.isfinite(found[name]):
-            raise ValueError(f'--value "{value}": "{number}" is not a number, such as 12.5.')
+            raise InputError(f'--value "{value}": "{number}" is not a number, such as 12.5.')
     if absent := [name for name in names if name not in found]:
-        raise ValueError(
+        raise InputError(
             f"The equation also needs {', '.join(absent)}. Pass --value NAME=X for each."
         )
     return found

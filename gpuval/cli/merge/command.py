@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from gpuval.cli.shared import options
+from gpuval.errors import InputError
 
 _DIRS = "The shards' --run-dir, or several if they did not share one."
 
@@ -28,7 +29,7 @@ def merge(
     if report is not None:
         for old, path in zip(manifest.inputs, files, strict=True):
             if not (path.exists() and old.is_at(path)):
-                raise ValueError(
+                raise InputError(
                     f"{path}: --report plots some series from this input, but it has gone or "
                     "changed since the run. Restore it, or leave out --report."
                 )

@@ -12,6 +12,7 @@ from gpuval import regression
 from gpuval.backend import progress
 from gpuval.boundary import checks
 from gpuval.cli.shared.options import split
+from gpuval.errors import InputError
 from gpuval.regression.design import TESTS
 from gpuval.regression.model import HIGHEST_DEGREE
 from gpuval.regression.planning import MOST_REPLICATES
@@ -54,7 +55,7 @@ def compute(
     if paper_tables:
         if given := [name for name, x in vars(request).items() if x is not None]:
             flag = given[0].replace("_", "-")
-            raise ValueError(f"--paper-tables has the paper's own designs. Leave out --{flag}.")
+            raise InputError(f"--paper-tables has the paper's own designs. Leave out --{flag}.")
         results: list[Any] = [regression.paper_tables(**settings)]
     else:
         degree = 1 if request.degree is None else request.degree
@@ -87,7 +88,7 @@ def _powers(request: Request, settings: dict[str, Any]) -> list[regression.Power
 def _plan(request: Request, settings: dict[str, Any]) -> list[regression.Plan]:
     shifts, ratios = _changes(request)
     if len(shifts) > 1 or len(ratios) > 1 or not shifts + ratios:
-        raise ValueError("--target needs one --mean-shift, one --sd-ratio, or one of each.")
+        raise InputError("--target needs one --mean-shift, one --sd-ratio, or one of each.")
     fitting, validation = _replicates(request, 20)
     plan = regression.smallest_plan(
         *_times(request),
@@ -106,7 +107,7 @@ def _times(request: Request) -> list[Any]:
     times = []
     for flag, text in (("--fit-times", request.fit_times), ("--new-times", request.new_times)):
         if not (items := split(text)):
-            raise ValueError(f"Pass {flag}, such as 1:10 or 0,3,6,12, or else --paper-tables.")
+            raise InputError(f"Pass {flag}, such as 1:10 or 0,3,6,12, or else --paper-tables.")
         times.append(items if re.match(r"\d{4}-\d\d", items[0]) else _numbers(flag, text))
     return times
 
@@ -122,7 +123,7 @@ def _replicates(request: Request, default: int) -> list[int]:
 def _changes(request: Request) -> tuple[list[float], list[float]]:
     ratios = _numbers("--sd-ratio", request.sd_ratio)
     if min(ratios, default=1) <= 0:
-        raise ValueError(f"--sd-ratio must be above 0, but is {min(ratios):g}.")
+        raise InputError(f"--sd-ratio must be above 0, but is {min(ratios):g}.")
     return _numbers("--mean-shift", request.mean_shift), ratios
 
 
@@ -139,7 +140,7 @@ def _range(flag: str, item: str) -> list[float]:
     except (ValueError, ArithmeticError):
         parts, steps = [], -1
     if len(parts) > 3 or not 0 <= steps < _LONGEST_LIST:
-        raise ValueError(
+        raise InputError(
             f"{flag} takes numbers and ranges, such as 0,3,6 or 1:10 or 0:24:3, but has {item!r}. "
             f"A range rises, and holds at most {_LONGEST_LIST:,} values."
         )

@@ -8,6 +8,7 @@ import typer
 from gpuval.cli.shared import options
 from gpuval.cli.shared.options import option
 from gpuval.cli.shared.terminal import say, showing_progress
+from gpuval.errors import InputError
 
 
 def select(
@@ -122,7 +123,7 @@ def select(
         rank=rank,
     )
     if not (nested or permutations) and (scheduler is not None or workers is not None):
-        raise ValueError(
+        raise InputError(
             "Workers share the repeated searches, but with --no-nested and no --permutations "
             "there are none. Leave out --scheduler and --workers."
         )

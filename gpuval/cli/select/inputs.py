@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from gpuval.cli.shared import conventions
+from gpuval.errors import InputError
 from gpuval.tables import Table
 from gpuval.tables.columns.names import YEARS
 
@@ -43,10 +44,10 @@ class Issue:
 def read_issues(files: Sequence[Path], tables: Sequence[Table], columns: Columns) -> list[Issue]:
     """An issue per file, or per value of the forecast-date column in order of appearance."""
     if len(tables) > 1 and columns.forecast_date is not None:
-        raise ValueError("--forecast-date divides one file. With several, each is a forecast date.")
+        raise InputError("--forecast-date divides one file. With several, each is a forecast date.")
     for stem, count in Counter(path.stem for path in files).items():
         if count > 1:
-            raise ValueError(
+            raise InputError(
                 f'A file\'s name is its forecast date, but {count} are named "{stem}".'
             )
     named = [
@@ -87,13 +88,13 @@ def _issues(
     year = table.find(columns.year, YEARS, "--year", required=False)
     dates = table.find(columns.forecast_date, (), "--forecast-date", required=False)
     if target in wanted | forced:
-        raise ValueError(f'"{target}" is the target, so it cannot be a predictor.')
+        raise InputError(f'"{target}" is the target, so it cannot be a predictor.')
     if both := forced & excluded:
-        raise ValueError(f'"{min(both)}" is in both --force and --exclude.')
+        raise InputError(f'"{min(both)}" is in both --force and --exclude.')
     candidates = (wanted or set(table.columns) - {target, year, dates}) - excluded | forced
     names = [name for name in table.columns if name in candidates]
     if not names:
-        raise ValueError(f"{table.name}: no column is left to be a predictor.")
+        raise InputError(f"{table.name}: no column is left to be a predictor.")
     X = pd.DataFrame({name: _predictor(table, name, name in wanted | forced) for name in names})
     y = pd.Series(table.numbers(target), name=target)
     issues, choices = (
@@ -115,9 +116,9 @@ def _predictor(table: Table, name: str, asked_for: bool) -> np.ndarray:
     try:
         values = table.numbers(name)
     except ValueError as error:
-        raise ValueError(f'{error} If it is not a predictor, pass --exclude "{name}".') from None
+        raise InputError(f'{error} If it is not a predictor, pass --exclude "{name}".') from None
     if not asked_for and _is_counter(values[np.isfinite(values)]):
-        raise ValueError(
+        raise InputError(
             f'{table.name}: column "{name}" looks like years or row numbers. Pass it to --year or '
             "--exclude, or name it in --predictors to fit a trend."
         )
@@ -136,7 +137,7 @@ def _rows_by_date(table: Table, column: str | None, date: str | None) -> dict[An
         return {date: np.arange(len(table))}
     labels = table.text(column)
     for row in np.flatnonzero(labels == "")[:1]:
-        raise ValueError(f'{table.where(row)}: the forecast date ("{column}") is missing.')
+        raise InputError(f'{table.where(row)}: the forecast date ("{column}") is missing.')
     return {label: np.flatnonzero(labels == label) for label in dict.fromkeys(labels.tolist())}
 
 
@@ -147,12 +148,12 @@ def _years(table: Table, column: str | None, rows: np.ndarray, has_target: np.nd
     labels, seen = table.text(column), set()
     for row in rows[has_target[rows]]:
         if not any(map(str.isdigit, labels[row])):
-            raise ValueError(
+            raise InputError(
                 f'{table.where(row)}: "{labels[row]}" in column "{column}" is not a year. '
                 "Give the row its year, or remove it if it is a total or an average."
             )
         if labels[row] in seen:
-            raise ValueError(
+            raise InputError(
                 f"{table.where(row)}: the year {labels[row]} is repeated. If the file holds "
                 "several forecast dates, pass --forecast-date COL."
             )

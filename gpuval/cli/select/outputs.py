@@ -12,6 +12,7 @@ import pandas as pd
 from gpuval.boundary import notes
 from gpuval.cli.select.results import Outcome, Selection
 from gpuval.cli.shared.conventions import check_outputs, say_written
+from gpuval.errors import InputError
 from gpuval.tables import atomic_path, check_output, write_table
 
 _NESTED = {"nested_error": "error", "nested_rmse": "rmse", "nested_skill": "skill"}
@@ -28,7 +29,7 @@ class Outputs:
         check_output(self.equation, inputs, [".json"])
         saved = [self._equation_path(date) for date in dates if self.equation]
         if len({str(path).casefold() for path in saved}) < len(saved):
-            raise ValueError("Two forecast dates would be saved to one file. Rename one of them.")
+            raise InputError("Two forecast dates would be saved to one file. Rename one of them.")
         paths: Sequence[Path | None] = saved
         for path in paths or [None]:
             flags = {"--output": self.models, "--predictions": self.predictions, "--save": path}
@@ -43,7 +44,7 @@ class Outputs:
         wanted = found.outcomes if self.equation else []
         say_written(self.models, self.predictions, *map(self._save, wanted))
         if empty := [outcome.issue.source for outcome in wanted if outcome.model is None]:
-            raise ValueError(f"{empty[0]}: no subset gives a valid model, so none was saved.")
+            raise InputError(f"{empty[0]}: no subset gives a valid model, so none was saved.")
 
     def _save(self, outcome: Outcome) -> Path | None:
         if outcome.model is None:

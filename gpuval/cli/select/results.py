@@ -11,6 +11,7 @@ from gpuval.backend import progress
 from gpuval.boundary import checks, notes
 from gpuval.cli.select.inputs import Issue
 from gpuval.cvse import transforms
+from gpuval.errors import InputError
 
 
 @dataclass(frozen=True)
@@ -78,7 +79,7 @@ def _checked(request: Request, dates: int) -> Request:
         checks.one_of("--transform", request.options["transform"], transforms.CHOICES)
     checks.fraction("--alpha", request.alpha)
     if request.rank is not None and dates > 1:
-        raise ValueError(
+        raise InputError(
             "--rank is for one forecast date. With several, --penalty sets the choice."
         )
     return replace(request, seed=checks.seed(request.seed))
@@ -91,18 +92,18 @@ def _stations(pattern: str | None, issues: Sequence[Issue]) -> dict[str, str] | 
     try:
         regex = re.compile(pattern)
     except re.error as error:
-        raise ValueError(f'--station "{pattern}" is not a regular expression: {error}.') from None
+        raise InputError(f'--station "{pattern}" is not a regular expression: {error}.') from None
     matches = {name: regex.search(name) for issue in issues for name in issue.X.columns}
     parts = {name: match[min(regex.groups, 1)] for name, match in matches.items() if match}
     if not any(parts.values()):
-        raise ValueError(f'--station "{pattern}" matches no predictor\'s name.')
+        raise InputError(f'--station "{pattern}" matches no predictor\'s name.')
     return {name: part for name, part in parts.items() if part}
 
 
 def _search(issue: Issue, request: Request) -> Outcome:
     outcome = Outcome(issue, _run(cvse.search, issue, request), request.rank or 1)
     if 0 < len(outcome.search.models) < outcome.rank:
-        raise ValueError(
+        raise InputError(
             f"--rank is {outcome.rank}, but the list has {len(outcome.search.models)}."
         )
     return outcome
@@ -134,4 +135,4 @@ def _errors(before: str, after: str) -> Iterator[None]:
     try:
         yield
     except ValueError as error:
-        raise ValueError(f"{before}{error}{after}") from error
+        raise InputError(f"{before}{error}{after}") from error

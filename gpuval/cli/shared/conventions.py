@@ -9,6 +9,7 @@ import pandas as pd
 
 from gpuval.boundary.verdicts import INVALIDATED, NOT_INVALIDATED, UNDETERMINED
 from gpuval.cli.shared.terminal import say, say_table
+from gpuval.errors import InputError
 from gpuval.tables import Table, check_output
 from gpuval.tables.columns import names
 
@@ -51,7 +52,7 @@ def check_outputs(outputs: dict[str, Path | None], inputs: Sequence[Path | None]
     for path in given:
         check_output(path, inputs)
     if len({path.resolve() for path in given}) < len(given):
-        raise ValueError(f"{' and '.join(outputs)} name the same file. Give each its own.")
+        raise InputError(f"{' and '.join(outputs)} name the same file. Give each its own.")
 
 
 def with_keys(keys: Any, frame: Any) -> Any:
@@ -63,7 +64,7 @@ def with_keys(keys: Any, frame: Any) -> Any:
 
 def require_free_names(by: Sequence[str], taken: Iterable[str]) -> None:
     if clash := sorted(set(by) & set(taken)):
-        raise ValueError(
+        raise InputError(
             f'The results have a column "{clash[0]}" of their own. Rename that column in the input.'
         )
 

@@ -8,6 +8,7 @@ import typer
 from gpuval.cli.shared import options
 from gpuval.cli.shared.options import option
 from gpuval.cli.shared.terminal import showing_progress
+from gpuval.errors import InputError
 
 
 def surveil(
@@ -58,9 +59,9 @@ def surveil(
 
         reporting.check(report, [file, new])
     if new is None and cutoff is None:
-        raise ValueError("Pass --cutoff T to fit up to that time, or a second table to test.")
+        raise InputError("Pass --cutoff T to fit up to that time, or a second table to test.")
     if new is not None and (cutoff is not None or period is not None):
-        raise ValueError("--cutoff and --period divide one table. With two, leave them out.")
+        raise InputError("--cutoff and --period divide one table. With two, leave them out.")
     tables = [read_table(path, missing=options.split(missing)) for path in (file, new) if path]
     columns = results.Columns(time, *map(options.split, (value, by, covariates)))
     with showing_progress():

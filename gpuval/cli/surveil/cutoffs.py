@@ -11,6 +11,7 @@ import pandas as pd
 
 from gpuval.boundary import checks
 from gpuval.cli.shared.options import split
+from gpuval.errors import InputError
 from gpuval.regression.times import show
 
 _PERIOD_UNITS = {"y": "years", "m": "months", "w": "weeks", "d": "days"}
@@ -21,20 +22,20 @@ def read_cutoffs(cutoff: str, period: str | None, times: np.ndarray) -> np.ndarr
     known, dated = times[np.isfinite(times)], times.dtype.kind == "M"
     given = np.array([_time(text, dated) for text in split(cutoff)])
     if not given.size or (given[1:] <= given[:-1]).any():
-        raise ValueError(f"--cutoff must be one time, or times in rising order, but is {cutoff!r}.")
+        raise InputError(f"--cutoff must be one time, or times in rising order, but is {cutoff!r}.")
     if known.size and not known.min() <= given[0] < known.max():
-        raise ValueError(
+        raise InputError(
             f"--cutoff {show(given[0])} leaves nothing to fit or nothing to test: the times run "
             f"from {show(known.min())} to {show(known.max())}."
         )
     if period is None or not known.size:
         return given
     if given.size > 1:
-        raise ValueError("--period counts from one --cutoff, but there are several.")
+        raise InputError("--period counts from one --cutoff, but there are several.")
     nth, last = _stepper(period, given[0], dated), known.max()
     ends = list(itertools.takewhile(lambda end: end < last, map(nth, range(_MOST_PERIODS + 1))))
     if len(ends) > _MOST_PERIODS:
-        raise ValueError(f"--period {period} gives over {_MOST_PERIODS:,} periods. Lengthen it.")
+        raise InputError(f"--period {period} gives over {_MOST_PERIODS:,} periods. Lengthen it.")
     return np.array(ends)
 
 
@@ -47,7 +48,7 @@ def _time(text: str, dated: bool) -> Any:
     except ValueError:
         pass
     wanted = "a date such as 2020-12-31, with no time zone" if dated else "a number"
-    raise ValueError(f"For these times, --cutoff must be {wanted}, but is {text!r}.")
+    raise InputError(f"For these times, --cutoff must be {wanted}, but is {text!r}.")
 
 
 def _stepper(period: str, first: Any, dated: bool) -> Callable[[int], Any]:
@@ -55,7 +56,7 @@ def _stepper(period: str, first: Any, dated: bool) -> Callable[[int], Any]:
     match = re.fullmatch(r"(\d{1,4}) *([ymwd])" if dated else r"\d*\.?\d+", period.strip().lower())
     if not match or not float(match[1 if dated else 0]):
         wanted = "a length such as 4y, 6m, 2w or 90d" if dated else "a number above 0"
-        raise ValueError(f"--period must be {wanted} for these times, but is {period!r}.")
+        raise InputError(f"--period must be {wanted} for these times, but is {period!r}.")
     if not dated:
         return lambda k: float(f"{first + k * float(period):.14g}")
     start, length, unit = pd.Timestamp(first), int(match[1]), _PERIOD_UNITS[match[2]]

@@ -13,6 +13,7 @@ from gpuval.boundary.verdicts import UNDETERMINED
 from gpuval.cli.shared import conventions
 from gpuval.cli.shared.conventions import require_free_names, with_keys
 from gpuval.cli.surveil.cutoffs import read_cutoffs
+from gpuval.errors import InputError
 from gpuval.regression.model import HIGHEST_DEGREE
 from gpuval.regression.times import require_same_kind
 from gpuval.tables import Table
@@ -96,7 +97,7 @@ def compute(
         ).periods
     frame = _stack(periods, cutoffs, regression.ValidationTests.to_frame)
     if (frame["verdict"] == UNDETERMINED).all():
-        raise ValueError(f"{tables[0].name}: nothing can be tested: {frame['notes'].iloc[0]}.")
+        raise InputError(f"{tables[0].name}: nothing can be tested: {frame['notes'].iloc[0]}.")
     points = _stack(periods, cutoffs, _points)
     require_free_names(list(keys), [*frame, *points])
     require_free_names(list(points.columns[points.columns.duplicated()]), points)
@@ -160,7 +161,7 @@ def _two_tables(
     )
     keys = pd.concat([fit.keys, new.keys]).drop_duplicates(ignore_index=True)
     if len(keys) == len(fit.keys) + len(new.keys):
-        raise ValueError(
+        raise InputError(
             f"The tables have no series in common: {names[0]} starts with "
             f"{fit.keys.iloc[0].tolist()} and {names[1]} with {new.keys.iloc[0].tolist()}. "
             "Check --by."

@@ -6,6 +6,7 @@
 import numpy as np
 
 from gpuval.binomial.inputs import Outcomes, Probabilities
+from gpuval.errors import InputError
 from gpuval.tables import Table
 from gpuval.tables.wording import counted
 
@@ -19,7 +20,7 @@ def outcomes(
     except ValueError as error:
         if threshold is not None:
             hint = "For one side alone, pass --observed-threshold or --forecast-threshold."
-            raise ValueError(f"{error} A threshold needs numbers. {hint}") from None
+            raise InputError(f"{error} A threshold needs numbers. {hint}") from None
         values = np.append(_words(table, column), "")
     return Outcomes(f'--{side} "{column}"', values[rows], threshold, advice)
 

@@ -17,6 +17,7 @@ from gpuval.cli.shared import conventions
 from gpuval.cli.shared.conventions import require_free_names, with_keys
 from gpuval.cli.shared.options import split
 from gpuval.cli.verify import inputs
+from gpuval.errors import InputError
 from gpuval.tables import Table, read_table
 
 _USUAL_ALPHA = 0.05
@@ -53,7 +54,7 @@ class Request:
     def allow(self, use: str, *names: str) -> None:
         """An option that would be ignored is an error."""
         if unused := [name for name in self.given() if name not in names]:
-            raise ValueError(f"{_flag(unused[0])} does not apply to {use}. Leave it out.")
+            raise InputError(f"{_flag(unused[0])} does not apply to {use}. Leave it out.")
 
 
 @dataclass(frozen=True)
@@ -94,7 +95,7 @@ def compute(
 
 def _refuse_alpha(alpha: float, use: str) -> None:
     if alpha != _USUAL_ALPHA:
-        raise ValueError(f"--alpha does not apply to {use}. --confidence sets the level.")
+        raise InputError(f"--alpha does not apply to {use}. --confidence sets the level.")
 
 
 def _sample_size(request: Request, rule: IntervalRule) -> Findings:
@@ -110,7 +111,7 @@ def _sample_size(request: Request, rule: IntervalRule) -> Findings:
 
 def _typed_counts(request: Request, settings: dict[str, Any]) -> Findings:
     if lacking := [_flag(name) for name in CELLS if getattr(request, name) is None]:
-        raise ValueError(
+        raise InputError(
             "Give a FILE of forecasts, all four counts, --accuracy or --sample-size. "
             f"The counts lack {', '.join(lacking)}."
         )
@@ -124,7 +125,7 @@ def _count(flag: str, text: str) -> int:
     try:
         number = float(text)
     except ValueError:
-        raise ValueError(
+        raise InputError(
             f"{flag} must be a count, but is {text!r}. A column needs a FILE."
         ) from None
     return checks.whole_number(flag, number, 0, LARGEST_COUNT)
@@ -196,7 +197,7 @@ def _models(table: Table, request: Request) -> tuple[list[str], bool]:
             flag = "--probability, or yes/no forecasts to --forecast"
             chances = split(table.find(None, ["probability", "prob"], flag))
     if request.threshold and request.observed_threshold and (chances or request.forecast_threshold):
-        raise ValueError("--threshold has no side left to apply to. Leave it out.")
+        raise InputError("--threshold has no side left to apply to. Leave it out.")
     if chances:
         request.allow("--probability", *_ANY_FORECASTS, "probability", "percent", "bins", "classes")
         return [table.column(name, "--probability") for name in chances], True
@@ -210,7 +211,7 @@ def _bins(text: str | None) -> Any:
     try:
         numbers = [float(part) for part in split(text)]
     except ValueError:
-        raise ValueError(
+        raise InputError(
             f"--bins must be a count, edges such as 0,0.2,0.5,1, or distinct, but is {text!r}."
         ) from None
     return numbers[0] if len(numbers) == 1 else numbers
@@ -226,7 +227,7 @@ def _by_model(results: dict[str, Any], keys: Any) -> Any:
 def _usable(keys: Any, frame: Any) -> Any:
     """The output table, unless no row of it has anything to verify."""
     if not frame["n"].any():
-        raise ValueError(f"Nothing can be verified: {next(iter(frame['notes']), 'no rows')}.")
+        raise InputError(f"Nothing can be verified: {next(iter(frame['notes']), 'no rows')}.")
     require_free_names(list(keys), frame)
     return with_keys(keys, frame)
 

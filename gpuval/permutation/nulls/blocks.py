@@ -11,6 +11,7 @@ from gpuval.backend import slices
 from gpuval.boundary import Batch, Notes, checks
 from gpuval.boundary.calendar import DAY, Calendar
 from gpuval.boundary.pairs import take_rows
+from gpuval.errors import InputError
 from gpuval.kernels import stream
 from gpuval.kernels.stream import Draws
 from gpuval.metrics.catalogue import Metric
@@ -81,7 +82,7 @@ class Blocks(Null):
         present = gaps.presence(batch)
         for rows, places in gaps.timelines(self.dates, batch, axis, testable, notes):
             if self.dates is None and self.length > len(places):
-                raise ValueError(
+                raise InputError(
                     f"The block length must not exceed the series' {len(places):,} time steps, "
                     f"but is {self.length:,}."
                 )

@@ -6,6 +6,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from functools import cached_property
 
+from gpuval.errors import InputError
 from gpuval.tables.wording import listed, quoted
 
 
@@ -102,7 +103,7 @@ class Header:
         # "flow" may stand for "flow (cfs)", but "flow (mm)" may not.
         found = found or ([] if _UNITS.search(name) else near)
         if len(found) > 1:
-            raise ValueError(
+            raise InputError(
                 f"{self.name}: {quoted(name)} could be any of {listed(found)}. Give the exact name."
             )
         return found[0] if found else None
@@ -124,8 +125,8 @@ class Header:
         keys = dict.fromkeys(map(bare, names))
         return [x for key in keys for x in self._by_bare_name.get(key, []) if x not in taken]
 
-    def not_found(self, problem: str, flag: str) -> ValueError:
-        return ValueError(
+    def not_found(self, problem: str, flag: str) -> InputError:
+        return InputError(
             f"{self.name}: {problem}. The {self.noun}s are: {listed(self.columns, 30)}. "
             f"Pass one of them to {flag}."
         )

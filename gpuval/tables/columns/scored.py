@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
+from gpuval.errors import InputError
 from gpuval.tables.columns import names
 from gpuval.tables.columns.names import Header
 from gpuval.tables.columns.request import Request
@@ -88,7 +89,7 @@ def pick_values(candidates: Candidates, request: Request) -> Values | None:
     )
 
 
-def not_obvious(header: Header, flag: str) -> ValueError:
+def not_obvious(header: Header, flag: str) -> InputError:
     return header.not_found(f"it is not obvious which {header.noun} is {flag[2:]}", flag)
 
 
@@ -127,7 +128,7 @@ def _both(candidates: Candidates, given: Values) -> Values:
     rest = [x for x in candidates.numeric() if x != observed]
     predicted = [x for x in _like(marked, observed) if x != observed] or rest * (len(rest) == 1)
     if not predicted and not rest:
-        raise ValueError(
+        raise InputError(
             f"{header.name}: there are no predictions beside {quoted(observed)}. "
             "Name a file of predictions after it, or pass --predicted."
         )

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
+from gpuval.errors import InputError
 from gpuval.tables.columns import names
 from gpuval.tables.columns.names import Header
 from gpuval.tables.formats import limits
@@ -58,7 +59,7 @@ class Cube(Header):
         self.coordinates = set(dataset.coords)
         super().__init__(name, dict.fromkeys([*self.variables, *self.sizes]))
         if not dataset.data_vars:
-            raise ValueError(
+            raise InputError(
                 f"{name}: there are no variables at its top level. Groups are not read."
             )
 

@@ -3,6 +3,8 @@
 import codecs
 import re
 
+from gpuval.errors import InputError
+
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -23,11 +25,11 @@ def as_utf8(data: bytes, name: str) -> tuple[bytes, list[str]]:
         try:
             data = data.decode(wide).encode()
         except UnicodeDecodeError:
-            raise ValueError(
+            raise InputError(
                 f"{name}: the {wide.upper()} text is damaged. Save it again."
             ) from None
     if len(_CONTROL.findall(data[:_SAMPLE])) > len(data[:_SAMPLE]) / 50:
-        raise ValueError(
+        raise InputError(
             f"{name}: this is not text, nor a kind of file that can be read. "
             "Save it as CSV, xlsx, Parquet, NetCDF or Zarr."
         )

@@ -10,6 +10,7 @@ import pyarrow.compute as pc
 from pyarrow import csv
 
 from gpuval.backend import thread_count
+from gpuval.errors import InputError
 from gpuval.tables.formats import limits
 from gpuval.tables.formats.layout import SPACES, Layout, split
 from gpuval.tables.ragged import Array
@@ -121,7 +122,7 @@ def _set_aside(
                 unclosed += np.flatnonzero(regular)[found][:1].tolist()
         cells.lines = cells.lines + np.cumsum(breaks) - breaks
         if unclosed:
-            raise ValueError(
+            raise InputError(
                 f"{places(cells.lines[min(unclosed)])}: a quotation mark opens here and takes in "
                 "the lines below. Close it or remove it."
             )
@@ -169,11 +170,11 @@ def _add_odd_rows(
         cells.table, cells.lines = pa.concat_tables([cells.table, more]).take(order), lines[order]
 
 
-def _wrong_width(place: str, found: int, layout: Layout) -> ValueError:
+def _wrong_width(place: str, found: int, layout: Layout) -> InputError:
     cure = "Put quotes round a cell that holds the separator, such as a number with a comma."
     if layout.separator == SPACES:
         cure = "Write NA in empty cells, and put quotes round a cell that holds a space."
-    return ValueError(
+    return InputError(
         f"{place}: {counted(found, 'cell')}, but the header has {len(layout.names):,}. {cure}"
     )
 

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+from gpuval.errors import InputError
 from gpuval.tables.formats.cube import open_cube
 from gpuval.tables.formats.decoding import as_utf8
 from gpuval.tables.formats.parquet import Parquet
@@ -44,7 +45,7 @@ def identify(path: str | Path) -> File:
     if not path.exists() and (match := _SHEET.fullmatch(name)) and Path(match[1]).exists():
         return File(Path(match[1]), match[1], "stream", match[2])
     if not path.exists():
-        raise ValueError(f"{name}: there is no such file.")
+        raise InputError(f"{name}: there is no such file.")
     if path.is_dir():
         is_zarr = any((path / marker).exists() for marker in _ZARR_MARKERS)
         return File(path, name, "zarr" if is_zarr else "parquet")
@@ -73,9 +74,9 @@ def whole_table(file: File, missing: Sequence[str | float]) -> Table:
     if data.startswith(b"PAR1"):
         return Parquet(data, file.name, missing).whole()
     if data.startswith(_NETCDF):
-        raise ValueError(f"{file.name}: NetCDF cannot be piped or packed. Give the plain file.")
+        raise InputError(f"{file.name}: NetCDF cannot be piped or packed. Give the plain file.")
     if data.startswith(_OLD_OR_LOCKED_WORKBOOK):
-        raise ValueError(
+        raise InputError(
             f"{file.name}: this is an old .xls workbook, or one with a password. "
             "Save it as xlsx without a password, or as CSV."
         )

@@ -6,6 +6,7 @@ import re
 from collections import Counter
 from dataclasses import dataclass
 
+from gpuval.errors import InputError
 from gpuval.tables.columns import names
 from gpuval.tables.formats import limits
 from gpuval.tables.parse.gaps import MISSING_WORDS
@@ -49,7 +50,7 @@ def find_layout(data: bytes, name: str, separator: str | None = None, unit: str 
     if lines and (declared := _DECLARED.fullmatch(lines[0][1].rstrip(" "))):
         separator, lines = declared.group(1), lines[1:]
     if not lines:
-        raise ValueError(f"{name}: there is no table in it: it is empty, or holds only comments.")
+        raise InputError(f"{name}: there is no table in it: it is empty, or holds only comments.")
     separator = separator or _separator([text for _, text in lines], comments)
     limits.check_shape(
         name, 1, max(text.count(separator) for _, text in lines) // _slack(separator)
@@ -61,7 +62,7 @@ def find_layout(data: bytes, name: str, separator: str | None = None, unit: str 
     if commented is not None:
         rows, at = [commented, *rows], 0
     if at is None:
-        raise ValueError(
+        raise InputError(
             f"{name}: no header was found above the values. Add a first line of column names."
         )
     (number, header), body = rows[at], rows[at + 1 :]

@@ -2,6 +2,8 @@
 
 from typing import NoReturn
 
+from gpuval.errors import InputError
+
 LINE_BYTES = 16 * 2**20
 COLUMNS = 200_000
 CELLS = 10**9
@@ -15,7 +17,7 @@ def check_size(name: str, unpacked: int, packed: int | None = None) -> None:
     if unpacked > UNPACKED_BYTES:
         _refuse(name, f"it holds more than {UNPACKED_BYTES / 2**30:g} GiB of text")
     if packed is not None and unpacked > max(ANY_RATIO_BYTES, PACKING_RATIO * packed):
-        raise ValueError(
+        raise InputError(
             f"{name}: it unpacks to over {PACKING_RATIO} times its size, which is over the limit. "
             "If that is as it should be, unpack it first."
         )
@@ -34,6 +36,6 @@ def check_shape(name: str, rows: int, columns: int) -> None:
 
 
 def _refuse(name: str, reason: str) -> NoReturn:
-    raise ValueError(
+    raise InputError(
         f"{name}: {reason}, which is over the limit. Save it as Parquet, NetCDF or Zarr."
     )

@@ -11,6 +11,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from gpuval.errors import InputError
 from gpuval.tables.table import Table, simple_kind
 from gpuval.tables.wording import reading
 
@@ -47,7 +48,7 @@ class Parquet:
                 kinds |= dict.fromkeys(_counters(file), pa.int64())
             self._learn(dict.fromkeys(part.fixed, pa.string()) | kinds)
         if not len(self):
-            raise ValueError(f"{name}: there are no rows of data in it.")
+            raise InputError(f"{name}: there are no rows of data in it.")
 
     def __len__(self) -> int:
         return self._starts[-1]
@@ -154,7 +155,7 @@ def _parts(source: Path | bytes, name: str) -> list[_Part]:
             fixed = {unquote(key): unquote(value) for key, value in pairs}
             parts.append(_Part(path.absolute(), str(Path(name) / inner), fixed))
     if not parts:
-        raise ValueError(f"{name}: this folder is not Zarr and holds no Parquet. Name a file.")
+        raise InputError(f"{name}: this folder is not Zarr and holds no Parquet. Name a file.")
     return parts
 
 

@@ -12,6 +12,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from gpuval.errors import InputError
 from gpuval.tables.columns import names
 from gpuval.tables.formats.delimited import Cells, read_cells
 from gpuval.tables.formats.layout import SPACES, Layout, find_layout, split
@@ -40,7 +41,7 @@ def text_table(
         cells = read_cells(data, layout, places)
         cells.notes[:0] = layout.notes
     if not len(cells.lines):
-        raise ValueError(f"{places.name}: there is a header, but no rows of data below it.")
+        raise InputError(f"{places.name}: there is a header, but no rows of data below it.")
     table = Table(
         _named(header, cells.table.columns),
         places.name,

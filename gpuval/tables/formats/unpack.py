@@ -8,6 +8,7 @@ import sys
 from pathlib import Path
 from typing import IO, Any
 
+from gpuval.errors import InputError
 from gpuval.tables.formats import limits
 from gpuval.tables.wording import reading
 
@@ -24,7 +25,7 @@ _BLOCK, _AT_ONCE = 2**20, 2**30
 def read_bytes(path: Path, name: str) -> bytes:
     if str(path) == STANDARD_INPUT:
         if sys.stdin is None or sys.stdin.isatty():
-            raise ValueError('"-" reads standard input, but nothing is piped in. Name a file.')
+            raise InputError('"-" reads standard input, but nothing is piped in. Name a file.')
         data = _drain(sys.stdin.buffer, name)
     else:
         limits.check_size(name, size := path.stat().st_size)

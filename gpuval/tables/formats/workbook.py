@@ -9,6 +9,7 @@ import zipfile
 from collections.abc import Sequence
 from typing import Any
 
+from gpuval.errors import InputError
 from gpuval.tables.formats import limits
 from gpuval.tables.formats.text import text_table
 from gpuval.tables.table import Table
@@ -27,7 +28,7 @@ def workbook_table(
         book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
         titles = [x.title for x in book.worksheets if x.sheet_state == "visible"]
         if sheet is not None and sheet not in book.sheetnames:
-            raise ValueError(f"{name}: no sheet {quoted(sheet)}. The sheets are: {listed(titles)}.")
+            raise InputError(f"{name}: no sheet {quoted(sheet)}. The sheets are: {listed(titles)}.")
         for title in titles if sheet is None else [sheet]:
             text = _as_text(book[title], name)
             if len(re.findall(rb"\S\t+\S.*", text[: 2**20])) > 1:
@@ -46,7 +47,7 @@ def _check_archive(data: bytes, name: str) -> None:
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         limits.check_size(name, sum(member.file_size for member in archive.infolist()), len(data))
         if "[Content_Types].xml" not in archive.namelist():
-            raise ValueError(
+            raise InputError(
                 f"{name}: this is a zip archive, but not an xlsx workbook. "
                 "Unpack it, or save it as xlsx or CSV."
             )

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from gpuval.errors import InputError
 from gpuval.tables.columns import names
 from gpuval.tables.panels.panel import Panel
 from gpuval.tables.parse.labels import loose
@@ -36,7 +37,7 @@ def match(observed: Panel, predicted: Panel) -> tuple[Any, list[str]]:
     theirs = theirs.drop(columns=constant)
     pairs = ours.merge(theirs, on=shared) if shared else ours.merge(theirs, how="cross")
     if pairs.empty:
-        raise ValueError(
+        raise InputError(
             f"{observed.name} and {predicted.name} have no series in common. The first has "
             f"{listed(_names(ours[shared]), 3)}, and the second has "
             f"{listed(_names(theirs[shared]), 3)}. Give them the same ids, or pass --by."
@@ -87,13 +88,13 @@ def _require_labels(observed: Panel, predicted: Panel, theirs: Any, shared: list
         for column in panel.keys:
             is_shared = called.get(column, column) in shared
             if is_shared and column in panel.unlabelled and panel.name != other.name:
-                raise ValueError(
+                raise InputError(
                     f"{panel.name}: its series have no ids, and nothing is joined by position. "
                     'Add a coordinate, or a variable with cf_role = "timeseries_id".'
                 )
             is_site = names.role(column) in _PLACES and not shared
             if is_site and len(ids := panel.keys[column].unique()) > 1:
-                raise ValueError(
+                raise InputError(
                     f"{panel.name} has {counted(len(ids), 'series')} ({listed(ids, 3)}), but "
                     f"{other.name} does not say which is its own. Give it a column of ids, or "
                     "pick single columns with --observed and --predicted."

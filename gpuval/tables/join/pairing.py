@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from gpuval.errors import InputError
 from gpuval.tables.columns import names
 from gpuval.tables.columns.request import Request
 from gpuval.tables.formats.files import File, identify
@@ -82,7 +83,7 @@ class _Side:
 
 def _open_all(paths: Sequence[str | Path], request: Request) -> list[Opened]:
     if not paths or [str(path) for path in paths].count(STANDARD_INPUT) > 1:
-        raise ValueError('Name at least one file, and standard input ("-") at most once.')
+        raise InputError('Name at least one file, and standard input ("-") at most once.')
     files = [identify(path) for path in paths]
     first = open_file(files[0], request)
     request.wants_observed, request.observed_as = False, first.values.observed
@@ -180,7 +181,7 @@ def _stems(files: list[Opened]) -> dict[Opened, str]:
         [(name, count)] = Counter(stems.values()).most_common(1)
         if count == 1:
             return stems
-    raise ValueError(f"{name}: this file of predictions is named twice.")
+    raise InputError(f"{name}: this file of predictions is named twice.")
 
 
 def _unit_notes(models: list[Model]) -> list[str]:

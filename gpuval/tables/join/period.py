@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from gpuval.errors import InputError
 from gpuval.tables.panels.panel import Panel
 from gpuval.tables.parse import dates
 from gpuval.tables.parse.dates import show_time, zone_name
@@ -22,18 +23,18 @@ def settle_times(
     for panel in panels:
         if panel.times is None and (len(panels) > 1 or start or end):
             need = "files are joined by time" if len(panels) > 1 else "--start and --end need one"
-            raise ValueError(
+            raise InputError(
                 f"{panel.name}: no time column was found, and {need}. Pass --time COL."
             )
         if panel.times is not None and not len(panel.times):
-            raise ValueError(f"{panel.name}: no row has a time. Pass another column to --time.")
+            raise InputError(f"{panel.name}: no row has a time. Pass another column to --time.")
     if first.times is None:
         first.restrict(None)
         return [], []
     clocks = [_on_the_clock_of(first, panel) for panel in panels]
     low, high = _bound("--start", start, first, False), _bound("--end", end, first, True)
     if low is not None and high is not None and low > high:
-        raise ValueError(f"--start {start} is after --end {end}.")
+        raise InputError(f"--start {start} is after --end {end}.")
     inside = []
     for panel, times in zip(panels, clocks, strict=True):
         window = range(
@@ -41,7 +42,7 @@ def settle_times(
             len(times) if high is None else int(np.searchsorted(times, high, "right")),
         )
         if not window:
-            raise ValueError(
+            raise InputError(
                 f"{panel.name}: no time lies in the period of --start and --end. "
                 f"Its times run {_span(times)}."
             )
@@ -55,14 +56,14 @@ def _on_the_clock_of(first: Panel, panel: Panel) -> Array:
     assert first.times is not None
     assert panel.times is not None
     if first.times.dtype.kind != panel.times.dtype.kind:
-        raise ValueError(
+        raise InputError(
             f"{first.name} has times such as {show_time(first.times[0])}, but {panel.name} has "
             f"{show_time(panel.times[0])}. Give both dates or both numbers, or pass --time."
         )
     if (first.offset is None) != (panel.offset is None) and (first.offset or panel.offset):
         zoned, bare = (first, panel) if first.offset else (panel, first)
         if not (_is_daily(first.times) and _is_daily(panel.times)):
-            raise ValueError(
+            raise InputError(
                 f"{zoned.name} has times in {zone_name(zoned.offset or 0)}, but {bare.name} states "
                 "no time zone. Give both a zone or neither, or write the first in UTC."
             )
@@ -83,7 +84,7 @@ def _bound(flag: str, text: str | None, panel: Panel, is_end: bool) -> Any:
     assert panel.times is not None
     if panel.times.dtype.kind == "f":
         if not re.fullmatch(r"[+-]?\d+\.?\d*", text):
-            raise ValueError(
+            raise InputError(
                 f"{flag} must be a number, since the times in {panel.name} run "
                 f"{_span(panel.times)}, but is {quoted(text)}."
             )
@@ -94,7 +95,7 @@ def _bound(flag: str, text: str | None, panel: Panel, is_end: bool) -> Any:
             [f"{text}-01" if is_year else text], None, "Write it as 2001-10-31."
         )
     except Unreadable as error:
-        raise ValueError(f"{flag} {quoted(text)} {error}") from None
+        raise InputError(f"{flag} {quoted(text)} {error}") from None
     time = stamps.values[0]
     if stamps.offset is not None:
         time += np.timedelta64((panel.offset or 0) - stamps.offset, "s")
@@ -137,10 +138,10 @@ def _compare(observed: Panel, ours: Array, predicted: Panel, theirs: Array) -> l
     return notes
 
 
-def _nothing_in_common(observed: Panel, ours: Array, predicted: Panel, theirs: Array) -> ValueError:
+def _nothing_in_common(observed: Panel, ours: Array, predicted: Panel, theirs: Array) -> InputError:
     problem = f"{observed.name} and {predicted.name} have no time in common."
     if ours[-1] < theirs[0] or theirs[-1] < ours[0]:
-        return ValueError(
+        return InputError(
             f"{problem} The first runs {_span(ours)}, and the second {_span(theirs)}."
         )
     at = min(int(np.searchsorted(ours, theirs[0])), len(ours) - 1)
@@ -149,7 +150,7 @@ def _nothing_in_common(observed: Panel, ours: Array, predicted: Panel, theirs: A
         show_time(x) if x.dtype.kind == "f" else str(x.astype("M8[s]")).replace("T", " ")
         for x in (ours[at], near)
     ]
-    return ValueError(
+    return InputError(
         f"{problem} The first has {stamps[0]} where the second has {stamps[1]}. "
         "Stamp both at the same time of the day or month."
     )

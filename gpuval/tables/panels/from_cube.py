@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from gpuval.errors import InputError
 from gpuval.tables.columns import names
 from gpuval.tables.columns.request import Request
 from gpuval.tables.formats.cube import Cube, open_cube
@@ -145,7 +146,7 @@ def _keys(cube: Cube, sizes: dict[str, int], request: Request) -> tuple[Any, dic
         )
     if len(keys.columns) and (twice := keys[keys.duplicated()]).size:
         key = ", ".join(f"{name} {quoted(value)}" for name, value in twice.iloc[0].items())
-        raise ValueError(
+        raise InputError(
             f"{cube.name}: several series have {key}. "
             "Pass the variables that tell them apart to --by."
         )
@@ -166,7 +167,7 @@ def _key_variables(cube: Cube, sizes: dict[str, int], request: Request) -> dict[
     }
     for name in given:
         if name not in sources and name not in sizes and request.alone:
-            raise ValueError(
+            raise InputError(
                 f"{cube.name}: {quoted(name)} does not label the series, so it cannot be in --by."
             )
     covered = {dimension for x in sources for dimension in cube.variables[x].dims}

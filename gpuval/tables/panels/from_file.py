@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from gpuval.errors import InputError
 from gpuval.tables.columns import names
 from gpuval.tables.columns.names import Header
 from gpuval.tables.columns.request import Request
@@ -79,7 +80,7 @@ def _time_variable(cube: Cube, request: Request) -> str | None:
         raise cube.not_found("it is not obvious which dimension is time", "--time")
     if time is not None and time not in cube.variables:
         if not request.alone:
-            raise ValueError(
+            raise InputError(
                 f"{cube.name}: the dimension {quoted(time)} has no coordinate, and nothing is "
                 "joined by position. Give it its times."
             )
@@ -104,12 +105,12 @@ def _from_cube(file: File, cube: Cube, time: str, request: Request) -> Opened:
     shapes: dict[frozenset[str], list[str]] = {}
     for name in dict.fromkeys(values.columns):
         if name not in timed:
-            raise ValueError(f"{cube.name}: {quoted(name)} does not hold numbers along {time}.")
+            raise InputError(f"{cube.name}: {quoted(name)} does not hold numbers along {time}.")
         shapes.setdefault(frozenset(cube.variables[name].dims), []).append(name)
     for name in (x for x in extra.values() if x not in values.columns):
         own = set(cube.variables[name].dims) if name in cube.variables else {""}
         if not (homes := [fields for shape, fields in shapes.items() if own <= shape]):
-            raise ValueError(f"{cube.name}: {quoted(name)} has other dimensions than the values.")
+            raise InputError(f"{cube.name}: {quoted(name)} has other dimensions than the values.")
         homes[0].append(name)
     panels: dict[str, Panel] = {}
     labels: dict[str, None] = {}

@@ -7,6 +7,7 @@ import pandas as pd
 import pyarrow as pa
 
 from gpuval.backend import map_threads
+from gpuval.errors import InputError
 from gpuval.tables.columns.roles import Long, Transposed, Wide
 from gpuval.tables.panels.panel import DensePanel, Panel, Rows, sort_rows
 from gpuval.tables.parse.clock import read_timeline
@@ -82,7 +83,7 @@ def wide_panel(table: Table, shape: Wide) -> Panel:
 def transposed_panel(table: Table, shape: Transposed) -> Panel:
     codes, keys = table.series(shape.by)
     for row in np.flatnonzero(codes != np.arange(len(codes)))[:1]:
-        raise ValueError(
+        raise InputError(
             f"{table.where(int(row))}: this series has a row above as well. Give each series one "
             "row, or pass the columns that tell them apart to --by."
         )

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from gpuval.backend import map_threads
+from gpuval.errors import InputError
 from gpuval.tables.parse.clock import Timeline
 from gpuval.tables.parse.dates import show_time
 from gpuval.tables.parse.gaps import Gaps
@@ -151,11 +152,11 @@ def _edges(rising: Array, count: int) -> Array:
     return np.asarray(np.searchsorted(rising, np.arange(count + 1, dtype=rising.dtype)))
 
 
-def repeated_time(panel: Panel, key: Any, step: int, places: list[str]) -> ValueError:
+def repeated_time(panel: Panel, key: Any, step: int, places: list[str]) -> InputError:
     assert panel.times is not None
     names = [] if key is None else [f"{name} {quoted(value)}" for name, value in key.items()]
     first = places[0].removeprefix(f"{panel.name}, ")
-    return ValueError(
+    return InputError(
         f"{places[1]}: the time {show_time(panel.times[step])} is repeated"
         f"{' for ' * bool(names)}{', '.join(names)} (first at {first}). If these are different "
         "series, pass the columns that tell them apart to --by. If not, remove or combine them, "

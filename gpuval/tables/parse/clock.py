@@ -10,6 +10,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from gpuval.errors import InputError
 from gpuval.tables.columns import names
 from gpuval.tables.parse import dates, labels
 from gpuval.tables.parse.dates import Stamps
@@ -98,7 +99,7 @@ def read_timeline(table: "Table", spec: str) -> Timeline:
     try:
         stamps = _read_parts(columns, texts, order, cure, table.read_numbers)
     except Unreadable as error:
-        raise ValueError(place(error.row, str(error))) from None
+        raise InputError(place(error.row, str(error))) from None
     table.note(*(place(*remark) for remark in stamps.remarks))
     values = np.full(len(rows), blank(stamps.values.dtype), stamps.values.dtype)
     values[known] = stamps.values

@@ -10,6 +10,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from gpuval.errors import InputError
 from gpuval.tables.parse.gaps import MISSING_WORDS
 from gpuval.tables.ragged import Array, offsets_of
 from gpuval.tables.wording import quoted
@@ -34,7 +35,7 @@ class Numbers:
     remark: str | None = None
 
 
-class Unreadable(ValueError):
+class Unreadable(InputError):
     """A cell that cannot be read. The table adds its place to the message."""
 
     def __init__(self, row: SupportsInt, problem: str) -> None:
