@@ -1,4 +1,8 @@
-"""Remarks on single series, collected while a batch is computed."""
+"""Remarks on single series. Code tells them apart by `code`; only people read their words."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import TypeAlias
 
 import numpy as np
 
@@ -7,26 +11,83 @@ from gpuval.backend import Array, to_host
 SEPARATOR = "; "
 
 
+@dataclass(frozen=True)
+class Note:
+    """`in_command` replaces `text` for the command's users, where advice names a flag."""
+
+    code: str
+    text: str
+    in_command: str | None = None
+
+    def worded(self, for_command: bool = False) -> str:
+        return self.in_command if for_command and self.in_command else self.text
+
+
+Remarks: TypeAlias = tuple[Note, ...]
+"""The notes of one series, in the order in which they arose."""
+
+NO_PAIRS = Note("no-pairs", "no complete pairs")
+
+
 class Notes:
-    """The notes of `size` series. Wording that does not vary by series can be tallied later."""
+    """The `Remarks` of each of `size` series, in the object array `found`."""
 
     def __init__(self, size: int) -> None:
-        self.texts = np.full(size, "", dtype=object)
+        self.found = np.empty(size, dtype=object)
+        self.found.fill(())
 
-    def add(self, where: Array, text: str) -> None:
-        """Note `text`, once, on the series that the mask or index array `where` selects."""
+    def add(self, where: Array, note: Note | str) -> None:
+        """Put `note`, once, on the series that the mask or index array `where` selects."""
+        if isinstance(note, str):  # UNCODED
+            note = Note("uncoded", note)
         where = to_host(where)
-        old = self.texts[where].tolist()
-        joined = {note: join(note, text) for note in set(old)}
-        self.texts[where] = np.array([joined[note] for note in old], dtype=object)
+        self.found[where] = _objects(merged(old, (note,)) for old in self.found[where])
+
+    def extend(self, found: np.ndarray, where: np.ndarray | slice = slice(None)) -> None:
+        """Add the `Remarks` in `found` to those of the series at `where`."""
+        self.found[where] = _objects(map(merged, self.found[where], found))
+
+    @property
+    def blank(self) -> np.ndarray:
+        """Which series have no note yet."""
+        return np.asarray(~self.found.astype(bool))
+
+    @property
+    def texts(self) -> np.ndarray:
+        return texts(self.found)
 
 
-def join(*notes: str) -> str:
+def merged(ours: Remarks, theirs: Remarks) -> Remarks:
+    if not ours or not theirs:
+        return ours or theirs
+    return ours + tuple(note for note in theirs if note not in ours)
+
+
+def text(remarks: Iterable[Note], for_command: bool = False) -> str:
+    """One series' notes as users read them."""
+    return SEPARATOR.join(note.worded(for_command) for note in remarks)
+
+
+def texts(found: np.ndarray, for_command: bool = False) -> np.ndarray:
+    """`text`, series by series."""
+    return _objects(text(remarks, for_command) if remarks else "" for remarks in found)
+
+
+def having(found: np.ndarray, *codes: str) -> np.ndarray:
+    """Which series have a note with one of these codes."""
+    return np.array([any(note.code in codes for note in remarks) for remarks in found], dtype=bool)
+
+
+def _objects(items: Iterable[object]) -> np.ndarray:
+    return np.fromiter(items, dtype=object)
+
+
+def join(*notes: str) -> str:  # UNCODED
     """Several series notes as one, without repeats."""
     parts = (part for note in notes for part in note.split(SEPARATOR) if part)
     return SEPARATOR.join(dict.fromkeys(parts))
 
 
-def join_rows(*columns: np.ndarray) -> np.ndarray:
+def join_rows(*columns: np.ndarray) -> np.ndarray:  # UNCODED
     """`join`, series by series."""
     return np.array([join(*row) for row in zip(*columns, strict=True)], dtype=object)

@@ -17,6 +17,8 @@ class Result:
     """Subclasses are declared with the same dataclass options."""
 
     _layout: Layout = field(metadata=NOT_A_COLUMN)
+    # The `Remarks` behind `notes`, flat, for the commands.
+    _notes: np.ndarray | None = field(default=None, metadata=NOT_A_COLUMN)
 
     def to_frame(self) -> Any:
         """A pandas DataFrame with a row per series."""

@@ -126,7 +126,7 @@ class Subject:
                 real.reversed[rows] = scoring.is_reversed(sample) & (metric.name in SIGN_BLIND)
             if warn_of_dependence:
                 notes.add(dependence.is_suspect(sample), dependence.NOTE)
-            real.notes.texts[rows] = notes.texts
+            real.notes.extend(notes.found, rows)
 
         self.map_samples(assess, np.arange(size))
         if isinstance(metric, OwnMetric):

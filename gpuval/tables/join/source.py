@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from gpuval.boundary.notes import Notes, join
+from gpuval.boundary.notes import Notes
 from gpuval.tables.join.pairs import Pairs
 from gpuval.tables.panels.panel import Panel, Rows
 from gpuval.tables.parse.gaps import sentinels, show
@@ -218,4 +218,4 @@ def _note_unmatched(joined: _Join, model: Model, series: Array, notes: Notes) ->
     ):
         counts = np.where(absent, 0, joined.unpaired(field, other))
         for at in np.flatnonzero(counts):
-            notes.texts[at] = join(notes.texts[at], text.format(counted(int(counts[at]), "time")))
+            notes.add(np.array([at]), text.format(counted(int(counts[at]), "time")))
