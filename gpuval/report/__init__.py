@@ -1,8 +1,9 @@
 """One self-contained HTML file: verdicts, tables, plots, and how to repeat the run."""
 
 from gpuval.report.figures import Panel, Plot, can_draw
+from gpuval.report.findings import Block, Findings
 from gpuval.report.page import Report, write
 from gpuval.report.run import Run
 from gpuval.report.table import Listing
 
-__all__ = ["Listing", "Panel", "Plot", "Report", "Run", "can_draw", "write"]
+__all__ = ["Block", "Findings", "Listing", "Panel", "Plot", "Report", "Run", "can_draw", "write"]

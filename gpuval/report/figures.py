@@ -10,8 +10,7 @@ from typing import Any
 import numpy as np
 
 from gpuval.plots.canvas import NO_MATPLOTLIB, Axes
-from gpuval.report.markup import Html, joined, tag
-from gpuval.report.verdicts import badge
+from gpuval.report.markup import Html, badge, joined, tag
 
 _PIXELS_PER_INCH, _HALF_A_PAGE = 96, 6
 STYLE: dict[str, Any] = {

@@ -45,11 +45,20 @@ def folded(title: str, *children: Any) -> Html:
     return tag("details", tag("summary", title), *children)
 
 
+def style_of(verdict: str) -> str:
+    return verdict.replace(" ", "-")
+
+
+def badge(verdict: str) -> Html:
+    return tag("span", verdict, class_=f"badge {style_of(verdict)}")
+
+
 def small_table(header: Sequence[Any], rows: Iterable[Sequence[Any]]) -> Html:
-    """Each row starts with its name, and the rest are numbers."""
+    """Each row starts with its name. A column headed "verdict" has badges."""
+
+    def cell(head: Any, value: Any) -> Html:
+        return tag("td", badge(value) if head == "verdict" else value, class_="number")
+
     head = tag("tr", tag("th", header[0]), *(tag("th", x, class_="number") for x in header[1:]))
-    body = (
-        tag("tr", tag("th", name), *(tag("td", x, class_="number") for x in cells))
-        for name, *cells in rows
-    )
+    body = (tag("tr", tag("th", name), *map(cell, header[1:], cells)) for name, *cells in rows)
     return tag("div", tag("table", tag("thead", head), tag("tbody", *body)), class_="small scroll")

@@ -8,10 +8,9 @@ from importlib import resources
 from pathlib import Path
 
 from gpuval.report import figures, markup, run, table
+from gpuval.report.findings import Block, Findings
 from gpuval.report.markup import Html, tag
 from gpuval.tables import atomic_path
-
-_NOTES_IN_VIEW, _MOST_NOTES = 8, 500
 
 
 @dataclass(frozen=True)
@@ -26,7 +25,18 @@ class Report:
     panels: Iterable[figures.Panel]
 
 
-def write(path: Path, report: Report, done: run.Run) -> None:
+def write(path: Path, report: Findings | Report, done: run.Run) -> None:
+    if isinstance(old := report, Report):
+        body = [Block("", x) if isinstance(x, Html) else x for x in old.summary]
+        report = Findings(
+            subject=old.subject,
+            headline=old.headline,
+            body=body,
+            notes=old.notes,
+            listings=lambda: old.listings,
+            panels=lambda: old.panels,
+        )
+    assert isinstance(report, Findings)
     script, title = _asset("table.js"), _title(report, done)
     head = tag(
         "head",
@@ -37,15 +47,15 @@ def write(path: Path, report: Report, done: run.Run) -> None:
         tag("style", _asset("style.css")),
     )
     sections = {
-        "Results": markup.joined(map(table.render, report.listings)),
-        "Plots": figures.render(report.panels),
+        "Results": markup.joined(map(table.render, report.listings())),
+        "Plots": figures.render(report.panels()),
         "Repeat this run": run.render(done),
     }
     links = (tag("a", name, href=f"#{_anchor(name)}") for name in sections)
     body = tag(
         "body",
         tag("header", tag("span", title), tag("nav", *links)),
-        tag("section", *_verdicts(report), id="verdicts"),
+        tag("section", report.as_html(), id="verdicts"),
         *(tag("section", tag("h2", name), x, id=_anchor(name)) for name, x in sections.items()),
         tag("script", script),
     )
@@ -54,18 +64,7 @@ def write(path: Path, report: Report, done: run.Run) -> None:
         temporary.write_bytes(page.encode("utf-8", "backslashreplace"))
 
 
-def _verdicts(report: Report) -> Iterable[Html]:
-    yield tag("h1", report.headline)
-    yield from (x if isinstance(x, Html) else tag("p", x) for x in report.summary if x)
-    if notes := list(dict.fromkeys(report.notes)):
-        yield tag("h3", "Notes")
-        yield markup.bullets(notes[:_NOTES_IN_VIEW])
-    if rest := notes[_NOTES_IN_VIEW:]:
-        cut = [f"and {len(rest) - _MOST_NOTES:,} more"] * (len(rest) > _MOST_NOTES)
-        yield markup.folded(f"{len(rest):,} more", markup.bullets([*rest[:_MOST_NOTES], *cut]))
-
-
-def _title(report: Report, done: run.Run) -> str:
+def _title(report: Findings, done: run.Run) -> str:
     names = [path.name for path in done.inputs if str(path) != "-"]
     shown = ", ".join(names[:3]) + f" and {len(names) - 3:,} more" * (len(names) > 3)
     return f"{report.subject}: {shown}" if names else report.subject

@@ -15,8 +15,7 @@ import pandas as pd
 
 from gpuval.plots.text import legible, number
 from gpuval.report import markup
-from gpuval.report.markup import Html, tag
-from gpuval.report.verdicts import badge
+from gpuval.report.markup import Html, badge, tag
 
 PAGE = 15
 MOST_ROWS = 100_000

@@ -4,16 +4,10 @@ from collections import Counter
 from collections.abc import Iterable, Mapping
 
 from gpuval.boundary.notes import SEPARATOR
-from gpuval.report.markup import Html, tag
+from gpuval.report.markup import Html, badge, style_of, tag
 from gpuval.tables.wording import counted
 
-
-def style_of(verdict: str) -> str:
-    return verdict.replace(" ", "-")
-
-
-def badge(verdict: str) -> Html:
-    return tag("span", verdict, class_=f"badge {style_of(verdict)}")
+__all__ = ["badge", "distinct_notes", "tally"]
 
 
 def tally(verdicts: Iterable[str], meanings: Mapping[str, str]) -> Html:
