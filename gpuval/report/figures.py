@@ -9,7 +9,6 @@ from typing import Any
 
 import numpy as np
 
-from gpuval.plots.canvas import NO_MATPLOTLIB, Axes
 from gpuval.report.markup import Html, badge, joined, tag
 
 _PIXELS_PER_INCH, _HALF_A_PAGE = 96, 6
@@ -30,7 +29,7 @@ class Plot:
     """`caption` also serves those who cannot see the image. `size` is in inches."""
 
     caption: str
-    draw: Callable[[Axes], Any]
+    draw: Callable[[Any], Any]
     size: tuple[float, float] = (5.8, 3.4)
 
 
@@ -54,6 +53,8 @@ def can_draw() -> bool:
 
 def render(panels: Iterable[Panel]) -> Html:
     """`panels` is left unread without matplotlib, so a generator's work is spared."""
+    from gpuval.plots.canvas import NO_MATPLOTLIB
+
     if not can_draw():
         return tag("p", f"There are none here, because {NO_MATPLOTLIB}", class_="warning")
     return joined(map(_panel, panels)) or tag("p", "There is nothing to plot.")

@@ -6,12 +6,12 @@ from dataclasses import dataclass
 from typing import Any
 
 from gpuval.boundary.notes import Remarks
-from gpuval.plots.text import legible
 from gpuval.report import markup
 from gpuval.report.figures import Panel
 from gpuval.report.markup import Html, tag
 from gpuval.report.table import Listing
 from gpuval.tables.wording import counted
+from gpuval.text import legible
 
 MOST_ROWS_SHOWN = 12
 _NOTES_IN_VIEW, _MOST_NOTES = 8, 500

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 from html import escape
 from typing import Any
 
-from gpuval.plots.text import legible
+from gpuval.text import legible
 
 _EMPTY = {"img", "input", "meta"}
 

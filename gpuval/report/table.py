@@ -13,9 +13,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gpuval.plots.text import legible, number
 from gpuval.report import markup
 from gpuval.report.markup import Html, badge, tag
+from gpuval.text import legible, number
 
 PAGE = 15
 MOST_ROWS = 100_000

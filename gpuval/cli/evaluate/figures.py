@@ -17,10 +17,10 @@ from gpuval.evaluation.table import run_test
 from gpuval.metrics.catalogue import LOWER_IS_BETTER
 from gpuval.plots import fit, grid
 from gpuval.plots.canvas import Axes
-from gpuval.plots.text import metric_name, number, shortened
 from gpuval.report import Panel, Plot
 from gpuval.tables import Pairs
 from gpuval.tables.wording import counted
+from gpuval.text import metric_name, number, shortened
 
 Load = Callable[[Any], Pairs]
 

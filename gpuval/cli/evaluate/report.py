@@ -14,8 +14,8 @@ from gpuval.cli.evaluate.figures import Load, key_columns, panels, scores_text
 from gpuval.cli.shared import reporting as common
 from gpuval.cli.shared.reporting import check
 from gpuval.evaluation import Evaluation, Settings, choices
-from gpuval.plots.text import metric_name, number
 from gpuval.report import markup, verdicts
+from gpuval.text import metric_name, number
 
 __all__ = ["check", "write"]
 
