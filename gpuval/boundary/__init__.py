@@ -4,6 +4,17 @@ from gpuval.boundary import checks
 from gpuval.boundary.batch import Batch, as_float, read_batch
 from gpuval.boundary.layout import Layout
 from gpuval.boundary.notes import Note, Notes
+from gpuval.boundary.precision import Precision
 from gpuval.boundary.result import Result
 
-__all__ = ["Batch", "Layout", "Note", "Notes", "Result", "as_float", "checks", "read_batch"]
+__all__ = [
+    "Batch",
+    "Layout",
+    "Note",
+    "Notes",
+    "Precision",
+    "Result",
+    "as_float",
+    "checks",
+    "read_batch",
+]

@@ -11,6 +11,8 @@ from gpuval.backend.arrays import is_device_array
 from gpuval.backend.dispatch import NUMPY
 from gpuval.boundary import labels
 from gpuval.boundary.layout import Layout
+from gpuval.boundary.notes import Remarks
+from gpuval.boundary.precision import Precision, precision_of
 from gpuval.errors import InputError, InputTypeError
 
 _ONE_TIME = "_one_time"
@@ -21,11 +23,14 @@ class Batch:
     """`arrays` are on the backend's device, may be the caller's own, and are never written to.
 
     A missing value is any that is not finite. `times` is the time index of labelled input.
+    `precisions` has an entry for each array. `notes` arose in reading, and hold for every series.
     """
 
     arrays: tuple[Array, ...]
     layout: Layout
     times: Any = None
+    precisions: tuple[Precision, ...] = ()
+    notes: Remarks = ()
 
     @property
     def backend(self) -> Backend:
@@ -42,6 +47,7 @@ def read_batch(
         raise InputTypeError(f"axis must be an integer, but is {axis!r}.") from None
     for name, values in inputs.items():
         _require_numeric_columns(name, values)
+    precisions = tuple(map(precision_of, inputs.values()))
     aligned = labels.align(inputs, axis, dim)
     if aligned:
         inputs, axis = aligned.arrays, -1
@@ -54,7 +60,7 @@ def read_batch(
         xp.reshape(xp.broadcast_to(_time_last(x, axis), shape), (layout.size, shape[-1]))
         for x in arrays.values()
     )
-    return Batch(tuple(flat), layout, aligned.times if aligned else None)
+    return Batch(tuple(flat), layout, aligned.times if aligned else None, precisions)
 
 
 def read_values(inputs: dict[str, Any], backend: str = "auto") -> tuple[list[Array], Layout]:
@@ -89,7 +95,8 @@ def as_float(name: str, values: Any, backend: Backend) -> Array:
         if array.dtype.kind not in "biufO":
             example = f", such as {array.flat[0].item()!r}" if array.size else ""
             raise InputTypeError(f"it holds {array.dtype}{example}")
-        return backend.asarray(np.ma.filled(array.astype(np.float64, copy=False), np.nan))
+        filled = np.ma.filled(array.astype(np.float64, copy=False), np.nan)
+        return backend.asarray(filled.view(np.float64))
     except (TypeError, ValueError) as error:
         raise InputTypeError(
             f"{name} must be a rectangular array of real numbers: {error}"

@@ -11,6 +11,7 @@ import numpy as np
 from gpuval.backend import progress, workers
 from gpuval.boundary import labels
 from gpuval.boundary.batch import Batch, as_float, read_batch
+from gpuval.boundary.precision import precision_of
 
 Outcome = TypeVar("Outcome")
 Block = tuple[slice, ...]
@@ -70,6 +71,7 @@ def is_chunked(values: Any) -> bool:
 
 def read_chunked(inputs: dict[str, Any], axis: int, dim: str | None) -> Chunked:
     """Align and check the inputs as `read_batch` does, without computing any."""
+    precisions = tuple(map(precision_of, inputs.values()))
     aligned = labels.align(inputs, axis, dim)
     if aligned:
         inputs, axis = aligned.arrays, -1
@@ -80,6 +82,7 @@ def read_chunked(inputs: dict[str, Any], axis: int, dim: str | None) -> Chunked:
         fits = aligned.labels is not None and tuple(aligned.labels.shape) == layout.shape
         names = aligned.labels if fits else None
         outline = Batch(outline.arrays, replace(layout, labels=names), aligned.times)
+    outline = replace(outline, precisions=precisions)
     held = [x if is_chunked(x) else as_float(name, x, layout.backend) for name, x in inputs.items()]
     arrays = tuple(time_last(x, axis, len(layout.shape)) for x in held)
     return Chunked(arrays, outline, _blocks(arrays, (*layout.shape, outline.arrays[0].shape[1])))

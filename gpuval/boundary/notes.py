@@ -43,6 +43,10 @@ class Notes:
         where = to_host(where)
         self.found[where] = _objects(merged(old, (note,)) for old in self.found[where])
 
+    def add_to_all(self, remarks: Remarks) -> None:
+        for note in remarks:
+            self.add(np.arange(len(self.found)), note)
+
     def extend(self, found: np.ndarray, where: np.ndarray | slice = slice(None)) -> None:
         """Add the `Remarks` in `found` to those of the series at `where`."""
         self.found[where] = _objects(map(merged, self.found[where], found))

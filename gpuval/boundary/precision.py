@@ -1,0 +1,138 @@
+"""How precisely an input was stored. Its values are never changed, only compared with that care."""
+
+import sys
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from gpuval.backend import Array, beside, to_host
+
+_EPS = {name: float(np.finfo(name).eps) for name in ("float16", "float32", "float64")}
+_BY_CHARACTER = {"e": "float16", "f": "float32"}
+
+
+@dataclass(frozen=True)
+class Precision:
+    """Values held as `dtype`. Packed ones were `offset` plus a whole number of `step`s."""
+
+    dtype: str = "float64"
+    step: float = 0.0
+    offset: float = 0.0
+
+    @property
+    def eps(self) -> float:
+        """The relative spacing of the stored values."""
+        return _EPS[self.dtype]
+
+    def eps_of(self, *samples: Array) -> Array | float:
+        """`eps` for each series, given some of its values, such as the least and the greatest.
+
+        A table may mix types. A series with a value that `dtype` cannot hold was float64.
+        """
+        if self.dtype == "float64":
+            return self.eps
+        values = np.stack([to_host(x) for x in samples])
+        narrow = ((self._rounded(values) == values) | np.isnan(values)).all(axis=0)
+        return beside(samples[0], np.where(narrow, self.eps, _EPS["float64"]))
+
+    def is_constant(self, least: Array, greatest: Array) -> Array:
+        """Which series, with these extremes, vary by rounding alone."""
+        allowed, spread = 2 * self.eps_of(least, greatest), greatest - least
+        return (spread <= allowed * abs(least)) | (spread <= allowed * abs(greatest))
+
+    def bounds(self, level: Any) -> tuple[Any, Any]:
+        """The least and greatest values that stand for a threshold, or for each of a host array.
+
+        A value is above the threshold if it exceeds the second, and below if under the first.
+        """
+        low = high = level = np.asarray(level, dtype=np.float64)
+        if self.dtype != "float64":
+            near = self._rounded(level)
+            with np.errstate(over="ignore", under="ignore"):
+                down, up = (np.nextafter(near, near.dtype.type(x)) for x in (-np.inf, np.inf))
+            held = np.isfinite(down) & np.isfinite(up)
+            low, high = (np.where(held, (x.astype(float) + near) / 2, level) for x in (down, up))
+        if self.step:
+            slack = self._packing_error(level)
+            low, high = np.minimum(low, level - slack), np.maximum(high, level + slack)
+        return (low, high) if level.ndim else (float(low), float(high))
+
+    def _packing_error(self, level: np.ndarray) -> Any:
+        """A round step, such as 0.1, keeps decimals. One fitted to the range moves every value."""
+        half = abs(self.step) / 2
+        if abs(float(f"{self.step:.3g}") / self.step - 1) > _EPS["float32"]:
+            return half
+        # Files give the step and the offset in float32 as often as not.
+        return np.minimum(half, 2 * _EPS["float32"] * (abs(level) + abs(self.offset)))
+
+    def _rounded(self, values: np.ndarray) -> np.ndarray:
+        with np.errstate(over="ignore", under="ignore"):
+            return values.astype(self.dtype)
+
+
+FLOAT64 = Precision()
+
+
+def coarsest(precisions: Iterable[Precision]) -> Precision:
+    """The precision with which values of all these can be compared."""
+    distinct = set(precisions) or {FLOAT64}
+    if len(distinct) == 1:
+        return distinct.pop()
+    packed = max(distinct, key=lambda x: (abs(x.step), x.offset))
+    return Precision(max(distinct, key=lambda x: x.eps).dtype, packed.step, packed.offset)
+
+
+def of_type(dtype: Any, scale_factor: Any = None, add_offset: Any = None) -> Precision:
+    """The precision of a NumPy, pandas or device `dtype`, unpacked with these CF attributes."""
+    if isinstance(dtype, np.dtype):
+        if dtype.metadata and "precision" in dtype.metadata:
+            return dtype.metadata["precision"]  # type: ignore[no-any-return]
+        name = _BY_CHARACTER.get(dtype.char, "float64")
+    elif hasattr(dtype, "categories"):
+        return of_type(dtype.categories.dtype)
+    else:
+        text = str(getattr(dtype, "numpy_dtype", dtype)).lower()
+        name = next((x for x in _EPS if x in text), "float64")
+    if scale_factor is None and add_offset is None:
+        return FLOAT64 if name == "float64" else Precision(name)
+    step = 1.0 if scale_factor is None else np.asarray(scale_factor, float).item()
+    return Precision(
+        name, step, 0.0 if add_offset is None else np.asarray(add_offset, float).item()
+    )
+
+
+def precision_of(values: Any) -> Precision:
+    """The precision of a number, list, array, or pandas or xarray object."""
+    if isinstance(values, list | tuple):
+        return coarsest(_of_items(values))
+    pd = sys.modules.get("pandas")
+    if pd is not None and isinstance(values, pd.DataFrame):
+        return coarsest(map(of_type, values.dtypes.tolist()))
+    dtype = getattr(values, "dtype", None)
+    if isinstance(dtype, np.dtype) and dtype.kind == "O":
+        return coarsest(_of_items(np.ravel(values)))
+    packing = values.encoding if hasattr(type(values), "encoding") else {}
+    if not packing or np.dtype(packing.get("dtype", int)).kind == "f":
+        return FLOAT64 if dtype is None else of_type(dtype)
+    return of_type(dtype, packing.get("scale_factor"), packing.get("add_offset"))
+
+
+def _of_items(items: Any) -> Iterator[Precision]:
+    for kind in set(map(type, items)):
+        if issubclass(kind, np.floating):
+            yield of_type(np.dtype(kind))
+        elif issubclass(kind, list | tuple) or hasattr(kind, "ndim"):
+            yield from (precision_of(x) for x in items if type(x) is kind)
+
+
+def with_precision(values: np.ndarray, precision: Precision) -> np.ndarray:
+    """Widened `values`, uncopied, with the precision in which a file held them.
+
+    The mark is on the dtype. It survives indexing and pickling, but not all arithmetic.
+    """
+    if precision == FLOAT64:
+        return values
+    marked = np.dtype(np.float64, metadata={"precision": precision})
+    return np.asarray(values, np.float64).view(marked)
