@@ -1,5 +1,7 @@
 """Users' files in, result tables out: the one reader and writer behind every command."""
 
+from gpuval.tables.columns.roles import find_scored
+from gpuval.tables.columns.series_ids import find_by
 from gpuval.tables.formats.files import read_table
 from gpuval.tables.join.pairing import open_pairs, read_pairs
 from gpuval.tables.join.pairs import Pairs
@@ -16,6 +18,8 @@ __all__ = [
     "Table",
     "atomic_path",
     "check_output",
+    "find_by",
+    "find_scored",
     "open_pairs",
     "read_pairs",
     "read_table",

@@ -26,6 +26,7 @@ SITES = (
     *(place + end for end in ("id", "no", "number", "code", "", "name") for place in _PLACES),
     *_words("staid stn stnid comid rivid uniqueid id stations sites"),
 )
+LOTS = _words("lot lotid batch batchid")
 LATITUDES, LONGITUDES = ("lat", "latitude"), ("lon", "longitude", "long")
 FACETS = _words(
     "model lead leadtime horizon member ensemble realization scenario run param parameter "
@@ -118,6 +119,10 @@ class Header:
         if len(found) > 1 and bare(found[0]) == bare(found[1]):
             raise self.not_found(f"both {quoted(found[0])} and {quoted(found[1])} would fit", flag)
         return found[0] if found else self.column(obvious_names[0], flag) if required else None
+
+    def require(self, given: str | None, obvious_names: Sequence[str], flag: str) -> str:
+        """`find`, for a column that must be there."""
+        return self.find(given, obvious_names, flag) or self.column(obvious_names[0], flag)
 
     def obvious(self, names: Sequence[str], skip: Iterable[str] = ()) -> list[str]:
         """The columns that have one of these names, in the order of the names."""

@@ -2,12 +2,20 @@
 
 import re
 from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from gpuval.tables.columns import names
-from gpuval.tables.columns.request import Request
-from gpuval.tables.columns.scored import Candidates, Values, named_values, not_obvious, pick_values
-from gpuval.tables.columns.series_ids import find_facets, find_sites
+from gpuval.tables.columns.scored import (
+    Candidates,
+    Values,
+    named_values,
+    not_obvious,
+    pick_both,
+    pick_values,
+)
+from gpuval.tables.columns.series_ids import GROUPS, find_facets, find_sites, pools, unused_lots
+from gpuval.tables.columns.wanted import Wanted
 from gpuval.tables.parse import dates
 from gpuval.tables.parse.clock import time_columns
 from gpuval.tables.parse.labels import loose
@@ -55,87 +63,109 @@ class Roles:
     choices: list[str]
 
 
-def find_roles(table: Table, request: Request) -> Roles:
-    by, extra = _given_by(table, request), request.extra_in(table)
-    named = named_values(Candidates(table, [], table.holds_numbers), request).columns
-    time = _time(table, request, [*by, *named])
+def find_scored(
+    table: Table, observed: str | None, predicted: Sequence[str], flag: str, by: Sequence[str] = ()
+) -> Values:
+    """The columns that `find_roles` would score in a long table, which may here say yes or no.
+
+    Those that are given are kept. `flag` is the option that names the predictions.
+    """
+
+    def holds_values(column: str) -> bool:
+        is_id = names.bare(column) in GROUPS
+        return table.holds_numbers(column) or (not is_id and len(set(table.text(column))) <= 3)
+
+    observed = observed and table.column(observed, "--observed")
+    given = Values(observed, [table.column(name, flag) for name in predicted])
+    taken = {*map(table.lookup, by), *table.obvious([*names.LOTS, *names.SITES])}
+    free = [x for x in table.columns if x not in taken]
+    values = pick_both(Candidates(table, free, holds_values), given, flag)
+    table.note(*values.notes)
+    return values
+
+
+def find_roles(table: Table, asked: Wanted) -> Roles:
+    is_pooled = asked.alone and pools(table, asked.by)
+    by, extra = [] if is_pooled else _given_by(table, asked), asked.extra_in(table)
+    asked.found.update(("--by", name) for name in asked.by if is_pooled)
+    named = named_values(Candidates(table, [], table.holds_numbers), asked).columns
+    time = _time(table, asked, [*by, *named])
     dating = time_columns(table, time)[0] if time else []
-    is_given = bool(by)
-    by = by or find_sites(table, [*dating, *named])
+    is_given = bool(by) or is_pooled
+    by = by if is_given else find_sites(table, [*dating, *named])
     taken = {*by, *dating, *extra.values()}
     candidates = Candidates(
         table, [x for x in table.columns if x not in taken], table.holds_numbers
     )
     dated = [f"time: {time or 'none, so rows are taken in their order'}"]
-    if not named and not time and not request.alone and (across := _transposed(table, by, request)):
+    if not named and not time and not asked.alone and (across := _transposed(table, by, asked)):
         return across
-    wide = None if by or named else _wide(candidates, request, time, list(extra.values()), False)
-    values = None if wide else pick_values(candidates, request)
+    wide = None if by or named else _wide(candidates, asked, time, list(extra.values()), False)
+    values = None if wide else pick_values(candidates, asked)
     if values is None:
-        wide = wide or (
-            None if by else _wide(candidates, request, time, list(extra.values()), True)
-        )
+        wide = wide or (None if by else _wide(candidates, asked, time, list(extra.values()), True))
         if wide is None:
-            raise not_obvious(table, "--observed" if request.wants_observed else "--predicted")
+            raise not_obvious(table, "--observed" if asked.wants_observed else "--predicted")
         shape, values = wide
         series = f"a column per series: {listed(shape.series, 3)}"
-        return Roles(shape, values, extra, [*values.choices * request.alone, series, *dated])
+        return Roles(shape, values, extra, [*values.choices * asked.alone, series, *dated])
     if not is_given:
         by += find_facets(table, by, dating, values.columns)
-    grouped = [f"by: {', '.join(by)}"] * bool(by)
+        values.notes.extend(unused_lots(table, [*by, *values.columns]))
+    grouped = [f"by: {', '.join(by)}"] if by else []
     long = Long(by, time, values.columns, list(extra.values()))
     return Roles(long, values, extra, [*values.choices, *grouped, *dated])
 
 
-def _given_by(table: Table, request: Request) -> list[str]:
+def _given_by(table: Table, asked: Wanted) -> list[str]:
     """The columns of --by. The site may go by another name in this one of several files."""
-    found = request.resolve(table, "--by", request.by)
-    lacks_site = any(names.bare(x) in names.SITES and x not in found for x in request.by)
+    found = asked.resolve(table, "--by", asked.by)
+    lacks_site = any(names.bare(x) in names.SITES and x not in found for x in asked.by)
     sites = find_sites(table, list(found.values())) if found and lacks_site else []
     return list(dict.fromkeys([*sites, *found.values()]))
 
 
-def _time(table: Table, request: Request, skip: list[str]) -> str | None:
-    if request.time == "none" and table.lookup("none") is None:
-        request.found.add(("--time", request.time))
+def _time(table: Table, asked: Wanted, skip: list[str]) -> str | None:
+    if asked.time == "none" and table.lookup("none") is None:
+        asked.found.add(("--time", asked.time))
         return None
-    if request.time is not None:
+    if asked.time is not None:
         try:
-            time = table.find_time(request.time)
-            request.found.add(("--time", request.time))
+            time = table.find_time(asked.time)
+            asked.found.add(("--time", asked.time))
             return time
         except ValueError:
-            if request.alone:
+            if asked.alone:
                 raise
     return table.find_time(None, skip)
 
 
 def _wide(
-    candidates: Candidates, request: Request, time: str | None, extra: list[str], last_resort: bool
+    candidates: Candidates, asked: Wanted, time: str | None, extra: list[str], last_resort: bool
 ) -> tuple[Wide, Values] | None:
     """A column per series, if their names show it or nothing else is left."""
-    if request.alone:
-        return _paired(candidates, request, time, extra)
-    field = "observed" if request.wants_observed else "predicted"
-    marked = candidates.marked(names.OBSERVED if request.wants_observed else names.PREDICTED)
+    if asked.alone:
+        return _paired(candidates, asked, time, extra)
+    field = "observed" if asked.wants_observed else "predicted"
+    marked = candidates.marked(names.OBSERVED if asked.wants_observed else names.PREDICTED)
     rests = [rest for _, rest in marked.values()]
     if len(set(rests)) == len(rests) > 1 and all(rests):
         series = dict(zip(rests, marked, strict=True))
     else:
         series = {column: column for column in candidates.numeric()}
-    is_known = any(loose(name) in request.sites for name in series)
+    is_known = any(loose(name) in asked.sites for name in series)
     if not is_known and not (last_resort and len(series) > 1):
         return None
     used = set(series.values())
     skipped = [column for column in candidates.columns if column not in used]
     notes = [f"{candidates.header.name}: not taken as series: {listed(skipped)}."] * bool(skipped)
-    key = request.name_for_series()
-    values = Values(field, [], notes) if request.wants_observed else Values(None, [field], notes)
+    key = asked.name_for_series()
+    values = Values(field, [], notes) if asked.wants_observed else Values(None, [field], notes)
     return Wide(key, list(series), time, {field: list(series.values())}, extra), values
 
 
 def _paired(
-    candidates: Candidates, request: Request, time: str | None, extra: list[str]
+    candidates: Candidates, asked: Wanted, time: str | None, extra: list[str]
 ) -> tuple[Wide, Values] | None:
     """Columns such as Elk_obs, Elk_sim, Oak_obs, Oak_sim."""
     observed = {rest: x for x, (_, rest) in candidates.marked(names.OBSERVED).items() if rest}
@@ -153,16 +183,16 @@ def _paired(
     unused = [column for column in candidates.numeric() if column not in used]
     note = f"{candidates.header.name}: without a partner, so not scored: {listed(unused)}."
     values = Values("observed", list(models), [note] * bool(unused))
-    return Wide(request.name_for_series(), series, time, columns, extra), values
+    return Wide(asked.name_for_series(), series, time, columns, extra), values
 
 
-def _transposed(table: Table, by: list[str], request: Request) -> Roles | None:
+def _transposed(table: Table, by: list[str], asked: Wanted) -> Roles | None:
     columns = [x for x in table.columns if re.fullmatch(r"[12]\d{3}", x) or _is_spelled_date(x)]
     if len(columns) < max(2, len(table.columns) / 2):
         return None
     by = by or [x for x in table.columns if x not in columns][:1]
-    field = "observed" if request.wants_observed else "predicted"
-    values = Values(field, []) if request.wants_observed else Values(None, [field])
+    field = "observed" if asked.wants_observed else "predicted"
+    values = Values(field, []) if asked.wants_observed else Values(None, [field])
     choices = [f"by: {', '.join(by)}", f"time: the names of {counted(len(columns), 'column')}"]
     return Roles(Transposed(by, field, columns), values, {}, choices)
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from gpuval.errors import InputError
 from gpuval.tables.columns import names
 from gpuval.tables.columns.names import Header
-from gpuval.tables.columns.request import Request
+from gpuval.tables.columns.wanted import Wanted
 from gpuval.tables.wording import listed, quoted
 
 _FLAG = re.compile(r"(?i)(^|[\W_])(flags?|cd|qc|quality)$|^__index")
@@ -58,23 +58,23 @@ class Candidates:
         return [x for x in self.header.obvious(names.VALUES) if x in self.free]
 
 
-def named_values(candidates: Candidates, request: Request) -> Values:
+def named_values(candidates: Candidates, asked: Wanted) -> Values:
     """The columns that the flags name in this file."""
-    header, wants = candidates.header, request.wants_observed and request.observed
-    observed = header.column(request.observed or "", "--observed") if wants else None
-    given = request.predicted if request.wants_predicted else []
+    header, wants = candidates.header, asked.wants_observed and asked.observed
+    observed = header.column(asked.observed or "", "--observed") if wants else None
+    given = asked.predicted if asked.wants_predicted else []
     return Values(
-        observed, list(dict.fromkeys(request.resolve(header, "--predicted", given).values()))
+        observed, list(dict.fromkeys(asked.resolve(header, "--predicted", given).values()))
     )
 
 
-def pick_values(candidates: Candidates, request: Request) -> Values | None:
+def pick_values(candidates: Candidates, asked: Wanted) -> Values | None:
     """The named or obvious columns. None if this one of several files has no obvious column."""
-    given = named_values(candidates, request)
-    if request.alone:
-        return _both(candidates, given)
-    if not request.wants_observed:
-        predicted = given.predicted or _predictions(candidates, request.observed_as)
+    given = named_values(candidates, asked)
+    if asked.alone:
+        return pick_both(candidates, given)
+    if not asked.wants_observed:
+        predicted = given.predicted or _predictions(candidates, asked.observed_as)
         return Values(None, predicted) if predicted else None
     observed = given.observed or _observations(candidates, [])
     unused = [x for x in candidates.marked(names.PREDICTED) if x != observed]
@@ -83,7 +83,7 @@ def pick_values(candidates: Candidates, request: Request) -> Values | None:
         "observations. To score it, name that file a second time."
     )
     return (
-        Values(observed, [], [note] * (bool(unused) and not request.first_again))
+        Values(observed, [], [note] * (bool(unused) and not asked.first_again))
         if observed
         else None
     )
@@ -118,7 +118,8 @@ def _like(marked: dict[str, tuple[str, str]], observed: str | None) -> list[str]
     return same or list(marked)
 
 
-def _both(candidates: Candidates, given: Values) -> Values:
+def pick_both(candidates: Candidates, given: Values, flag: str = "--predicted") -> Values:
+    """The observed and predicted columns of one file, where `given` leaves them open."""
     header, marked = candidates.header, candidates.marked(names.PREDICTED)
     observed = given.observed or _observations(candidates, given.predicted or list(marked))
     if observed is None:
@@ -128,12 +129,12 @@ def _both(candidates: Candidates, given: Values) -> Values:
     rest = [x for x in candidates.numeric() if x != observed]
     predicted = [x for x in _like(marked, observed) if x != observed] or rest * (len(rest) == 1)
     if not predicted and not rest:
+        cure = "Name a file of predictions after it, or pass" if flag == "--predicted" else "Pass"
         raise InputError(
-            f"{header.name}: there are no predictions beside {quoted(observed)}. "
-            "Name a file of predictions after it, or pass --predicted."
+            f"{header.name}: there are no predictions beside {quoted(observed)}. {cure} {flag}."
         )
     if not predicted:
-        raise not_obvious(header, "--predicted")
+        raise not_obvious(header, flag)
     unused = [x for x in rest if x not in predicted]
-    note = f"{header.name}: not scored: {listed(unused)}. --predicted takes a list of models."
+    note = f"{header.name}: not scored: {listed(unused)}. {flag} takes a list of models."
     return Values(observed, predicted, [note] * bool(unused))

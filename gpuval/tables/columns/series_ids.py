@@ -1,4 +1,9 @@
-"""The columns that obviously tell the series of a long table apart."""
+"""The columns that obviously tell the series of a long table apart.
+
+There are two rules, as there are two kinds of table. Where a series has one row for each time, as
+in `evaluate`, the fewest columns that make it so are taken: `find_sites`, then `find_facets`. Where
+rows are units that may share a time, as in `verify` and `surveil`, `find_by` takes every id.
+"""
 
 import re
 from collections.abc import Sequence
@@ -15,6 +20,37 @@ from gpuval.tables.table import Table
 
 _MOST_CANDIDATES = 6
 _UNDATED_FACETS = ("model", "lead", "leadtime", "horizon", "member", "scenario")
+GROUPS = (*names.LOTS, *names.SITES, "model", "lead", "leadtime")
+
+
+def pools(table: Table, given: Sequence[str]) -> bool:
+    """Whether --by asks for all the rows as one series."""
+    return list(given) == ["none"] and "none" not in table.columns
+
+
+def find_by(table: Table, given: Sequence[str], used: Sequence[str]) -> list[str]:
+    """The columns of --by, or else every one that obviously names a series and is not `used`."""
+    if given:
+        return [] if pools(table, given) else [table.column(name, "--by") for name in given]
+    by = _repeating(table, table.obvious(GROUPS, used))
+    if by:
+        table.note(f"{table.name}: series are told apart by {', '.join(by)}. --by none pools them.")
+    return by
+
+
+def unused_lots(table: Table, used: Sequence[str]) -> list[str]:
+    """A note on each column that the rule of `find_by` would have divided the rows by."""
+    return [
+        f"{table.name}: the rows of every {column} are scored together. To keep them apart, add "
+        f"{column} to --by."
+        for column in _repeating(table, table.obvious(names.LOTS, used))
+        if len(table.labelled(column)[1]) > 1
+    ]
+
+
+def _repeating(table: Table, columns: list[str]) -> list[str]:
+    """An id that seldom repeats names a unit or a row, not a series."""
+    return [column for column in columns if 2 * len(table.labelled(column)[1]) <= len(table)]
 
 
 def find_sites(table: Table, skip: Sequence[str]) -> list[str]:

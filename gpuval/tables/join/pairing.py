@@ -10,7 +10,7 @@ import numpy as np
 
 from gpuval.errors import InputError
 from gpuval.tables.columns import names
-from gpuval.tables.columns.request import Request
+from gpuval.tables.columns.wanted import Wanted
 from gpuval.tables.formats.files import File, identify
 from gpuval.tables.formats.unpack import STANDARD_INPUT
 from gpuval.tables.join.matching import OBSERVED, PREDICTED, match
@@ -48,13 +48,13 @@ def open_pairs(
     numbers or as text by what they hold.
     """
     first_again = any(Path(path) == Path(paths[0]) for path in paths[1:])
-    request = Request(observed, predicted, by, time, extra, missing, len(paths) == 1, first_again)
-    files = _open_all(paths, request)
+    asked = Wanted(observed, predicted, by, time, extra, missing, len(paths) == 1, first_again)
+    files = _open_all(paths, asked)
     truth = files[0].panels[files[0].values.observed or ""]
     panels = list(dict.fromkeys(panel for file in files for panel in file.panels.values()))
     notes = [note for file in files for note in file.values.notes]
     notes[:0] = [note for panel in panels for note in panel.notes]
-    sides = [side for file in files[not request.alone :] for side in _sides(truth, file, notes)]
+    sides = [side for file in files[not asked.alone :] for side in _sides(truth, file, notes)]
     clocks, time_notes = settle_times(panels, start, end)
     times = np.unique(np.concatenate(clocks)) if clocks else None
     ranks = {} if times is None else dict(zip(panels, map(times.searchsorted, clocks), strict=True))
@@ -64,7 +64,7 @@ def open_pairs(
     notes += [*time_notes, *_unit_notes(models)]
     choices = [f"{x.file.name} ({', '.join(x.choices)})" for x in files]
     notes = list(dict.fromkeys(notes))
-    return Source(keys, models, times, notes, files[0].choices if request.alone else choices)
+    return Source(keys, models, times, notes, files[0].choices if asked.alone else choices)
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,17 +81,17 @@ class _Side:
         return self.file.panels[self.fields[0]]
 
 
-def _open_all(paths: Sequence[str | Path], request: Request) -> list[Opened]:
+def _open_all(paths: Sequence[str | Path], asked: Wanted) -> list[Opened]:
     if not paths or [str(path) for path in paths].count(STANDARD_INPUT) > 1:
         raise InputError('Name at least one file, and standard input ("-") at most once.')
     files = [identify(path) for path in paths]
-    first = open_file(files[0], request)
-    request.wants_observed, request.observed_as = False, first.values.observed
-    if not request.alone:
+    first = open_file(files[0], asked)
+    asked.wants_observed, asked.observed_as = False, first.values.observed
+    if not asked.alone:
         keys = first.panels[first.values.observed or ""].keys
-        request.sites = frozenset(loose(x) for key in keys.columns[:1] for x in keys[key].unique())
-    opened = [first, *(open_file(file, request) for file in files[1:])]
-    request.require_found([file.header for file in opened])
+        asked.sites = frozenset(loose(x) for key in keys.columns[:1] for x in keys[key].unique())
+    opened = [first, *(open_file(file, asked) for file in files[1:])]
+    asked.require_found([file.header for file in opened])
     return opened
 
 

@@ -11,7 +11,7 @@ import pandas as pd
 
 from gpuval.errors import InputError
 from gpuval.tables.columns import names
-from gpuval.tables.columns.request import Request
+from gpuval.tables.columns.wanted import Wanted
 from gpuval.tables.formats.cube import Cube, open_cube
 from gpuval.tables.panels.panel import DensePanel
 from gpuval.tables.parse.clock import read_timeline
@@ -29,17 +29,15 @@ class CubePanel(DensePanel):
 
     lazy = True
 
-    def __init__(
-        self, cube: Cube, path: Path, time: str, fields: list[str], request: Request
-    ) -> None:
-        self._path, self._missing = path.absolute(), request.missing
+    def __init__(self, cube: Cube, path: Path, time: str, fields: list[str], asked: Wanted) -> None:
+        self._path, self._missing = path.absolute(), asked.missing
         self._unused = [x for x in cube.variables if x not in fields]
         self._time = cube.variables[time].dims[0]
         self._sizes = {x: cube.sizes[x] for x in cube.variables[fields[0]].dims if x != self._time}
         stamps, calendar = cube.cells(time)
         where = Places(cube.name, "time step")
         clock = Table([(time, stamps)], cube.name, where, mark=".")
-        keys, self.sources = _keys(cube, self._sizes, request)
+        keys, self.sources = _keys(cube, self._sizes, asked)
         super().__init__(cube.name, keys, read_timeline(clock, time), len(stamps), where, fields)
         self.calendar, self.unlabelled = calendar, {x for x, y in self.sources.items() if not y}
         self.notes += [*clock.notes, *key_notes(cube.name, keys)]
@@ -126,9 +124,9 @@ def _as_text(values: Array, missing: Sequence[str | float]) -> Array:
     return np.array(texts, str).reshape(values.shape)
 
 
-def _keys(cube: Cube, sizes: dict[str, int], request: Request) -> tuple[Any, dict[str, str | None]]:
+def _keys(cube: Cube, sizes: dict[str, int], asked: Wanted) -> tuple[Any, dict[str, str | None]]:
     """The keys of every series, and the variable that each column is from."""
-    sources, count = _key_variables(cube, sizes, request), math.prod(sizes.values())
+    sources, count = _key_variables(cube, sizes, asked), math.prod(sizes.values())
     keys = pd.DataFrame(index=range(count))
     for key, variable in sources.items():
         own = cube.variables[variable].dims if variable else (key,)
@@ -151,22 +149,22 @@ def _keys(cube: Cube, sizes: dict[str, int], request: Request) -> tuple[Any, dic
             "Pass the variables that tell them apart to --by."
         )
     sites = [x for x in keys if names.role(x) not in (*names.FACETS, "lat", "lon")]
-    if len(sites) == 1 and not request.by and not set(keys) & {"lat", "lon"}:
+    if len(sites) == 1 and not asked.by and not set(keys) & {"lat", "lon"}:
         keys = keys.rename(columns={sites[0]: "series"})
         sources = {"series" if key == sites[0] else key: x for key, x in sources.items()}
     return keys, sources
 
 
-def _key_variables(cube: Cube, sizes: dict[str, int], request: Request) -> dict[str, str | None]:
+def _key_variables(cube: Cube, sizes: dict[str, int], asked: Wanted) -> dict[str, str | None]:
     """The variables of --by, then whatever labels each other dimension. None is by position."""
-    given = request.resolve(cube, "--by", request.by).values()
+    given = asked.resolve(cube, "--by", asked.by).values()
     sources: dict[str, str | None] = {
         x: x
         for x in given
         if x in cube.variables and x not in sizes and set(cube.variables[x].dims) <= set(sizes)
     }
     for name in given:
-        if name not in sources and name not in sizes and request.alone:
+        if name not in sources and name not in sizes and asked.alone:
             raise InputError(
                 f"{cube.name}: {quoted(name)} does not label the series, so it cannot be in --by."
             )

@@ -8,7 +8,7 @@ from gpuval.tables.columns.names import Header
 
 
 @dataclass
-class Request:
+class Wanted:
     """With several files, a name need be in only one: in the others, the obvious column is taken.
 
     `first_again` is whether the first file is named for its predictions too.
@@ -16,14 +16,14 @@ class Request:
     observed column and its series' names in `loose` form, once the first file is open.
     """
 
-    observed: str | None
-    predicted: Sequence[str]
-    by: Sequence[str]
-    time: str | None
-    extra: Sequence[str]
-    missing: Sequence[str | float]
-    alone: bool
-    first_again: bool
+    observed: str | None = None
+    predicted: Sequence[str] = ()
+    by: Sequence[str] = ()
+    time: str | None = None
+    extra: Sequence[str] = ()
+    missing: Sequence[str | float] = ()
+    alone: bool = True
+    first_again: bool = False
     wants_observed: bool = True
     observed_as: str | None = None
     sites: frozenset[str] = frozenset()
@@ -52,9 +52,9 @@ class Request:
         return sites[0]
 
     def require_found(self, headers: Sequence[Header]) -> None:
-        asked = {"--by": self.by, "--predicted": self.predicted, EXTRA: self.extra}
-        asked["--time"] = [self.time] if self.time else []
-        for flag, given in asked.items():
+        flags = {"--by": self.by, "--predicted": self.predicted, EXTRA: self.extra}
+        flags["--time"] = [self.time] if self.time else []
+        for flag, given in flags.items():
             for name in given:
                 if (flag, name) not in self.found:
                     header = headers[-1 if flag == "--predicted" else 0]
