@@ -9,8 +9,11 @@ if TYPE_CHECKING:
     from gpuval import baselines, binomial, bootstrap, cvse, nulls, plots, regression, subsets
     from gpuval.metrics.fit import FitIndices, fit_indices
     from gpuval.permutation.invalidation import InvalidationResult, invalidation_test
+    from gpuval.runs.api import evaluate, read_pairs
+    from gpuval.runs.result import Evaluation
 
 __all__ = [
+    "Evaluation",
     "FitIndices",
     "InvalidationResult",
     "__version__",
@@ -18,15 +21,20 @@ __all__ = [
     "binomial",
     "bootstrap",
     "cvse",
+    "evaluate",
     "fit_indices",
     "invalidation_test",
     "nulls",
     "plots",
+    "read_pairs",
     "regression",
     "subsets",
 ]
 
 _HOMES = {
+    "Evaluation": "gpuval.runs.result",
+    "evaluate": "gpuval.runs.api",
+    "read_pairs": "gpuval.runs.api",
     "FitIndices": "gpuval.metrics.fit",
     "fit_indices": "gpuval.metrics.fit",
     "InvalidationResult": "gpuval.permutation.invalidation",

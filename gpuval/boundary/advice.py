@@ -16,7 +16,7 @@ KEYWORDS = {"permutations": "n_permutations", "seed": "rng"}
 # After a flag, these words go on with the sentence. Any other is the flag's value.
 _PROSE = (
     "allows|and|applies|are|as|by|declares|does|for|has|if|in|instead|is|must|names|need|needs|of|"
-    "on|or|so|takes|to|were|which|with|writes"
+    "on|or|so|takes|to|were|which|with|without|would|writes"
 )
 _VALUE = rf'"[^"]*"|(?!(?:{_PROSE})(?!\S*\w)|--)[^\s"]*[^\s".,;:)]'
 # Quoted text is the user's own, and is passed over.
@@ -52,6 +52,6 @@ def _argument(match: re.Match[str]) -> str:
         return match[0]
     keyword = KEYWORDS.get(name, name.replace("-", "_"))
     if value is None:
-        return f"{keyword}="
+        return f"{keyword}=" if match.start() else keyword
     is_literal = re.fullmatch(r'".*"|-?[\d.]+(e[-+]?\d+)?', value)
     return f"{keyword}={value}" if is_literal else f'{keyword}="{value}"'

@@ -1,6 +1,6 @@
 """Evaluate partitions: one after another here, or on a client's workers."""
 
-from collections.abc import Generator, Mapping, Sequence
+from collections.abc import Generator, Sequence
 from contextlib import nullcontext
 from dataclasses import dataclass
 from pathlib import Path
@@ -10,9 +10,9 @@ from gpuval import evaluation
 from gpuval._version import __version__
 from gpuval.backend import progress, workers
 from gpuval.cluster.inputs import size_of
-from gpuval.cluster.parts import Part
+from gpuval.cluster.manifest import RunSpec
 from gpuval.errors import InputError
-from gpuval.evaluation import Settings
+from gpuval.evaluation import Part, Settings
 from gpuval.permutation import distribute, multiple
 from gpuval.tables import Pairs, Source
 
@@ -40,16 +40,16 @@ class _Slice:
 
 def compute(
     source: Source,
-    files: Sequence[Path],
-    spans: Mapping[int, Span],
-    settings: Settings,
+    spec: RunSpec,
+    edges: Sequence[int],
+    indexes: Sequence[int],
     backend: str,
     client: Any,
 ) -> Generator[tuple[int, Part], None, None]:
-    """The part of each numbered span of series, once, in the order in which they finish."""
-    indexes = list(spans)
+    """The part of each partition in `indexes`, once, in the order in which they finish."""
+    settings, spans = spec.settings, {i: (edges[i], edges[i + 1]) for i in indexes}
     if client is not None and _enough(len(spans), client, settings):
-        sizes = {path.absolute(): size_of(path) for path in files}
+        sizes = {path.absolute(): size_of(path) for path in spec.paths}
         data = (
             _Slice(source, x, sizes) if source.lazy else source.read(*x) for x in spans.values()
         )

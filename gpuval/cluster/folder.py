@@ -12,9 +12,9 @@ from pathlib import Path
 from typing import BinaryIO
 
 from gpuval.cluster import parts
-from gpuval.cluster.manifest import Manifest, Request
-from gpuval.cluster.parts import Part
+from gpuval.cluster.manifest import Manifest, RunSpec
 from gpuval.errors import InputError
+from gpuval.evaluation import Part
 
 MANIFEST = "manifest.json"
 _UNFINISHED = ".unfinished-"
@@ -41,7 +41,7 @@ class RunFolder:
         return None
 
     @classmethod
-    def start(cls, path: Path, manifest: Manifest, request: Request) -> "RunFolder":
+    def start(cls, path: Path, manifest: Manifest, spec: RunSpec) -> "RunFolder":
         """Write the manifest. If another shard got there first, its manifest holds for all."""
         with _writing(path):
             path.mkdir(parents=True, exist_ok=True)
@@ -49,11 +49,11 @@ class RunFolder:
         folder = cls.find(path)
         assert folder is not None
         if (folder.manifest.run, folder.manifest.shards) != (manifest.run, manifest.shards):
-            folder.require(request, manifest.models)
+            folder.require(spec, manifest.models, manifest.edges[-1])
         return folder
 
-    def require(self, request: Request, models: list[str]) -> None:
-        if difference := self.manifest.difference(request, models):
+    def require(self, spec: RunSpec, models: list[str], series: int) -> None:
+        if difference := self.manifest.difference(spec, models, series):
             raise InputError(
                 f"{self.path}: this run was started with {difference}. Repeat the first command "
                 "to resume it, or give another --run-dir."

@@ -2,11 +2,14 @@
 
 import hashlib
 import time
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import TypeVar
 
 from gpuval.errors import InputError
+
+Item = TypeVar("Item")
 
 # Looking over a folder of many files takes a while, so it gets this share of the time at most.
 _WATCHING_SHARE = 0.05
@@ -36,16 +39,24 @@ class Watch:
     """Raises once an input has been written to, so that no part mixes old and new values."""
 
     def __init__(self, paths: Sequence[Path]) -> None:
-        self._stamps = {path: _stamp(path, strict=False) for path in paths}
+        self._stamps = {
+            x.absolute(): _stamp(x, strict=False) for x in paths if x.is_file() or x.is_dir()
+        }
         self._next = 0.0
 
     def check(self, now: bool = False) -> None:
         start = time.monotonic()
         if now or start >= self._next:
             for path, stamp in self._stamps.items():
-                if _stamp(path, strict=False) != stamp:
-                    raise InputError(f"{path}: it changed during the run. Run the command again.")
+                if not path.exists() or _stamp(path, strict=False) != stamp:
+                    raise InputError(f"{path}: it changed during the run, or since. Run it again.")
             self._next = start + (time.monotonic() - start) / _WATCHING_SHARE
+
+    def over(self, results: Iterable[Item]) -> Iterator[Item]:
+        for result in results:
+            self.check()
+            yield result
+        self.check(now=True)
 
 
 def size_of(path: Path) -> int | None:

@@ -3,26 +3,44 @@
 import hashlib
 import json
 from dataclasses import asdict, dataclass, fields
+from os import PathLike
 from pathlib import Path
 from typing import Any
 
 from gpuval._version import __version__
+from gpuval.boundary.advice import flag
 from gpuval.cluster.inputs import Input
 from gpuval.errors import InputError
 from gpuval.evaluation import Settings
+from gpuval.tables import open_pairs
 
 FORMAT, VERSION = "gpuval-run", 1
+READING = dict(open_pairs.__kwdefaults__ or {})
+"""The options of reading, with their defaults."""
+# Earlier releases whose unfinished runs this one can finish.
+_RESUMABLE = ("0.1.0",)
 
 
-@dataclass(frozen=True)
-class Request:
-    """What was asked for. `reading` holds the keywords of `tables.open_pairs`."""
+@dataclass(frozen=True, eq=False)
+class RunSpec:
+    """What was asked for. `inputs` and `reading` are the arguments of `tables.open_pairs`."""
 
-    files: list[Path]
+    inputs: list[Any]
     reading: dict[str, Any]
     settings: Settings
     shards: int = 1
     partition_size: int | None = None
+
+    @property
+    def paths(self) -> list[Path]:
+        """Those of the inputs that are not in memory."""
+        each = (x for i in self.inputs for x in (i.values() if isinstance(i, dict) else [i]))
+        return [Path(x) for x in each if isinstance(x, str | PathLike)]
+
+    @property
+    def options(self) -> dict[str, Any]:
+        """All that the user can set, but for the extra columns, which follow from the rest."""
+        return {k: v for k, v in (self.reading | asdict(self.settings)).items() if k != "extra"}
 
 
 @dataclass(frozen=True)
@@ -39,11 +57,11 @@ class Manifest:
     edges: list[int]
 
     @classmethod
-    def of(cls, request: Request, models: list[str], edges: list[int]) -> "Manifest":
-        inputs = [Input.of(path) for path in request.files]
-        reading, settings = _plain(request.reading), _plain(asdict(request.settings))
-        size = request.partition_size
-        return cls(__version__, inputs, models, reading, settings, request.shards, size, edges)
+    def of(cls, spec: RunSpec, models: list[str], edges: list[int]) -> "Manifest":
+        inputs = [Input.of(path) for path in spec.paths]
+        reading, settings = _plain(spec.reading), _plain(asdict(spec.settings))
+        size = spec.partition_size
+        return cls(__version__, inputs, models, reading, settings, spec.shards, size, edges)
 
     @property
     def partitions(self) -> int:
@@ -55,34 +73,32 @@ class Manifest:
         inputs = [[Path(x.path).name, x.sha256] for x in self.inputs]
         return _digest([self.gpuval, inputs, self.models, self.reading, self.settings, self.edges])
 
-    def read_settings(self) -> Settings:
-        """A setting that came later than the manifest has its default."""
-        lists: Any = {k: tuple(v) for k, v in self.settings.items() if isinstance(v, list)}
-        return Settings(**self.settings | lists)
+    @property
+    def spec(self) -> RunSpec:
+        """An option that came later than the manifest has its default."""
+        paths, settings = [Path(x.path) for x in self.inputs], Settings(**_tuples(self.settings))
+        reading = READING | _tuples(self.reading)
+        return RunSpec(paths, reading, settings, self.shards, self.partition_size)
 
-    def difference(self, request: Request, models: list[str]) -> str | None:
-        """How `request` differs from this run, to follow "was started with"."""
-        if self.gpuval != __version__:
+    def difference(self, spec: RunSpec, models: list[str], series: int) -> str | None:
+        """How `spec` and its data differ from this run, to follow "was started with"."""
+        if self.gpuval not in (__version__, *_RESUMABLE):
             return f"gpuval {self.gpuval}, but this is {__version__}"
-        ours = {
-            **self.reading,
-            **asdict(self.read_settings()),
-            "partition_size": self.partition_size,
-        }
-        theirs = {**request.reading, **asdict(request.settings)}
-        for name, new in (theirs | {"partition_size": request.partition_size}).items():
-            # The extra columns follow from the settings, which have flags to name.
-            if name != "extra" and _flag(name, ours.get(name)) != _flag(name, new):
-                return f"{_flag(name, ours.get(name))}, but now has {_flag(name, new)}"
-        if request.shards not in (1, self.shards):
-            return f"{self.shards} shard(s), but now has {request.shards}"
-        if len(self.inputs) != len(request.files):
-            return f"{len(self.inputs)} input(s), but now has {len(request.files)}"
-        for old, path in zip(self.inputs, request.files, strict=True):
+        ours, theirs = (x.options | {"partition_size": x.partition_size} for x in (self.spec, spec))
+        for name, new in theirs.items():
+            if _flag(name, ours[name]) != _flag(name, new):
+                return f"{_flag(name, ours[name])}, but now has {_flag(name, new)}"
+        if spec.shards not in (1, self.shards):
+            return f"{self.shards} shard(s), but now has {spec.shards}"
+        if len(self.inputs) != len(spec.paths):
+            return f"{len(self.inputs)} input(s), but now has {len(spec.paths)}"
+        for old, path in zip(self.inputs, spec.paths, strict=True):
             if not old.is_at(path):
                 return f"an input {Path(old.path).name}, from which {path} now differs"
         if models != self.models:
             return f"the models {', '.join(self.models)}, but now has {', '.join(models)}"
+        if series != self.edges[-1]:
+            return f"{self.edges[-1]:,} series, but now has {series:,}"
         return None
 
     def to_json(self) -> str:
@@ -103,7 +119,8 @@ class Manifest:
             )
         if content.pop("checksum", None) != _digest(content):
             raise InputError(f"{damaged} Restore it, or start a new --run-dir.")
-        if unknown := set(content["settings"]) - {f.name for f in fields(Settings)}:
+        known = {*READING, *(f.name for f in fields(Settings))}
+        if unknown := {*content["reading"], *content["settings"]} - known:
             raise InputError(
                 f"{path}: gpuval {content['gpuval']} wrote it, with a setting {min(unknown)} that "
                 f"gpuval {__version__} lacks. Upgrade gpuval."
@@ -116,12 +133,15 @@ def _plain(values: dict[str, Any]) -> dict[str, Any]:
     return dict(json.loads(json.dumps(values)))
 
 
+def _tuples(values: dict[str, Any]) -> dict[str, Any]:
+    return {name: tuple(x) if isinstance(x, list) else x for name, x in values.items()}
+
+
 def _digest(content: Any) -> str:
     return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()
 
 
 def _flag(name: str, value: Any) -> str:
-    flag = "--" + name.replace("_", "-")
     if isinstance(value, list | tuple):
         value = ",".join(map(str, value)) or None
-    return f"no {flag}" if value is None or value is False else f"{flag} {value}"
+    return f"no {flag(name)}" if value is None or value is False else f"{flag(name)} {value}"

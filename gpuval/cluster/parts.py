@@ -1,42 +1,38 @@
 """The result of one partition, its file, and the joining of them all into the run's table.
 
 A part's file is a ZIP archive, whose checksums show damage. It holds `part.json`, `rows.parquet`,
-and for `--adjust max` the best score of each permutation in `best.npy`.
+and for `--adjust max` the best score of each permutation in `best.npy`. In the rows, `notes`
+is JSON: a list of [code, text, text in the command or null]. In version 1 it was the words alone.
 """
 
 import io
 import json
 import zipfile
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import astuple
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import BinaryIO
 
 import numpy as np
 import pandas as pd
 
 from gpuval import evaluation
 from gpuval.boundary import verdicts
-from gpuval.evaluation import Evaluation, Settings
+from gpuval.boundary.notes import Note, Remarks
+from gpuval.evaluation import Part, Settings
+from gpuval.evaluation.series import OLD_TOO_EASY
 from gpuval.permutation import multiple
 
-VERSION = 1
-
-
-@dataclass(frozen=True)
-class Part:
-    """Rows not yet adjusted. For `best`, see `multiple.part_of_a_family`."""
-
-    frame: Any
-    backends: frozenset[str]
-    best: np.ndarray | None
+VERSION = 2
 
 
 def write(part: Part, file: BinaryIO, run: str, index: int) -> None:
     about = {"version": VERSION, "run": run, "index": index, "backends": sorted(part.backends)}
+    stored = {x: json.dumps(list(map(astuple, x))) for x in set(part.frame["notes"])}
+    rows = part.frame.assign(notes=[stored[remarks] for remarks in part.frame["notes"]])
     with zipfile.ZipFile(file, "w") as archive:
         archive.writestr("part.json", json.dumps(about))
-        archive.writestr("rows.parquet", part.frame.to_parquet(index=False))
+        archive.writestr("rows.parquet", rows.to_parquet(index=False))
         if part.best is not None:
             np.save(best := io.BytesIO(), part.best)
             archive.writestr("best.npy", best.getvalue())
@@ -56,12 +52,29 @@ def read(path: Path, run: str, index: int, with_best: bool) -> Part | None:
         raise
     except Exception:  # damaged bytes surface as any of a dozen kinds
         return None
-    if (about["version"], about["run"], about["index"]) != (VERSION, run, index):
+    if about["version"] not in (1, VERSION) or (about["run"], about["index"]) != (run, index):
         return None
-    return Part(pd.read_parquet(io.BytesIO(rows)), frozenset(about["backends"]), best)
+    frame = pd.read_parquet(io.BytesIO(rows))
+    parse = _notes_of_version_1 if about["version"] == 1 else _notes
+    remarks = {text: parse(text) for text in frame["notes"].unique()}
+    frame["notes"] = np.fromiter(map(remarks.get, frame["notes"]), dtype=object)
+    return Part(frame, frozenset(about["backends"]), best)
 
 
-def join(parts: Iterable[tuple[int, Part]], settings: Settings) -> Evaluation:
+def _notes(stored: str) -> Remarks:
+    return tuple(Note(*fields) for fields in json.loads(stored))
+
+
+def _notes_of_version_1(stored: str) -> Remarks:
+    """Those words can no longer change. Only a warning about p needs its code back."""
+    return tuple(
+        Note(OLD_TOO_EASY if "p too small" in text else "stored", text)
+        for text in stored.split("; ")
+        if text
+    )
+
+
+def join(parts: Iterable[tuple[int, Part]], settings: Settings) -> Part:
     """The table of numbered parts, which may come in any order, adjusted over the whole run."""
     frames, backends, best = {}, set[str](), None
     for index, part in parts:
@@ -75,4 +88,4 @@ def join(parts: Iterable[tuple[int, Part]], settings: Settings) -> Evaluation:
         p = multiple.max_statistic(scores, best, p)
         verdict = frame["verdict"].mask(p > settings.alpha, verdicts.INVALIDATED)
         frame = frame.assign(pvalue_adjusted=p, verdict=verdict)
-    return Evaluation(evaluation.adjusted(frame, settings), frozenset(backends))
+    return Part(evaluation.adjusted(frame, settings), frozenset(backends))

@@ -12,6 +12,8 @@ from gpuval.evaluation import choices, group_notes, subset, times
 from gpuval.evaluation.settings import Settings
 from gpuval.tables import Pairs
 
+OLD_TOO_EASY = "too-easy"
+TOO_EASY = (OLD_TOO_EASY,)
 _ONE_A_YEAR = "With one value a year, the plain shuffle already exchanges whole years."
 
 

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from gpuval.bootstrap.summary import MOST_REPLICATES
 from gpuval.boundary import checks
+from gpuval.boundary.advice import flag
 from gpuval.errors import InputError
 from gpuval.evaluation import choices
 from gpuval.metrics.catalogue import lookup
@@ -45,7 +46,7 @@ class Settings:
         object.__setattr__(self, "indices", tuple(lookup(name).name for name in self.indices))
         checks.whole_number("--seed", self.seed, 0, 2**64 - 1)
         limit = multiple.MOST_PERMUTATIONS_FOR_MAX if self.adjust == "max" else MOST_PERMUTATIONS
-        checks.whole_number("--permutations", self.permutations, 1, limit)
+        self._make_whole("permutations", 1, limit)
         checks.one_of("--method", self.method, ("auto", "random", "exact"))
         checks.fraction("--alpha", self.alpha)
         if self.adjust is not None:
@@ -132,7 +133,7 @@ class Settings:
                 "peaks, such as 7 for daily flows."
             )
         else:
-            checks.whole_number("--separation", self.separation, 1, 10**12)
+            self._make_whole("separation", 1, 10**12)
         if self.has_events and choices.parse_null(self.null)[0] == "years":
             raise InputError(
                 f"--null {self.null} pairs each date with the same date of other years, but "
@@ -146,13 +147,17 @@ class Settings:
             self._refuse(["exceeds", "versus", "replicates", "confidence"], needed)
             return
         choices.parse_bootstrap(self.bootstrap)
-        checks.whole_number("--replicates", self.replicates, 2, MOST_REPLICATES)
+        self._make_whole("replicates", 2, MOST_REPLICATES)
         checks.fraction("--confidence", self.confidence)
         if self.exceeds is not None:
             checks.number("--exceeds", self.exceeds)
+
+    def _make_whole(self, name: str, low: int, high: int) -> None:
+        whole = checks.whole_number(flag(name), getattr(self, name), low, high)
+        object.__setattr__(self, name, whole)
 
     def _refuse(self, names: list[str], needed: str) -> None:
         """Raise if any of these settings is not at its default."""
         for name in names:
             if getattr(self, name) != getattr(Settings, name):
-                raise InputError(f"--{name.replace('_', '-')} has no effect without {needed}.")
+                raise InputError(f"{flag(name)} has no effect without {needed}.")

@@ -26,14 +26,23 @@ _PADDED_VALUES = 2**24
 
 
 @dataclass(frozen=True)
-class Evaluation:
-    """`frame` has a row per series and model. `backends` is what ran, such as "numpy (numba)"."""
+class Part:
+    """Some or all of a run's rows, with `Remarks` for notes.
+
+    `backends` is what ran, such as "numpy (numba)". For --adjust max, `best` is the best standard
+    score of each arrangement, and until the parts are joined `pvalue_adjusted` holds the real ones.
+    """
 
     frame: Any
     backends: frozenset[str]
+    best: np.ndarray | None = None
+
+    @property
+    def backend(self) -> str:
+        return ", ".join(sorted(self.backends))
 
 
-def evaluate(pairs: Pairs, settings: Settings, backend: str = "auto") -> Evaluation:
+def evaluate(pairs: Pairs, settings: Settings, backend: str = "auto") -> Part:
     """Score and test every entry. Pass the table of the whole run through `adjusted` afterwards."""
     if clash := set(pairs.keys) & _own_columns(settings):
         raise InputError(
@@ -49,7 +58,7 @@ def evaluate(pairs: Pairs, settings: Settings, backend: str = "auto") -> Evaluat
             frame, ran = _evaluate_part(pairs.take(entries), settings, backend)
         frames.append(frame.set_axis(entries))
         backends.add(ran)
-    return Evaluation(pd.concat(frames).sort_index().reset_index(drop=True), frozenset(backends))
+    return Part(pd.concat(frames).sort_index().reset_index(drop=True), frozenset(backends))
 
 
 def adjusted(frame: Any, settings: Settings) -> Any:
@@ -111,7 +120,10 @@ def _evaluate_part(pairs: Pairs, settings: Settings, backend: str) -> tuple[Any,
         with progress.portion(tests_share, 1):
             found, said = uncertainty.score(pairs, series, settings, backend)
         columns, notes = columns | found, [*notes, said]
-    frame = pd.DataFrame(columns | {"notes": join_rows(*notes)})
+    from gpuval.cluster.parts import _notes_of_version_1  # UNCODED
+
+    said = np.fromiter(map(_notes_of_version_1, join_rows(*notes)), dtype=object)
+    frame = pd.DataFrame(columns | {"notes": said})
     return pd.concat([pairs.keys, frame], axis=1), f"{test.backend} ({test.engine})"
 
 

@@ -52,7 +52,7 @@ class Findings:
                 parts.append(f"\n{block.text}\n")
             elif block:
                 parts.append(block)
-        parts += [_notes_as_text(self.notes), f"\n{self.ran}"]
+        parts += [_notes_as_text(self.notes), f"\n{self._ran}"]
         return "\n".join(parts).replace("\n\n\n", "\n\n").strip("\n")
 
     def as_html(self, heading: str = "h1") -> Html:
@@ -60,8 +60,11 @@ class Findings:
         notes = [*self.notes, *self.file_notes, *reading(self.columns, []).splitlines()]
         return markup.joined([tag(heading, self.headline), *body, *_notes_as_html(notes)])
 
+    def for_notebook(self) -> Html:
+        return tag("div", self.as_html("h4"), tag("p", self._ran))
+
     @property
-    def ran(self) -> str:
+    def _ran(self) -> str:
         if self.seed is None:
             return f"Backend {self.backend}."
         return f"Seed {self.seed}, backend {self.backend}."

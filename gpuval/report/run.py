@@ -22,9 +22,9 @@ _LARGEST_HASHED = 2**31
 
 @dataclass(frozen=True)
 class Run:
-    """`command` is the words to type. `settings` is every option that has a value, by its flag."""
+    """`command` is the words to type, or Python as one string. `settings` is all the options."""
 
-    command: Sequence[str]
+    command: Sequence[str] | str
     settings: Mapping[str, str]
     inputs: Sequence[Path]
     seed: int | None
@@ -43,8 +43,8 @@ def render(run: Run) -> Html:
     ]
     return markup.joined(
         [
-            tag("p", "In the same folder, with the same files, this gives the same results:"),
-            markup.verbatim(quoted(run.command)),
+            tag("p", "In the same folder, with the same data, this gives the same results:"),
+            markup.verbatim(run.command if isinstance(run.command, str) else quoted(run.command)),
             markup.definitions(facts),
             markup.folded("All settings, with defaults", markup.definitions(run.settings.items())),
         ]

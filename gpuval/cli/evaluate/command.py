@@ -1,5 +1,6 @@
 """`gpuval evaluate`: which series show any predictive ability."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
@@ -105,54 +106,21 @@ def evaluate(
     ] = None,
 ) -> None:
     """Test which series show any predictive ability, and score their fit."""
-    from gpuval import evaluation
+    given = locals() | {"predicted": split(predicted)}
     from gpuval.backend.dispatch import CHOICES
     from gpuval.boundary import checks
     from gpuval.cli.evaluate import run
     from gpuval.cluster.connect import connected
-    from gpuval.cluster.manifest import Request
+    from gpuval.runs.options import read_spec
 
-    outputs = run.Outputs(output, report)
-    index, shards = run.read_shard(shard, run_dir, seed, outputs)
+    index, shards = run.read_shard(shard, run_dir, seed, output, report)
     started = run.find_run(run_dir, files)
     if seed is None:
-        seed = started.manifest.settings["seed"] if started else checks.seed(None)
-    settings = evaluation.Settings(
-        seed=seed,
-        metric=metric,
-        indices=tuple(split(indices)),
-        log_epsilon=log_epsilon,
-        permutations=permutations,
-        method=method,
-        null=null,
-        alpha=alpha,
-        adjust=adjust,
-        anomalies=anomalies,
-        benchmark=benchmark,
-        subset=subset,
-        threshold=threshold,
-        separation=separation,
-        months=tuple(split(months)),
-        bootstrap=bootstrap,
-        replicates=replicates,
-        confidence=confidence,
-        exceeds=exceeds,
-        versus=versus,
-    )
-    reading = {
-        "observed": observed,
-        "predicted": split(predicted),
-        "by": split(by),
-        "time": time,
-        "start": start,
-        "end": end,
-        "missing": split(missing),
-        "extra": settings.extra_columns,
-    }
+        given["seed"] = started.manifest.settings["seed"] if started else checks.seed(None)
+    spec = replace(read_spec(files, given), shards=shards, partition_size=partition_size)
     checks.one_of("--backend", backend, CHOICES)
-    outputs.check(files, run_dir)
-    request = Request(files, reading, settings, shards, partition_size)
+    run.check_outputs(output, report, files, run_dir)
     with connected(scheduler, workers, say) as client:
-        found, source = run.run(request, run_dir, index, backend, client)
+        found = run.run(spec, run_dir, index, backend, client)
     if found is not None:
-        outputs.write(found, settings, source)
+        run.finish(found, output, report)

@@ -1,67 +1,27 @@
-"""The course of `gpuval evaluate`: where its partitions run and are kept, and how it ends."""
+"""What the command adds to `gpuval.evaluate`: a run folder, shards, printing and output files."""
 
 import re
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from contextlib import closing
-from dataclasses import dataclass
-from functools import partial
 from pathlib import Path
 from typing import Any
 
-from gpuval import tables
-from gpuval.backend import workers
-from gpuval.cli.evaluate import summary
+from gpuval import report, tables
+from gpuval.cli.shared import reporting
+from gpuval.cli.shared.repeat import current_run
 from gpuval.cli.shared.terminal import say, showing_progress
-from gpuval.cluster import folder as folders
-from gpuval.cluster import parts, plan
+from gpuval.cluster import course, parts
 from gpuval.cluster.compute import compute
-from gpuval.cluster.entries import read_entries
-from gpuval.cluster.folder import RunFolder
+from gpuval.cluster.folder import MANIFEST, RunFolder, every_part
 from gpuval.cluster.inputs import Watch
-from gpuval.cluster.manifest import Manifest, Request
-from gpuval.cluster.parts import Part
+from gpuval.cluster.manifest import RunSpec
 from gpuval.errors import InputError
-from gpuval.evaluation import Evaluation, Settings
-from gpuval.tables import Source
-
-
-@dataclass(frozen=True)
-class Outputs:
-    table: Path | None
-    report: Path | None
-
-    def check(self, inputs: Sequence[Path], *run_dirs: Path | None) -> None:
-        """An output may lie in a run's folder, even one yet to be made, but not on its manifest."""
-        for folder in filter(None, run_dirs):
-            inputs = [*inputs, folder / folders.MANIFEST]
-            if folder.resolve() in [x.resolve().parent for x in (self.table, self.report) if x]:
-                folder.mkdir(parents=True, exist_ok=True)
-        tables.check_output(self.table, inputs)
-        if self.report is not None:
-            from gpuval.cli.evaluate import report as evaluate_report
-
-            evaluate_report.check(self.report, inputs)
-
-    def write(self, found: Evaluation, settings: Settings, source: Source | None) -> None:
-        """Only a report needs the `source`."""
-        if self.table is not None:
-            tables.write_table(found.frame, self.table)
-        summary.show(found, settings)
-        if self.report is not None and source is not None:
-            from gpuval.cli.evaluate import report as evaluate_report
-
-            load, remarks = partial(read_entries, source), [*source.choices, *source.notes]
-            evaluate_report.write(self.report, found, settings, load, remarks)
-            say(f"Wrote {self.report}.")
-        if self.table is not None:
-            say(f"Wrote {self.table}.")
-        elif len(found.frame) > 1:
-            say("--output results.csv writes a row for each series.")
+from gpuval.runs.result import Evaluation
 
 
 def read_shard(
-    text: str | None, run_dir: Path | None, seed: int | None, outputs: Outputs
+    text: str | None, run_dir: Path | None, seed: int | None, output: Path | None, page: Path | None
 ) -> tuple[int | None, int]:
     """I and N of `--shard I/N`. Without it, None and 1."""
     if text is None:
@@ -73,8 +33,8 @@ def read_shard(
         raise InputError("Shards must share a seed: pass the same --seed to each.")
     if run_dir is None:
         raise InputError("--shard needs --run-dir, the folder where the shards put their parts.")
-    if outputs.table or outputs.report:
-        flag = "--output" if outputs.table else "--report"
+    if output or page:
+        flag = "--output" if output else "--report"
         raise InputError(f"A shard has only some of the rows. Pass {flag} to gpuval merge instead.")
     return int(match[1]), int(match[2])
 
@@ -90,69 +50,56 @@ def find_run(run_dir: Path | None, files: Sequence[Path]) -> RunFolder | None:
     return RunFolder.find(run_dir)
 
 
+def check_outputs(
+    output: Path | None, page: Path | None, inputs: Sequence[Path], *run_dirs: Path | None
+) -> None:
+    """An output may lie in a run's folder, even one yet to be made, but not on its manifest."""
+    for folder in filter(None, run_dirs):
+        inputs = [*inputs, folder / MANIFEST]
+        if folder.resolve() in [x.resolve().parent for x in (output, page) if x]:
+            folder.mkdir(parents=True, exist_ok=True)
+    tables.check_output(output, inputs)
+    if page is not None:
+        reporting.check(page, inputs)
+
+
 def run(
-    request: Request,
-    run_dir: Path | None,
-    shard: int | None,
-    backend: str,
-    client: Any,
-) -> tuple[Evaluation | None, Source]:
-    """The whole table, unless this is one shard of the run."""
-    watch = Watch([path for path in request.files if path.is_file() or path.is_dir()])
-    source = tables.open_pairs(request.files, **request.reading)
-    say(f"Columns: {'; '.join(source.choices)}")
-    for note in source.notes:
-        say(f"Note: {note}")
-    slots = 0 if client is None else workers.slots(client)
-    split = request.partition_size, request.shards, slots, run_dir is not None
-    edges, folder = plan.edges(source, request.settings, *split), None
-    todo = list(range(len(edges) - 1))
-    if run_dir is not None:
-        folder = _open_folder(run_dir, request, source.models, edges)
-        watch.check(now=True)
-        edges, todo = folder.manifest.edges, _missing(folder, shard, request.shards)
-    spans = {index: (edges[index], edges[index + 1]) for index in todo}
-    sys.stdout.flush()
-    found = compute(source, request.files, spans, request.settings, backend, client)
+    spec: RunSpec, run_dir: Path | None, shard: int | None, backend: str, client: Any
+) -> Evaluation | None:
+    """None if this is one shard of the run."""
+    watch = Watch(spec.paths)
+    source = tables.open_pairs(spec.inputs, **spec.reading)
+    say(report.findings.reading(source.choices, source.notes))
+    if run_dir is None:
+        with showing_progress():
+            return Evaluation(course.run(spec, source, watch, backend, client), spec, source)
+    folder = course.open_folder(run_dir, spec, source, client)
+    watch.check(now=True)
+    todo = course.still_to_do(folder, shard, spec.shards, say)
+    found = compute(source, spec, folder.manifest.edges, todo, backend, client)
     with showing_progress(), closing(found):
-        watched = _watched(found, watch) if source.lazy or folder else found
-        if folder is None:
-            return parts.join(watched, request.settings), source
-        for done, (index, part) in enumerate(watched, 1):
+        for done, (index, part) in enumerate(watch.over(found), 1):
             folder.save(index, part)
             if not sys.stderr.isatty():
                 print(f"Saved {folder.file(index).name} ({done} of {len(todo)})", file=sys.stderr)
     if shard is not None:
-        say(f"Shard {shard}/{request.shards} is done. When all are, run: gpuval merge {run_dir}")
-        return None, source
-    return parts.join(folders.every_part([folder]), request.settings), source
+        say(f"Shard {shard}/{spec.shards} is done. When all are, run: gpuval merge {run_dir}")
+        return None
+    return Evaluation(parts.join(every_part([folder]), spec.settings), spec, source)
 
 
-def _open_folder(path: Path, request: Request, models: list[str], edges: list[int]) -> RunFolder:
-    if folder := RunFolder.find(path):
-        folder.require(request, models)
-        folder.tidy()
-        return folder
-    return RunFolder.start(path, Manifest.of(request, models, edges), request)
-
-
-def _missing(folder: RunFolder, shard: int | None, shards: int) -> list[int]:
-    manifest = folder.manifest
-    ours = range(shard or 0, manifest.partitions, shards)
-    todo = [index for index in ours if folder.load(index) is None]
-    for index in todo:
-        if folder.file(index).exists():
-            say(f"Note: {folder.file(index)} is damaged, and will be done again.")
-    whose = "" if shard is None else f", {len(ours):,} in this shard"
-    say(
-        f"Run {folder.path}, seed {manifest.settings['seed']}. Partitions: {manifest.partitions:,}"
-        f"{whose}, {len(ours) - len(todo):,} already done."
-    )
-    return todo
-
-
-def _watched(found: Iterator[tuple[int, Part]], watch: Watch) -> Iterator[tuple[int, Part]]:
-    for numbered in found:
-        watch.check()
-        yield numbered
-    watch.check(now=True)
+def finish(
+    found: Evaluation, output: Path | None, page: Path | None, done: report.Run | None = None
+) -> None:
+    """`done` is how to repeat the run, if that is not by the command that was typed."""
+    table, findings = found.to_frame(), found._findings(for_command=True)
+    if output is not None:
+        tables.write_table(table, output)
+    say(findings.as_text(with_reading=False))
+    if page is not None:
+        report.write(page, findings, done or current_run(findings.backend, found.seed))
+        say(f"Wrote {page}.")
+    if output is not None:
+        say(f"Wrote {output}.")
+    elif len(table) > 1:
+        say("--output results.csv writes a row for each series.")

@@ -18,20 +18,24 @@ def merge(
 ) -> None:
     """Join the shards of an evaluate run, or name those that are missing."""
     from gpuval import tables
-    from gpuval.cli.evaluate.run import Outputs
+    from gpuval.cli.evaluate import run
     from gpuval.cluster import folder, parts
+    from gpuval.report import Run
+    from gpuval.runs.options import as_flags, in_full
+    from gpuval.runs.result import Evaluation
 
-    folders, outputs = folder.open_all(dirs), Outputs(output, report)
-    manifest, source = folders[0].manifest, None
-    files, settings = [Path(x.path) for x in manifest.inputs], manifest.read_settings()
-    outputs.check(files, *dirs)
-    found = parts.join(folder.every_part(folders), settings)
+    folders = folder.open_all(dirs)
+    spec, source = folders[0].manifest.spec, None
+    run.check_outputs(output, report, spec.paths, *dirs)
+    whole = parts.join(folder.every_part(folders), spec.settings)
     if report is not None:
-        for old, path in zip(manifest.inputs, files, strict=True):
+        for old, path in zip(folders[0].manifest.inputs, spec.paths, strict=True):
             if not (path.exists() and old.is_at(path)):
                 raise InputError(
                     f"{path}: --report plots some series from this input, but it has gone or "
                     "changed since the run. Restore it, or leave out --report."
                 )
-        source = tables.open_pairs(files, **manifest.reading)
-    outputs.write(found, settings, source)
+        source = tables.open_pairs(spec.inputs, **spec.reading)
+    command = ["gpuval", "evaluate", *map(str, spec.paths), *as_flags(spec)]
+    done = Run(command, in_full(spec, True), spec.paths, spec.settings.seed, whole.backend)
+    run.finish(Evaluation(whole, spec, source), output, report, done)

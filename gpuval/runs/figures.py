@@ -1,6 +1,6 @@
 """The plots in the report of `gpuval evaluate`: an overview, and a chosen few series in full."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
@@ -9,20 +9,17 @@ import pandas as pd
 
 from gpuval import plots
 from gpuval.backend import progress
-from gpuval.boundary import verdicts as pvalues
-from gpuval.cli.shared import reporting as common
 from gpuval.evaluation import Settings
 from gpuval.evaluation.series import Series, prepare
 from gpuval.evaluation.table import run_test
 from gpuval.metrics.catalogue import LOWER_IS_BETTER
 from gpuval.plots import fit, grid
 from gpuval.plots.canvas import Axes
-from gpuval.report import Panel, Plot
-from gpuval.tables import Pairs
+from gpuval.report import Panel, Plot, common
+from gpuval.runs.summary import key_columns, p_text, weakest_first
+from gpuval.tables import Pairs, Source
 from gpuval.tables.wording import counted
 from gpuval.text import metric_name, number, shortened
-
-Load = Callable[[Any], Pairs]
 
 _MOST_CELLS = 2_000_000
 _NAMED_ROWS = 40
@@ -32,39 +29,24 @@ _LONG = 200
 _DRAWS, _PAIRINGS = (200, 10_000), 10**8
 
 
-def panels(frame: Any, settings: Settings, load: Load) -> Iterator[Panel]:
+def panels(frame: Any, settings: Settings, source: Source) -> Iterator[Panel]:
     metric = settings.metric
     if overview := [*_spread(frame, metric), *_grid(frame, metric), *_intervals(frame, settings)]:
         yield Panel("Overview", overview)
-    chosen = common.chosen_few(_worst_first(frame, metric), len(frame))
-    if not chosen:
-        return
-    pairs = load(np.array(sorted(chosen)))
-    for row, place in chosen.items():
-        yield _detail(frame.iloc[row], pairs.take([sorted(chosen).index(row)]), settings, place)
+    ranked = weakest_first(frame, metric).index.to_numpy()
+    for row, place in common.chosen_few(ranked, len(frame)).items():
+        series, model = divmod(row, len(source.models))
+        pairs = source.read(series, series + 1).take([model])
+        yield _detail(frame.iloc[row], pairs, settings, place)
 
 
-def key_columns(frame: Any) -> list[str]:
-    return list(frame.columns[: frame.columns.get_loc("n")])
-
-
-def scores_text(row: Any, settings: Settings) -> str:
+def _scores_text(row: Any, settings: Settings) -> str:
     metric, adjusted = settings.metric, row.get("pvalue_adjusted", np.nan)
     score = f"{metric_name(metric)} is {number(row[metric], 3)}"
     if np.isfinite(low := row.get(f"{metric}_low", np.nan)):
         score += f" ({number(low, 3)} to {number(row[f'{metric}_high'], 3)})"
     more = "" if np.isnan(adjusted) else f" (adjusted: {number(adjusted, 3)})"
-    return f"On {counted(row['n'], 'pair')}, {score}, with {_p_text(row)}{more}."
-
-
-def _p_text(row: Any) -> str:
-    return pvalues.describe(row["pvalue"], row["pvalue_upper"], row["count"])
-
-
-def _worst_first(frame: Any, metric: str) -> np.ndarray:
-    tested = frame.reset_index(drop=True).loc[lambda x: x["verdict"] != pvalues.UNDETERMINED]
-    rising = [True, metric not in LOWER_IS_BETTER]
-    return np.asarray(tested.sort_values(["verdict", metric], ascending=rising).index)
+    return f"On {counted(row['n'], 'pair')}, {score}, with {p_text(row)}{more}."
 
 
 def _spread(frame: Any, metric: str) -> Iterator[Plot]:
@@ -133,7 +115,7 @@ def _grid_size(values: Any) -> tuple[float, float]:
 def _detail(row: Any, pairs: Pairs, settings: Settings, place: str) -> Panel:
     name = common.series_name(row, list(pairs.keys))
     notes = f"Notes: {row['notes']}." if row["notes"] else ""
-    text = " ".join(filter(None, [place, scores_text(row, settings), notes]))
+    text = " ".join(filter(None, [place, _scores_text(row, settings), notes]))
     if not row["n"]:
         return Panel(name, [], text, row["verdict"])
     series = prepare(pairs, settings)
@@ -154,7 +136,7 @@ def _detail(row: Any, pairs: Pairs, settings: Settings, place: str) -> Panel:
         ),
         Plot(
             f"The same {scored}. A perfect model lies on the 1:1 line.",
-            lambda ax: fit.draw_scatter(ax, o, p, _p_text(row)),
+            lambda ax: fit.draw_scatter(ax, o, p, p_text(row)),
             (3.7, 3.2),
         ),
     ]
@@ -177,8 +159,9 @@ def _null_plot(row: Any, series: Series, settings: Settings, size: tuple[float, 
             backend="numpy",
         )
     values, name = np.asarray(test.null_distribution).ravel(), metric_name(settings.metric)
+    more = "" if whole else f" p counts all {total:,} rearrangements."
     return Plot(
-        f"The {name} that chance gives." + f" p counts all {total:,} rearrangements." * (not whole),
-        lambda ax: fit.draw_null(ax, values, row[settings.metric], name, _p_text(row)),
+        f"The {name} that chance gives.{more}",
+        lambda ax: fit.draw_null(ax, values, row[settings.metric], name, p_text(row)),
         size,
     )

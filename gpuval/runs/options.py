@@ -1,0 +1,92 @@
+"""The options of a run, from the command's flags or from Python's keywords, read in one way.
+
+An option is a field of `Settings` or a keyword of `tables.open_pairs`. One whose default is a tuple
+takes a list, or text with commas.
+"""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import fields
+from typing import Any
+
+import numpy as np
+
+from gpuval.boundary.advice import KEYWORDS, flag
+from gpuval.cluster.manifest import READING, RunSpec
+from gpuval.errors import InputTypeError
+from gpuval.evaluation import Settings
+
+SETTINGS = {field.name: field.default for field in fields(Settings)}
+DEFAULTS = READING | SETTINGS
+# These may be numbers or dates where the command has text.
+_NOT_ONLY_TEXT = ("start", "end", "missing")
+
+
+def read_spec(inputs: Sequence[Any], given: Mapping[str, Any]) -> RunSpec:
+    """`given` has the options by flag or keyword, among other things. None means not given."""
+    settings = Settings(**_read(SETTINGS, given))
+    return RunSpec(list(inputs), read_reading(given) | {"extra": settings.extra_columns}, settings)
+
+
+def read_reading(given: Mapping[str, Any]) -> dict[str, Any]:
+    return READING | _read(READING, given)
+
+
+def as_flags(spec: RunSpec) -> list[str]:
+    """The options that are not at their defaults, as the command takes them."""
+    return [word for name, x in _changed(spec).items() for word in (flag(name), _typed(x))]
+
+
+def as_keywords(spec: RunSpec) -> list[str]:
+    return [f"{KEYWORDS.get(name, name)}={value!r}" for name, value in _changed(spec).items()]
+
+
+def in_full(spec: RunSpec, for_command: bool) -> dict[str, str]:
+    """Every option that has a value, for people to read."""
+    return {
+        flag(name) if for_command else KEYWORDS.get(name, name): _typed(value)
+        for name, value in spec.options.items()
+        if value not in (None, ())
+    }
+
+
+def _changed(spec: RunSpec) -> dict[str, Any]:
+    return {name: value for name, value in spec.options.items() if value != DEFAULTS[name]}
+
+
+def _typed(value: Any) -> str:
+    return ",".join(map(str, value)) if isinstance(value, tuple) else str(value)
+
+
+def _read(defaults: Mapping[str, Any], given: Mapping[str, Any]) -> dict[str, Any]:
+    found = {}
+    for name, default in defaults.items():
+        value = given.get(name, given.get(KEYWORDS.get(name, name)))
+        if value is not None and isinstance(default, tuple):
+            found[name] = tuple(_one(name, item, as_text=True) for item in _items(value))
+        elif value is not None:
+            found[name] = _one(name, value, as_text=not _is_numeric(name))
+    return found
+
+
+def _is_numeric(name: str) -> bool:
+    kinds = {field.name: field.type for field in fields(Settings)}
+    return kinds.get(name) in (int, float, int | None, float | None)
+
+
+def _items(value: Any) -> list[Any]:
+    if isinstance(value, str):
+        return [item.strip() for item in value.split(",") if item.strip()]
+    return list(value) if isinstance(value, Iterable) else [value]
+
+
+def _one(name: str, value: Any, as_text: bool) -> Any:
+    """A plain Python value. A float32 stands for the decimal that it prints as."""
+    if isinstance(value, np.number):
+        value = float(str(value)) if isinstance(value, np.floating) else value.item()
+    if not as_text or (name in _NOT_ONLY_TEXT and not isinstance(value, str)):
+        return value
+    if not isinstance(value, str | int | float):
+        raise InputTypeError(
+            f"{flag(name)} takes text, as the command does, but was given a {type(value).__name__}."
+        )
+    return str(value)

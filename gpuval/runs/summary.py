@@ -1,0 +1,208 @@
+"""What a run of `evaluate` says: the verdicts, the weakest series, and what to beware of."""
+
+import math
+from collections import Counter
+from collections.abc import Iterator
+from typing import Any
+
+from gpuval.boundary import notes
+from gpuval.boundary.advice import worded
+from gpuval.boundary.verdicts import INVALIDATED, NOT_INVALIDATED, UNDETERMINED, describe
+from gpuval.evaluation import Settings, choices
+from gpuval.evaluation.series import TOO_EASY
+from gpuval.metrics.catalogue import LOWER_IS_BETTER
+from gpuval.report import Block, common
+from gpuval.report.findings import small_table, tally, warning
+from gpuval.text import metric_name
+
+_ALL_ROWS_UP_TO, _WEAKEST, _MOST_MODELS_COMPARED = 10, 5, 20
+_ADJUSTMENTS = {"bh": "Benjamini-Hochberg", "holm": "Holm", "max": "max-statistic"}
+_NULLS = {
+    "shuffle": "shuffled",
+    "years": "exchanged between whole years",
+    "blocks": "exchanged in blocks of {} time steps",
+    "shift": "shifted round by some time steps",
+    "within": "shuffled within each {}",
+}
+
+
+def body(frame: Any, settings: Settings, for_command: bool) -> list[str | Block]:
+    said = [
+        *_scope(settings),
+        f"{len(frame):,} series tested on {settings.metric}, null {settings.null}:",
+        tally(frame["verdict"], common.ABILITY),
+        *_cautions(frame, settings),
+        *(worded(text, for_command) for text in _advice(frame, settings)),
+        _what_was_tested(settings),
+        *_rows(frame, settings),
+        *_by_model(frame, settings.metric),
+    ]
+    if settings.benchmark is not None:
+        said.append(_benchmark(frame, settings.benchmark))
+    if settings.bootstrap is not None:
+        said += _bootstrap(frame, settings)
+    return said
+
+
+def key_columns(frame: Any) -> list[str]:
+    return list(frame.columns[: frame.columns.get_loc("n")])
+
+
+def weakest_first(frame: Any, metric: str) -> Any:
+    """The tested rows. p ranks them, since an index such as RMSE has each series' own scale."""
+    tested = frame[frame["verdict"] != UNDETERMINED]
+    rising = [True, False, metric not in LOWER_IS_BETTER]
+    return tested.sort_values(["verdict", "pvalue", metric], ascending=rising, kind="stable")
+
+
+def _scope(settings: Settings) -> list[str]:
+    """What the indices are of, when that is not the whole record as it stands."""
+    lines = [f"Months: {', '.join(settings.months)}."] if settings.months else []
+    if settings.subset is not None:
+        lines.append(f"Subset: {_subset(settings)}.")
+    if settings.anomalies is not None:
+        group = choices.parse_group("--anomalies", settings.anomalies)
+        lines.append(f"Anomalies from the observed means by {group}, so no kge or pbias.")
+    return lines
+
+
+def _subset(settings: Settings) -> str:
+    kind, month = choices.parse_subset(str(settings.subset))
+    if kind == "annual-maxima":
+        return f"the highest observation of each year from month {month}"
+    number, is_quantile = choices.parse_threshold(str(settings.threshold))
+    level = f"each series' {number:g} quantile" if is_quantile else f"{number:g}"
+    if kind == "low-flows":
+        return f"observations at or below {level}"
+    return f"observed peaks above {level}, at least {settings.separation} time steps apart"
+
+
+def _cautions(frame: Any, settings: Settings) -> Iterator[str | Block]:
+    passed = frame[frame["verdict"] == NOT_INVALIDATED]
+
+    def some(count: int) -> str:
+        return "Here" if len(frame) == 1 else f"For {count:,} of those that pass,"
+
+    if doubtful := int(notes.having(passed["notes"].to_numpy(), *TOO_EASY).sum()):
+        yield warning(f"{some(doubtful)} the test may be too easy: see the notes on p.")
+    if poor := int((passed["nse"] <= 0).sum()):
+        means = "the observed means by group" if settings.anomalies else "the observed mean"
+        yield f"{some(poor)} NSE is 0 or less: {means} would predict as well."
+
+
+def _advice(frame: Any, settings: Settings) -> Iterator[str]:
+    exact = frame["exact"][frame["verdict"] != UNDETERMINED]
+    asked = settings.permutations != Settings.permutations and settings.adjust != "max"
+    if asked and len(exact) and exact.all():
+        yield "Every arrangement was scored; --method random would draw --permutations instead."
+    if len(exact) > 1:
+        expected = settings.alpha * len(exact)
+        chance = f"About {expected:,.{0 if expected >= 10 else 1}f} would pass by chance alone"
+        if settings.adjust:
+            yield f"{chance}, so the verdicts use {_ADJUSTMENTS[settings.adjust]} p-values."
+        else:
+            yield f"{chance} at alpha {settings.alpha:g}; --adjust bh allows for that."
+
+
+def _what_was_tested(settings: Settings) -> str:
+    kind, argument = choices.parse_null(settings.null)
+    argument = str(choices.parse_group("--null", argument)) if kind == "within" else argument
+    null = _NULLS[kind].replace("time steps", "events") if settings.has_events else _NULLS[kind]
+    return (
+        f"p is how often the predictions fit as well when {null.format(argument)}. A series passes "
+        f"at {settings.alpha:g} or less."
+    )
+
+
+def _rows(frame: Any, settings: Settings) -> Iterator[str | Block]:
+    if len(frame) == 1:
+        row = frame.iloc[0]
+        yield f"{settings.metric.upper()} {row[settings.metric]:.10g}, {p_text(row)}"
+    scores = dict.fromkeys([settings.metric, "v", "kge", *settings.indices])
+    first = [*key_columns(frame), "n", *(x for x in scores if x in settings.defined_indices)]
+    if settings.benchmark is not None:
+        first.append("benchmark_efficiency")
+    last = ["pvalue_adjusted", "verdict"] if settings.adjust else ["verdict"]
+    rows = [
+        [*(row[name] for name in first), p_text(row), *(row[name] for name in last)]
+        for row in _rows_to_show(frame, settings)
+    ]
+    if rows:
+        title = "The weakest:" if len(rows) < len(frame) else ""
+        yield small_table([*first, "p", *last], rows, title)
+
+
+def _rows_to_show(frame: Any, settings: Settings) -> Any:
+    if len(frame) > _ALL_ROWS_UP_TO:
+        frame = weakest_first(frame, settings.metric).head(_WEAKEST)
+    return frame.to_dict("records")
+
+
+def _by_model(frame: Any, metric: str) -> Iterator[Block]:
+    if 1 < frame["model"].nunique() <= min(_MOST_MODELS_COMPARED, len(frame) - 1):
+        order = (NOT_INVALIDATED, INVALIDATED, UNDETERMINED)
+        rows = (
+            [
+                model,
+                *(f"{(part['verdict'] == verdict).sum():,}" for verdict in order),
+                part[metric].dropna().median(),
+            ]
+            for model, part in frame.groupby("model", sort=False, observed=True)
+        )
+        yield small_table(["model", *order, f"median {metric_name(metric)}"], rows)
+
+
+def _benchmark(frame: Any, text: str) -> str:
+    kind, argument = choices.parse_benchmark(text)
+    name = f'column "{argument}"' if kind == "column" else f"persistence at lag {argument}"
+    if kind == "climatology":
+        name = f"the observed mean by {choices.parse_group('--benchmark', argument)}"
+    scored = frame["benchmark_efficiency"].dropna()
+    return f"{(scored > 0).sum():,} of {len(scored):,} series have smaller errors than {name}."
+
+
+def _bootstrap(frame: Any, settings: Settings) -> Iterator[str | Block]:
+    yield (
+        f"Bootstrap {settings.bootstrap}, {settings.replicates:,} replicates, "
+        f"{100 * settings.confidence:g}% intervals:"
+    )
+    tests = {}
+    if settings.exceeds is not None:
+        tests["exceeds"] = f"{settings.exceeds:g}"
+    if settings.versus is not None:
+        tests["versus"] = settings.versus
+    for test, other in tests.items():
+        counts = sorted(Counter(filter(None, frame[f"{test}_verdict"])).items())
+        yield f"  {settings.metric} against {other}: {', '.join(f'{n:,} {x}' for x, n in counts)}"
+    if tests and settings.adjust:
+        yield "  The adjustment applies to the invalidation test, not to these."
+    yield from _intervals(frame, settings, tests)
+
+
+def _intervals(frame: Any, settings: Settings, tests: dict[str, str]) -> Iterator[Block]:
+    keys, spans = key_columns(frame), {name: (name, name) for name in settings.named_indices}
+    if settings.versus is not None:
+        spans[f"difference from {settings.versus}"] = "versus_difference", "versus"
+        if len(frame) > _ALL_ROWS_UP_TO:
+            frame = frame[frame["versus_verdict"] != ""]
+    rows = [
+        [*(row[key] for key in keys), *(_span(row, *span) for span in spans.values())]
+        + [_outcome(row, test) for test in tests]
+        for row in _rows_to_show(frame, settings)
+    ]
+    if rows:
+        yield small_table([*keys, *spans, *(f"against {x}" for x in tests.values())], rows)
+
+
+def _span(row: Any, column: str, prefix: str) -> Any:
+    value, low, high = row[column], row[f"{prefix}_low"], row[f"{prefix}_high"]
+    return value if math.isnan(low) else f"{value:.4g} ({low:.4g} to {high:.4g})"
+
+
+def _outcome(row: Any, test: str) -> str:
+    verdict, p = row[f"{test}_verdict"] or "-", row[f"{test}_pvalue"]
+    return str(verdict) if math.isnan(p) else f"{verdict} (p = {p:.2g})"
+
+
+def p_text(row: Any) -> str:
+    return describe(row["pvalue"], row["pvalue_upper"], row["count"])
