@@ -53,7 +53,7 @@ class Findings:
             elif block:
                 parts.append(block)
         parts += [_notes_as_text(self.notes), f"\n{self._ran}"]
-        return "\n".join(parts).replace("\n\n\n", "\n\n").strip("\n")
+        return "\n".join(parts).replace("\n\n\n", "\n\n").replace(":\n\n", ":\n").strip("\n")
 
     def as_html(self, heading: str = "h1") -> Html:
         body = (x.html if isinstance(x, Block) else tag("p", x) for x in self.body if x)

@@ -88,17 +88,24 @@ def test_workers_read_their_own_partitions(
 
 
 def test_a_report_from_merge_plots_the_right_series(flows, cli, monkeypatch):
-    from gpuval.cli.evaluate import report as evaluate_report
+    from gpuval.runs import figures
 
     loaded = []
-    monkeypatch.setattr(evaluate_report, "write", lambda *given: loaded.append(given[3]([3, 22])))
+
+    def detail(row, pairs, *_):
+        loaded.append((row, pairs))
+        return figures.Panel("")
+
+    monkeypatch.setattr(figures, "_detail", detail)
     run, report = flows.parent / "run", flows.parent / "report.html"
     assert cli(*job(flows, "--run-dir", run, "--shard", "0/1")).code == 0
     assert cli("merge", run, "--report", report).code == 0
     rows = pd.read_csv(flows, dtype={"site": str})
-    assert loaded[0].keys.to_numpy().tolist() == [["001", "b"], ["011", "a"]]
-    expected = [*rows.query("site == '001'")["b"], *rows.query("site == '011'")["a"]]
-    np.testing.assert_allclose(loaded[0].predicted, expected, rtol=1e-13)
+    assert len(loaded) == 4
+    for row, pairs in loaded:
+        assert pairs.keys.to_numpy().tolist() == [[row["site"], row["model"]]]
+        expected = rows.loc[rows["site"] == row["site"], row["model"]]
+        np.testing.assert_allclose(pairs.predicted, expected, rtol=1e-13)
 
     flows.write_text(flows.read_text().replace("011", "012"))
     ran = cli("merge", run, "--report", report)

@@ -6,10 +6,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from gpuval.cli.evaluate import report as evaluate_report
-from gpuval.evaluation import Settings, evaluate
+import gpuval
 from gpuval.report import table
-from gpuval.tables import read_pairs
+from gpuval.tables import Source
 from tests.report.reading import AWKWARD, EXAMPLES, Page, write_sites
 
 QUICK = ["--permutations", 199, "--seed", 1]
@@ -33,9 +32,10 @@ def test_verdicts_then_table_then_plots_then_settings(report, tmp_path):
     assert list(shown["verdict"]) == list(results["verdict"])
     np.testing.assert_allclose(shown["nse"].astype(float), results["nse"], rtol=5e-3)
 
-    weakest = results[results["verdict"] == "invalidated"].sort_values("nse").iloc[0]
+    weakest = results.loc[results["pvalue"].idxmax()]
     titles, (spread, grid, *details) = page.texts("article/h3"), page.plots
     assert titles[1] == f"site: {weakest['site']}, model: {weakest['model']} invalidated"
+    assert page.texts("div[@class='small scroll']//tbody/tr/th")[0] == weakest["site"]
     assert titles[-1] == "site: site 11, model: predicted not invalidated"
     assert {"Series", "not invalidated", "invalidated"} <= set(spread)
     assert {"site 0", "site 11", "guess", f"{weakest['nse']:.2f} ×"} <= set(grid)
@@ -61,7 +61,7 @@ def test_plots_show_what_was_scored_not_the_raw_record(report):
     assert "10,000 rearranged" in null
     assert "p counts all 3,628,800 rearrangements" in page.section("plots")  # 10 years
     row, words = pd.read_csv("out.csv").iloc[0], page.section("verdicts")
-    assert f"On 610 pairs, NSE is {row.nse:.3f} ({row.nse_low:.3f} to {row.nse_high:.3f})" in words
+    assert f"{row.nse:.4g} ({row.nse_low:.4g} to {row.nse_high:.4g})" in words
     for said in ("Months: 4, 5", "Anomalies", "whole years", "persistence", "against 0.1: 1 "):
         assert said in words
 
@@ -120,22 +120,18 @@ def test_a_merged_report_repeats_the_evaluation_not_the_merge(report, cli, tmp_p
 
 
 def test_ten_thousand_series_make_a_small_page_and_load_a_few(tmp_path, monkeypatch):
-    from gpuval.cli.shared import reporting
-    from gpuval.report import Run
-
     file = write_sites(tmp_path / "sites.csv", [f"{i:08}" for i in range(5000)], n=12)
-    pairs = read_pairs([file], by=["site"], predicted=["predicted", "guess"])
-    settings, asked = Settings(seed=1, permutations=99), []
+    run = gpuval.evaluate(file, by="site", predicted="predicted,guess", n_permutations=99, rng=1)
+    asked, read = [], Source.read
 
-    def load(entries):
-        asked.append(len(entries))
-        return pairs.take(entries)
+    def recording(source, start, stop):
+        asked.append(stop - start)
+        return read(source, start, stop)
 
-    monkeypatch.setattr(reporting, "current_run", lambda *_: Run([], {}, [], 1, "numpy"))
-    path = tmp_path / "report.html"
-    evaluate_report.write(path, evaluate(pairs, settings), settings, load, [])
+    monkeypatch.setattr(Source, "read", recording)
+    run.write_report(path := tmp_path / "report.html")
     page = Page(path)
-    assert asked == [4]
+    assert asked == [1] * 4
     assert path.stat().st_size < 2_000_000
     assert page.tables[0].shape[0] == 10_000
     assert page.tables[0]["site"].iloc[0] == "00000000"
