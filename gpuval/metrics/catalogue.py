@@ -1,77 +1,133 @@
-"""The metric names, and for each the sums that it is computed from."""
+"""Every metric, as one record of all that the rest of gpuval knows about it."""
 
 import re
+from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Any, Literal, TypeAlias
+from dataclasses import dataclass, replace
+from typing import Any, Literal, TypeAlias, assert_never
 
 from gpuval.backend import Array
 from gpuval.errors import InputError, InputTypeError
 from gpuval.metrics import formulas
-from gpuval.metrics.sample import Moments, Sample
+from gpuval.metrics.sample import Moments, Sample, View
+
+Changes: TypeAlias = Literal[
+    "nothing",  # so it is refused as a test statistic
+    "product",  # Σ(O − Ō)(P − P̄) alone, and the fit improves as that rises
+    "|product|",  # the same, and the fit improves with its size, whatever its sign
+    "product in v",  # the same, and the fit improves on either side of 0 as V does
+    "power sum",  # Σ|O − P|^c alone, and the fit improves as that falls
+    "sums of d",  # the two sums of Willmott's d
+    "anything",  # always right, but each arrangement is then scored in full
+]
+Need: TypeAlias = Literal["mean O", "mean P", "positive", "slope"]
+"""A mean that is not 0, values above 0, or a slope that is not near 0."""
 
 
 @dataclass(frozen=True)
-class MomentMetric:
-    """A function of the second moments of the values, their logarithms or their ranks."""
+class Metric(ABC):
+    """No fact has a default, and the tests check each by brute force.
+
+    best: the score of a perfect prediction.
+    better: whether a better fit scores higher, lower, or nearer to `best` from either side.
+    changes: what a reordering of P changes.
+    needs: without these it is undefined or misleading, and the series gets a note.
+    of: whether the formula is given the values, their logarithms or their ranks.
+    """
 
     name: str
-    formula: Callable[[Moments], Array]
-    of: Literal["values", "logs", "ranks"] = "values"
+    label: str
+    best: float
+    better: Literal["higher", "lower", "nearer"]
+    changes: Changes
+    needs: tuple[Need, ...]
+    of: View
+
+    @abstractmethod
+    def score(self, sample: Sample) -> Array: ...
 
     def view(self, sample: Sample) -> Sample:
-        return sample if self.of == "values" else sample.logs if self.of == "logs" else sample.ranks
+        return sample.view(self.of)
+
+    def merit(self, scores: Array) -> Array:
+        """The scores, turned so that greater is better."""
+        match self.better:
+            case "higher":
+                return scores
+            case "lower":
+                return -scores
+            case "nearer":
+                return -abs(scores - self.best)
+        assert_never(self.better)
+
+    @property
+    def order_blind(self) -> bool:
+        return self.changes == "nothing"
+
+    @property
+    def sign_blind(self) -> bool:
+        return self.changes in ("|product|", "product in v")
+
+    @property
+    def takes_anomalies(self) -> bool:
+        return not {"mean O", "mean P", "positive"} & set(self.needs)
+
+
+@dataclass(frozen=True)
+class MomentMetric(Metric):
+    """A function of the means and second moments."""
+
+    formula: Callable[[Moments], Array]
 
     def score(self, sample: Sample) -> Array:
         return self.formula(self.view(sample).moments)
 
 
 @dataclass(frozen=True)
-class PowerMetric:
+class PowerMetric(Metric):
     """A function of Σ|O − P|^c."""
 
-    name: str
     formula: Callable[[Sample, Array, float], Array]
     c: float
 
-    def error_sum(self, sample: Sample) -> Array:
-        return formulas.power_sum(sample.errors, formulas.power_unit(sample), self.c)
-
     def score(self, sample: Sample) -> Array:
-        return self.formula(sample, self.error_sum(sample), self.c)
+        sample = self.view(sample)
+        return self.formula(sample, formulas.error_sum(sample, self.c), self.c)
 
 
 @dataclass(frozen=True)
-class AgreementMetric:
-    """Willmott's d, whose denominator also changes when P is reordered."""
+class SampleMetric(Metric):
+    """Any function of the pairs."""
 
-    name: str = "d"
+    formula: Callable[[Sample], Array]
 
     def score(self, sample: Sample) -> Array:
-        return formulas.agreement(*formulas.about_observed_mean(sample))
+        return self.formula(self.view(sample))
 
 
-Metric: TypeAlias = MomentMetric | PowerMetric | AgreementMetric
-
-_NAMED: list[Metric] = [
-    MomentMetric("nse", formulas.nse),
-    MomentMetric("v", formulas.v),
-    MomentMetric("r", formulas.r),
-    MomentMetric("r2", formulas.r2),
-    MomentMetric("c2m", formulas.c2m),
-    MomentMetric("ccc", formulas.ccc),
-    MomentMetric("wr2", formulas.wr2),
-    MomentMetric("kge", formulas.kge),
-    MomentMetric("kge2012", formulas.kge2012),
-    MomentMetric("log_nse", formulas.nse, of="logs"),
-    MomentMetric("spearman", formulas.r, of="ranks"),
-    AgreementMetric(),
-    MomentMetric("rmse", formulas.rmse),
-    PowerMetric("mae", formulas.mae, 1.0),
-    MomentMetric("bias", formulas.bias),
-    MomentMetric("pbias", formulas.pbias),
+_MEANS: tuple[Need, ...] = ("mean O", "mean P")
+_RECORDS = [
+    # name, label, best, better, changes, needs, of, formula
+    MomentMetric("nse", "NSE", 1, "higher", "product", (), "values", formulas.nse),
+    MomentMetric("v", "V", 1, "higher", "product in v", ("slope",), "values", formulas.v),
+    MomentMetric("r", "r", 1, "higher", "product", (), "values", formulas.r),
+    MomentMetric("r2", "r²", 1, "higher", "|product|", (), "values", formulas.r2),
+    MomentMetric("c2m", "C2M", 1, "higher", "product", (), "values", formulas.c2m),
+    MomentMetric("ccc", "CCC", 1, "higher", "product", (), "values", formulas.ccc),
+    MomentMetric("wr2", "wr²", 1, "higher", "|product|", (), "values", formulas.wr2),
+    MomentMetric("kge", "KGE", 1, "higher", "product", ("mean O",), "values", formulas.kge),
+    MomentMetric("kge2012", "KGE2012", 1, "higher", "product", _MEANS, "values", formulas.kge2012),
+    MomentMetric("log_nse", "log NSE", 1, "higher", "product", ("positive",), "logs", formulas.nse),
+    MomentMetric("spearman", "Spearman's ρ", 1, "higher", "product", (), "ranks", formulas.r),
+    SampleMetric("d", "d", 1, "higher", "sums of d", (), "values", formulas.agreement),
+    MomentMetric("rmse", "RMSE", 0, "lower", "product", (), "values", formulas.rmse),
+    PowerMetric("mae", "MAE", 0, "lower", "power sum", (), "values", formulas.mae, c=1.0),
+    MomentMetric("bias", "bias", 0, "nearer", "nothing", (), "values", formulas.bias),
+    MomentMetric(
+        "pbias", "percent bias", 0, "nearer", "nothing", ("mean O",), "values", formulas.pbias
+    ),
 ]
-METRICS = {metric.name: metric for metric in _NAMED}
+METRICS: dict[str, Metric] = {metric.name: metric for metric in _RECORDS}
 SIGN_BLIND = frozenset({"v", "r2", "wr2"})
 LOWER_IS_BETTER = frozenset({"rmse", "mae"})
 ORDER_BLIND = frozenset({"bias", "pbias"})
@@ -81,14 +137,24 @@ def lookup(name: Any) -> Metric:
     """The metric called `name`, in any case. `e<c>` is E_c for any c > 0."""
     if not isinstance(name, str):
         raise InputTypeError(f"A metric name must be text, such as 'nse', but is {name!r}.")
-    key = name.strip().lower()
-    if key in METRICS:
-        return METRICS[key]
-    if re.fullmatch(r"e(\d+\.?\d*|\.\d+)", key) and (c := float(key[1:])) > 0:
-        return (
-            MomentMetric(key, formulas.nse) if c == 2 else PowerMetric(key, formulas.efficiency, c)
+    if (metric := _find(name.strip().lower())) is None:
+        raise InputError(
+            f"metric must be one of {', '.join(METRICS)}, or e<c> with c > 0 (such as e1 or "
+            f"e0.5), but is {name!r}."
         )
-    raise InputError(
-        f"metric must be one of {', '.join(METRICS)}, or e<c> with c > 0 (such as e1 or e0.5), "
-        f"but is {name!r}."
+    return metric
+
+
+def label(name: str) -> str | None:
+    """None for a name that is not in the catalogue, such as that of a user's function."""
+    return metric.label if (metric := _find(name)) else None
+
+
+def _find(key: str) -> Metric | None:
+    if not re.fullmatch(r"e(\d+\.?\d*|\.\d+)", key) or (c := float(key[1:])) == 0:
+        return METRICS.get(key)
+    if c == 2:
+        return replace(METRICS["nse"], name=key, label=key.upper())
+    return PowerMetric(
+        key, key.upper(), 1, "higher", "power sum", (), "values", formulas.efficiency, c
     )

@@ -10,6 +10,7 @@ import numpy as np
 from gpuval.backend import Array, map_beside, on_input_device, slices, to_host, workers
 from gpuval.backend.dispatch import CHOICES
 from gpuval.boundary import Result, checks, chunks, read_batch
+from gpuval.boundary.notes import NO_PAIRS, Notes, texts
 from gpuval.boundary.pairs import EqualLength, by_length, pair_counts
 from gpuval.boundary.result import NOT_A_COLUMN
 from gpuval.errors import InputError
@@ -89,9 +90,10 @@ def fit_indices(
         indices={metric.name: restore(columns[metric.name]) for metric in chosen},
         slope=restore(columns["slope"]),
         intercept=restore(columns["intercept"]),
-        notes=restore(notes),
+        notes=restore(texts(notes)),
         backend=ran,
         _layout=batch.layout,
+        _notes=notes,
     )
 
 
@@ -113,17 +115,18 @@ def score_rows(
         scores, notes = scoring.score(sample, metrics)
         scores["slope"] = to_host(formulas.slope(sample.moments))
         scores["intercept"] = to_host(formulas.intercept(sample.moments))
-        return group.rows, scores, notes.texts
+        return group.rows, scores, notes.found
 
     n = pair_counts(observed, predicted)
     names = [*(metric.name for metric in metrics), "slope", "intercept"]
     columns = {name: np.full(len(n), np.nan) for name in names}
-    notes = np.full(len(n), scoring.NO_PAIRS, dtype=object)
-    for rows, scores, texts in map_beside(observed, score_group, by_length(observed, n)):
-        notes[rows] = texts
+    notes = Notes(len(n))
+    notes.add(n == 0, NO_PAIRS)
+    for rows, scores, found in map_beside(observed, score_group, by_length(observed, n)):
+        notes.found[rows] = found
         for name, values in scores.items():
             columns[name][rows] = values
-    return n, columns, notes
+    return n, columns, notes.found
 
 
 def _score_block(observed: Any, predicted: Any, backend: str, **options: Any) -> tuple[Scores, str]:

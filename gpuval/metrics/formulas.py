@@ -81,8 +81,8 @@ def bias(m: Moments) -> Array:
 
 
 def pbias(m: Moments) -> Array:
-    """100 · Σ(P − O) / ΣO."""
-    return 100 * ratio(m.bias, m.mean_o)
+    """100 · Σ(P − O) / |ΣO|, so that it is positive when P is too high, whatever O's sign."""
+    return 100 * ratio(m.bias, abs(m.mean_o))
 
 
 def power_unit(sample: Sample) -> Array:
@@ -95,6 +95,11 @@ def power_unit(sample: Sample) -> Array:
 def power_sum(differences: Array, unit: Array, c: float) -> Array:
     """Σ|difference / unit|^c."""
     return namespace(differences).sum(abs(differences / unit[:, None]) ** c, axis=1)
+
+
+def error_sum(sample: Sample, c: float) -> Array:
+    """Σ|O − P|^c, in `power_unit`s."""
+    return power_sum(sample.errors, power_unit(sample), c)
 
 
 def efficiency(sample: Sample, error_sum: Array, c: float) -> Array:
@@ -112,9 +117,10 @@ def about_observed_mean(sample: Sample) -> tuple[Array, Array]:
     return sample.o.deviations, sample.p.deviations + sample.moments.bias[:, None]
 
 
-def agreement(o: Array, p: Array) -> Array:
-    """Willmott's d = 1 − Σ(O − P)² / Σ(|P − Ō| + |O − Ō|)², given O − Ō and P − Ō."""
-    xp = namespace(o)
+def agreement(sample: Sample) -> Array:
+    """Willmott's d = 1 − Σ(O − P)² / Σ(|P − Ō| + |O − Ō|)²."""
+    xp = sample.xp
+    o, p = about_observed_mean(sample)
     return 1 - ratio(xp.sum((o - p) ** 2, axis=-1), xp.sum((abs(p) + abs(o)) ** 2, axis=-1))
 
 

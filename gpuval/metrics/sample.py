@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any, Generic, TypeVar
+from typing import Any, Generic, Literal, TypeAlias, TypeVar, assert_never
 
 import numpy as np
 
@@ -16,6 +16,7 @@ _ZERO_MEAN = 1e-12
 _SAFE = 2.0**100
 
 Value = TypeVar("Value")
+View: TypeAlias = Literal["values", "logs", "ranks"]
 
 
 class cached(Generic[Value]):
@@ -112,6 +113,16 @@ class Sample:
     @cached
     def ranks(self) -> "Sample":
         return Sample(mid_ranks(self.o.values), mid_ranks(self.p.values))
+
+    def view(self, of: View) -> "Sample":
+        match of:
+            case "values":
+                return self
+            case "logs":
+                return self.logs
+            case "ranks":
+                return self.ranks
+        assert_never(of)
 
     def logarithm(self, values: Array) -> Array:
         """ln(value + ε), with ε = Ō/100 unless given. NaN where the sum is not positive."""

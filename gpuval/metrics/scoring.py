@@ -1,23 +1,25 @@
 """Score a sample, and say why an index is undefined or misleading."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from typing import assert_never
 
 import numpy as np
 
 from gpuval.backend import to_host
-from gpuval.boundary import Notes
+from gpuval.boundary.notes import NO_PAIRS as NO_PAIRS
+from gpuval.boundary.notes import Note, Notes
 from gpuval.metrics import formulas
-from gpuval.metrics.catalogue import SIGN_BLIND, Metric
+from gpuval.metrics.catalogue import METRICS, Metric, Need
 from gpuval.metrics.sample import Sample
 
-NO_PAIRS = "no complete pairs"
-ONE_PAIR = "only one complete pair"
-REVERSED = "predictions fall as observations rise (r < 0), which v, r2 and wr2 cannot see"
-FLAT = "predictions barely vary (slope near 0) yet r2 is high, so v overstates the fit"
+ONE_PAIR = Note("one-pair", "only one complete pair")
+NOT_FINITE = Note("not-finite", "the metric is not finite")
+CONSTANT_OBSERVED = Note("constant-observed", "observations are constant")
+CONSTANT_PREDICTED = Note("constant-predicted", "predictions are constant")
+OUT_OF_RANGE = Note("out-of-range", "an index overflows or underflows on these values")
 
 # Bardsley's failure case is r² = 1 at slope 0. These bounds take in its neighbourhood.
 _FLAT_R2, _FLAT_SLOPE = 0.8, 0.1
-_NEED_A_MEAN = ("kge", "kge2012", "pbias")
 
 
 def score(sample: Sample, metrics: Sequence[Metric]) -> tuple[dict[str, np.ndarray], Notes]:
@@ -27,12 +29,18 @@ def score(sample: Sample, metrics: Sequence[Metric]) -> tuple[dict[str, np.ndarr
         values = to_host(metric.score(sample))
         scores[metric.name] = np.where(np.isfinite(values), values, np.nan)
     notes = Notes(sample.o.values.shape[0])
-    _explain_undefined(sample, scores, notes)
-    if SIGN_BLIND & scores.keys():
-        notes.add(is_reversed(sample), REVERSED)
-    if "v" in scores:
-        m = sample.moments
-        notes.add((formulas.r2(m) >= _FLAT_R2) & (abs(formulas.slope(m)) <= _FLAT_SLOPE), FLAT)
+    if sample.n == 1:
+        notes.add(notes.blank, ONE_PAIR)
+        return scores, notes
+    notes.add(sample.o.constant, CONSTANT_OBSERVED)
+    notes.add(sample.p.constant, CONSTANT_PREDICTED)
+    for metric in metrics:
+        for need in metric.needs:
+            _note_unmet(need, metric.name, sample, scores[metric.name], notes)
+    if (undefined := np.isnan(sum(scores.values(), np.zeros(1)))).any():
+        notes.add(undefined & notes.blank, OUT_OF_RANGE)
+    if any(metric.sign_blind for metric in metrics):
+        notes.add(is_reversed(sample), _REVERSED)
     return scores, notes
 
 
@@ -40,23 +48,44 @@ def is_reversed(sample: Sample) -> np.ndarray:
     return to_host(sample.moments.sop < 0)
 
 
-def _explain_undefined(sample: Sample, scores: dict[str, np.ndarray], notes: Notes) -> None:
-    undefined = np.isnan(sum(scores.values(), np.zeros(len(notes.texts))))
-    if sample.n == 1:
-        notes.add(np.arange(len(undefined)), ONE_PAIR)
-        return
+def _note_unmet(need: Need, name: str, sample: Sample, scores: np.ndarray, notes: Notes) -> None:
     o, p = sample.o, sample.p
-    notes.add(o.constant, "observations are constant")
-    notes.add(p.constant, "predictions are constant")
-    if scores.keys() & _NEED_A_MEAN:
-        notes.add(o.mean == 0, "the observed mean is 0, so kge and pbias are undefined")
-    if "kge2012" in scores:
-        notes.add(p.mean == 0, "the predicted mean is 0, so kge2012 is undefined")
-    if "log_nse" in scores:
-        negative, no_log = to_host((o.least < 0) | (p.least < 0)), np.isnan(scores["log_nse"])
-        notes.add(negative, "log_nse met negative values")
-        notes.add(
-            no_log & ~to_host(o.constant),
-            "log_nse is undefined: a value plus epsilon is not above 0",
-        )
-    notes.add(undefined & (notes.texts == ""), "an index overflows or underflows on these values")
+    match need:
+        case "mean O":
+            notes.add(o.mean == 0, _ZERO_OBSERVED)
+        case "mean P":
+            notes.add(p.mean == 0, _ZERO_PREDICTED)
+        case "positive":
+            negative = Note("negative-values", f"{name} met negative values")
+            notes.add((o.least < 0) | (p.least < 0), negative)
+            text = f"{name} is undefined: a value plus epsilon is not above 0"
+            notes.add(np.isnan(scores) & ~to_host(o.constant), Note("not-positive", text))
+        case "slope":
+            m = sample.moments
+            flat = (formulas.r2(m) >= _FLAT_R2) & (abs(formulas.slope(m)) <= _FLAT_SLOPE)
+            text = f"predictions barely vary (slope near 0) yet r2 is high, so {name} overstates"
+            notes.add(flat, Note("flat", f"{text} the fit"))
+        case _:
+            assert_never(need)
+
+
+def _names(chosen: Callable[[Metric], bool]) -> str:
+    """Such as "kge and pbias", where kge stands for its variants too."""
+    names = [name for name, metric in METRICS.items() if chosen(metric)]
+    *others, last = (x for x in names if not any(x != y and x.startswith(y) for y in names))
+    return f"{', '.join(others)} and {last}" if others else last
+
+
+def _zero_mean(side: str, need: Need) -> Note:
+    names = _names(lambda metric: need in metric.needs)
+    verb = "are" if " and " in names else "is"
+    return Note(f"zero-{side}-mean", f"the {side} mean is 0, so {names} {verb} undefined")
+
+
+_ZERO_OBSERVED = _zero_mean("observed", "mean O")
+_ZERO_PREDICTED = _zero_mean("predicted", "mean P")
+_REVERSED = Note(
+    "reversed",
+    "predictions fall as observations rise (r < 0), "
+    f"which {_names(lambda metric: metric.sign_blind)} cannot see",
+)

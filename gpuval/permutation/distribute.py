@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any, TypeVar
 
 import numpy as np
@@ -77,7 +78,8 @@ def run(
     if team is None:
         for job, start, stop in zip(jobs, edges, edges[1:], strict=False):
             with progress.portion(start, stop):
-                outcome = _call(function, subject, job, statistic[job.scheme.rows])
+                call = partial(function, subject, job, statistic[job.scheme.rows])
+                outcome = memory.with_smaller_tiles(call, on_gpu(subject.observed))
             yield job, outcome
         return
     wanted = np.ceil(np.diff(edges) * _TASKS_PER_SLOT * workers.slots(team.client)).astype(int)
@@ -130,8 +132,5 @@ def _work(
     chosen = select(backend)
     observed, predicted = chosen.asarray(subject.observed), chosen.asarray(subject.predicted)
     here = replace(subject, observed=observed, predicted=predicted)
-    return _call(function, here, job, statistic), chosen.name
-
-
-def _call(function: Callable[..., Outcome], subject: Subject, *rest: Any) -> Outcome:
-    return memory.with_smaller_tiles(lambda: function(subject, *rest), on_gpu(subject.observed))
+    call = partial(function, here, job, statistic)
+    return memory.with_smaller_tiles(call, on_gpu(observed)), chosen.name

@@ -9,13 +9,13 @@ import numpy as np
 from gpuval.backend import Array, on_input_device
 from gpuval.backend.dispatch import CHOICES
 from gpuval.boundary import Result, checks, chunks, read_batch, verdicts
+from gpuval.boundary.notes import texts
 from gpuval.boundary.result import NOT_A_COLUMN
-from gpuval.errors import InputError, InputTypeError
 from gpuval.kernels.stream import Draws
 from gpuval.permutation import distribute, multiple
 from gpuval.permutation.engines.choose import PORTABLE
 from gpuval.permutation.nulls.base import Null
-from gpuval.permutation.nulls.shuffle import Shuffle
+from gpuval.permutation.nulls.catalogue import read_null
 from gpuval.permutation.run import Question, Tally, tally, tally_chunks
 from gpuval.permutation.subject import read_metric
 
@@ -45,6 +45,9 @@ class InvalidationResult(Result):
     backend: str
     engine: str = field(metadata=NOT_A_COLUMN)
     null_distribution: Array | None = field(metadata=NOT_A_COLUMN)
+    # With adjust="max", what `multiple.max_statistic` needs if the family has series elsewhere.
+    _standard_scores: Array = field(default=None, metadata=NOT_A_COLUMN)
+    _best_scores: Array = field(default=None, metadata=NOT_A_COLUMN)
 
 
 @on_input_device
@@ -78,7 +81,9 @@ def invalidation_test(
         value per series, with its direction in `greater_is_better`.
     method: "random" draws `n_permutations` orders, "exact" counts all of them (up to 14 pairs),
         and "auto" is exact up to 11 pairs.
-    null: "shuffle", or one of `gpuval.nulls` for series with seasons or persistence.
+    null: "shuffle"; for series with seasons or persistence "years", "water-years", "years:10",
+        "blocks:30", "shift" or "within:month", which read the dates of labelled input; or one of
+        `gpuval.nulls`, which can be given dates or groups.
     adjust: "bh", "holm" or "max" adds `pvalue_adjusted`, which then decides the verdicts.
     return_null: keep the metric of every arrangement in `null_distribution`.
     rng: a seed, a Generator or None. One seed gives a series the same count in any batch.
@@ -88,7 +93,7 @@ def invalidation_test(
     Time is `axis`, or `dim` for xarray input, and the other axes broadcast. Dask-backed input is
     loaded a block of series at a time.
     """
-    chosen, null = read_metric(metric, greater_is_better), _read_null(null)
+    chosen, null = read_metric(metric, greater_is_better), read_null(null)
     method = checks.one_of("method", method, ("auto", "random", "exact"))
     alpha = checks.fraction("alpha", alpha)
     adjust = adjust if adjust is None else checks.one_of("adjust", adjust, multiple.METHODS)
@@ -123,12 +128,15 @@ def invalidation_test(
         pvalue_upper=restore(verdicts.upper_bound(found.count, found.total, found.exact)),
         pvalue_adjusted=None if adjusted is None else restore(adjusted),
         verdict=restore(verdict),
-        notes=restore(found.notes),
+        notes=restore(texts(found.notes)),
         seed=seed,
         backend="+".join(sorted(found.backends)),
         engine="+".join(sorted(found.engines - {PORTABLE})) or PORTABLE,
         null_distribution=restore(found.nulls, "arrangement") if return_null else None,
         _layout=batch.layout,
+        _notes=found.notes,
+        _standard_scores=found.score,
+        _best_scores=found.best,
     )
 
 
@@ -145,14 +153,3 @@ def _adjusted(
     else:
         adjusted = multiple.max_statistic(found.score, found.best, pvalue)
     return adjusted, adjusted
-
-
-def _read_null(null: Any) -> Null:
-    if isinstance(null, Null):
-        return null
-    if isinstance(null, str) and null == "shuffle":
-        return Shuffle()
-    raise (InputError if isinstance(null, str) else InputTypeError)(
-        'null must be "shuffle" or one of gpuval.nulls: Years(dates), Blocks(length), '
-        f"Within(groups) or Shift(). It is {null!r}."
-    )

@@ -11,7 +11,6 @@ from gpuval.boundary import verdicts
 from gpuval.kernels.stream import Draws
 from gpuval.permutation import distribute
 from gpuval.permutation.distribute import Job, Team
-from gpuval.permutation.engines.rescore import null_values
 from gpuval.permutation.nulls.base import Scheme
 from gpuval.permutation.subject import Subject
 
@@ -97,8 +96,8 @@ def _job_scores(subject: Subject, job: Job, statistic: np.ndarray) -> tuple[np.n
 
     def gains() -> Iterator[tuple[slice, np.ndarray]]:
         start = 0
-        for values in null_values(subject, scheme, draws):
-            gain = subject.direction * (to_host(values) - statistic)
+        for values in scheme.scores(subject, draws):
+            gain = subject.metric.merit(to_host(values)) - subject.metric.merit(statistic)
             yield slice(start, start := start + len(gain)), np.where(np.isfinite(gain), gain, 0)
 
     total, squares = np.zeros(len(statistic)), np.zeros(len(statistic))

@@ -7,16 +7,19 @@ from typing import Any
 
 import numpy as np
 
-from gpuval.backend import workers
+from gpuval.backend import progress, to_host, workers
 from gpuval.boundary import Batch, Notes, chunks, read_batch, timeline
 from gpuval.boundary.pairs import pair_counts
+from gpuval.errors import InputError
 from gpuval.kernels.stream import Draws
 from gpuval.metrics.catalogue import Metric
-from gpuval.permutation import counting, multiple
+from gpuval.permutation import distribute, multiple
 from gpuval.permutation.distribute import Job, Team
-from gpuval.permutation.nulls.base import Null
-from gpuval.permutation.nulls.shuffle import Shuffle
+from gpuval.permutation.engines.rescore import RescoredTrial
+from gpuval.permutation.nulls.base import ENUMERATED_BY_DEFAULT, Null, Scheme, too_few
 from gpuval.permutation.subject import OwnMetric, Subject
+
+MOST_NULL_VALUES = 50_000_000
 
 
 @dataclass(frozen=True)
@@ -54,23 +57,82 @@ class Tally:
 def tally(batch: Batch, axis: int, null: Null, question: Question, team: Team | None) -> Tally:
     o, p = batch.arrays
     subject = Subject(o, p, pair_counts(o, p), question.metric, question.log_epsilon)
-    real = subject.real_order(warn_of_dependence=isinstance(null, Shuffle))
-    statistic, size = real.statistic, len(subject.n)
+    size, notes = len(subject.n), Notes(len(subject.n))
+    statistic, is_reversed = subject.real_order(null._caution, notes)
     testable = ~np.isnan(statistic) & (subject.n > 1)
-    schemes = null._schemes(batch, axis, subject.n, testable, real.notes)
-    jobs = [counting.plan(subject, scheme, question.method, question.random) for scheme in schemes]
-    nulls = counting.null_distribution(
-        subject, jobs if question.return_null else [], statistic, team
-    )
-    count, engines = counting.count(subject, jobs, statistic, team)
-    total, exact, decidable = _extent(jobs, question.alpha, real.notes)
+    schemes = null._schemes(batch, axis, subject.n, testable, notes)
+    jobs = [_plan(subject, scheme, question.method, question.random) for scheme in schemes]
+    nulls = _null_distribution(subject, jobs if question.return_null else [], statistic, team)
+    count, engines = np.zeros(size, dtype=np.int64), set()
+    for job, (found, engine) in distribute.run(_count, subject, jobs, statistic, team):
+        count[job.scheme.rows] += found
+        engines.add(engine)
+    total, exact, decidable = _extent(jobs, question.alpha, notes)
     score, best = np.full(size, np.nan), np.zeros(0)
     if question.adjust == "max":
         family = [job.scheme for job in jobs if decidable[job.scheme.rows[0]]]
         score, best = multiple.standard_scores(subject, family, statistic, question.random, team)
     backends = team.ran if team and team.ran else {batch.backend.name}
-    by_series = subject.n, statistic, real.reversed, count, total, exact, decidable
-    return Tally(*by_series, real.notes.texts, score, best, nulls, backends, engines)
+    by_series = subject.n, statistic, is_reversed, count, total, exact, decidable
+    return Tally(*by_series, notes.found, score, best, nulls, backends, engines)
+
+
+def _plan(subject: Subject, scheme: Scheme, method: str, random: Draws) -> Job:
+    limit = scheme.enumerated_by_default if method == "auto" else scheme.enumerated_at_most
+    if subject.summed is None:
+        limit = min(limit, ENUMERATED_BY_DEFAULT)
+    if method != "random" and scheme.arrangements <= limit:
+        return Job(scheme, Draws(None, 0, scheme.arrangements))
+    if method == "exact":
+        raise InputError(
+            f'method "exact" scores at most {limit:,} arrangements here (it takes up to 14 pairs '
+            f"or blocks, and 11 with your own metric), but a series has {scheme.size:,} "
+            f'{scheme.unit}. Use method "auto" or "random".'
+        )
+    return Job(scheme, random)
+
+
+def _count(subject: Subject, job: Job, statistic: np.ndarray) -> tuple[np.ndarray, str]:
+    """How many of the job's arrangements fit each series as well, and the engine that counted."""
+    scheme = job.scheme
+    if subject.summed:
+        trial = scheme.trial(subject, subject.summed)
+    else:
+        parts = list(scheme.rearrangeable(subject))
+        trial = RescoredTrial(subject, parts, subject.n[scheme.rows], statistic)
+    counts, done = np.zeros(len(statistic), dtype=np.int64), 0.0
+    for share, found in trial.counts(job.draws):
+        counts += found
+        done += share
+        progress.report("Permuting", done / len(job.draws))
+    return counts, trial.engine
+
+
+def _null_distribution(
+    subject: Subject, jobs: Sequence[Job], statistic: np.ndarray, team: Team | None
+) -> np.ndarray:
+    """The metric of every arrangement scored, `(series, arrangements)`, padded with NaN."""
+    values = _room_for_nulls(len(subject.n), max((len(job.draws) for job in jobs), default=0))
+    for job, found in distribute.run(_job_values, subject, jobs, statistic, team):
+        values[job.scheme.rows, job.draws.start : job.draws.stop] = found.T
+    return values
+
+
+def _room_for_nulls(series: int, arrangements: int) -> np.ndarray:
+    if series * arrangements > MOST_NULL_VALUES:
+        raise InputError(
+            f"return_null=True returns at most {MOST_NULL_VALUES:,} values, but {series:,} "
+            f"series × {arrangements:,} arrangements are more. Pass fewer series, or "
+            'method="random" with a smaller n_permutations.'
+        )
+    return np.full((series, arrangements), np.nan)
+
+
+def _job_values(subject: Subject, job: Job, statistic: np.ndarray) -> np.ndarray:
+    values, start = np.empty((len(job.draws), len(statistic))), 0
+    for block in job.scheme.scores(subject, job.draws):
+        values[start : (start := start + block.shape[0])] = to_host(block)
+    return values
 
 
 def tally_chunks(
@@ -89,12 +151,12 @@ def tally_chunks(
     function = partial(_tally_block, times=times, question=question, backend=backend, team=sharing)
     null_of = _null_by_block(null, chunked, axis)
     size, rows, parts = chunked.outline.layout.size, [], []
-    best, nulls = np.float64(-np.inf), counting.room_for_nulls(size, 0)
+    best, nulls = np.float64(-np.inf), _room_for_nulls(size, 0)
     for some, part in chunked.map(function, client, "Permuting", null_of, here=bool(sharing)):
         # These two can be large, so they are not kept block by block.
         best, width = np.maximum(best, part.best), part.nulls.shape[1]
         if width > nulls.shape[1]:
-            narrow, nulls = nulls, counting.room_for_nulls(size, width)
+            narrow, nulls = nulls, _room_for_nulls(size, width)
             nulls[:, : narrow.shape[1]] = narrow
         nulls[some, :width] = part.nulls
         rows.append(some)
@@ -143,15 +205,15 @@ def _extent(
     jobs: Sequence[Job], alpha: float, notes: Notes
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Per series: the arrangements scored, whether those are all, and whether p can reach alpha."""
-    total = np.zeros(len(notes.texts), dtype=np.int64)
+    total = np.zeros(len(notes.found), dtype=np.int64)
     exact, decidable = np.zeros((2, len(total)), dtype=bool)
     for job in jobs:
         rows = job.scheme.rows
         total[rows], exact[rows] = len(job.draws), job.exact
         if 1 / job.scheme.arrangements > alpha:
-            notes.add(rows, f"too few {job.scheme.unit} for any p to reach alpha")
+            notes.add(rows, too_few(job.scheme.unit))
         elif not job.exact and 1 / (len(job.draws) + 1) > alpha:
-            notes.add(rows, "too few permutations for any p to reach alpha")
+            notes.add(rows, too_few("permutations"))
         else:
             decidable[rows] = True
     return total, exact, decidable

@@ -10,12 +10,13 @@ Ties count. Their tolerance scales with the terms summed, since the sum itself m
 """
 
 import math
+from typing import assert_never
 
 from gpuval.backend import Array, namespace
 from gpuval.kernels.sums import AGREEMENT, POWER, PRODUCT, SumProblem
 from gpuval.metrics import formulas
-from gpuval.metrics.catalogue import SIGN_BLIND, AgreementMetric, Metric, MomentMetric, PowerMetric
-from gpuval.metrics.sample import EPS, Moments, Sample, dot, mid_ranks
+from gpuval.metrics.catalogue import Metric, MomentMetric, PowerMetric
+from gpuval.metrics.sample import EPS, Moments, Sample, View, dot, mid_ranks
 
 # Decimals such as 1000.1 are stored with an error that is large beside their spread. Ties among
 # them are honoured up to this share of the terms; beyond it the stored values are taken as exact.
@@ -24,17 +25,24 @@ _STORAGE_ERROR_LIMIT = 1e-10
 
 def sum_problem(metric: Metric, sample: Sample) -> tuple[SumProblem, Array]:
     """The problem whose count is the metric's, and the sum of the real order."""
-    if isinstance(metric, MomentMetric):
-        return _cross_product(metric, metric.view(sample))
-    if isinstance(metric, PowerMetric):
-        return _power(metric, sample)
-    return _agreement(metric, sample)
+    sample = metric.view(sample)
+    match metric.changes:
+        case "product" | "|product|" | "product in v":
+            return _cross_product(metric, sample)
+        case "power sum":
+            assert isinstance(metric, PowerMetric)
+            return _power(metric.c, sample)
+        case "sums of d":
+            return _agreement(sample)
+        case "nothing" | "anything":
+            raise AssertionError(f"{metric.name} does not come down to a sum.")
+    assert_never(metric.changes)
 
 
 def metric_of_sums(metric: MomentMetric | PowerMetric, sample: Sample, sums: Array) -> Array:
     """The metric of the reorderings that have these `(draws, series)` sums."""
     if isinstance(metric, PowerMetric):
-        return metric.formula(sample, sums, metric.c)
+        return metric.formula(metric.view(sample), sums, metric.c)
     return metric.formula(metric.view(sample).moments.reordered(sums))
 
 
@@ -43,29 +51,37 @@ def in_place(metric: Metric, sample: Sample, observed: Array, predicted: Array) 
 
     Cross-products may be off by a constant each, which the nulls that call this take out.
     """
-    xp = sample.xp
-    sides = [xp.where(xp.isfinite(v), v, math.nan) for v in (observed, predicted)]
-    sides = [values / sample.unit[:, None] for values in sides]
-    if isinstance(metric, PowerMetric):
-        return [values / formulas.power_unit(sample)[:, None] for values in sides]
-    if isinstance(metric, AgreementMetric):
-        first = sample.o.values[:, :1]
-        return [values - first + sample.o.deviations[:, :1] for values in sides]
-    if metric.of == "ranks":
-        return [_ranks_with_gaps(values, sample.n) for values in sides]
-    if metric.of == "logs":
-        sides, sample = [sample.logarithm(values) for values in sides], sample.logs
-    return [sides[0] - sample.o.values[:, :1], sides[1] - sample.p.values[:, :1]]
+    x, y = (_viewed(metric.of, sample, side) for side in (observed, predicted))
+    sample = metric.view(sample)
+    first = sample.o.values[:, :1]
+    if metric.changes == "power sum":
+        return [values / formulas.power_unit(sample)[:, None] for values in (x, y)]
+    if metric.changes == "sums of d":
+        return [values - first + sample.o.deviations[:, :1] for values in (x, y)]
+    return [x - first, y - sample.p.values[:, :1]]
 
 
-def _cross_product(metric: MomentMetric, sample: Sample) -> tuple[SumProblem, Array]:
+def _viewed(of: View, sample: Sample, whole: Array) -> Array:
+    """A whole series on the scale of `sample.view(of)`."""
+    values = sample.xp.where(sample.xp.isfinite(whole), whole, math.nan) / sample.unit[:, None]
+    match of:
+        case "values":
+            return values
+        case "logs":
+            return sample.logarithm(values)
+        case "ranks":
+            return _ranks_with_gaps(values, sample.n)
+    assert_never(of)
+
+
+def _cross_product(metric: Metric, sample: Sample) -> tuple[SumProblem, Array]:
     xp, m, o, p = sample.xp, sample.moments, sample.o, sample.p
     level = formulas.ratio(o.magnitude, m.soo**0.5) + formulas.ratio(p.magnitude, m.spp**0.5)
     tolerance = (m.soo * m.spp) ** 0.5 * _relative_error(sample.n, level * sample.n**0.5)
     low, high = xp.full_like(m.sop, -math.inf), m.sop - tolerance
-    if metric.name in SIGN_BLIND:
+    if metric.sign_blind:
         nearer_zero = xp.sign(m.sop) * xp.clip(abs(m.sop) - tolerance, 0.0, None)
-        mirror = _equal_v(m, nearer_zero) if metric.name == "v" else -nearer_zero
+        mirror = _equal_v(m, nearer_zero) if metric.changes == "product in v" else -nearer_zero
         low, high = xp.minimum(nearer_zero, mirror), xp.maximum(nearer_zero, mirror)
     high = _unless_all_tie(sample, high)
     return SumProblem(PRODUCT, o.deviations, p.deviations, xp.zeros_like(low), low, high), m.sop
@@ -77,19 +93,19 @@ def _equal_v(m: Moments, sop: Array) -> Array:
     return -sop * a / (a - 2 * sop)
 
 
-def _power(metric: PowerMetric, sample: Sample) -> tuple[SumProblem, Array]:
-    xp, unit, real = sample.xp, formulas.power_unit(sample), metric.error_sum(sample)
-    typical = (real / sample.n) ** (1 / metric.c) * unit
+def _power(c: float, sample: Sample) -> tuple[SumProblem, Array]:
+    xp, unit, real = sample.xp, formulas.power_unit(sample), formulas.error_sum(sample, c)
+    typical = (real / sample.n) ** (1 / c) * unit
     level = formulas.ratio(sample.o.magnitude + sample.p.magnitude, typical)
-    low = real * (1 + max(metric.c, 1) * _relative_error(sample.n, level))
+    low = real * (1 + max(c, 1) * _relative_error(sample.n, level))
     high = _unless_all_tie(sample, xp.full_like(real, math.inf))
     x, y = sample.o.values / unit[:, None], sample.p.values / unit[:, None]
-    return SumProblem(POWER, x, y, xp.zeros_like(real), low, high, metric.c), real
+    return SumProblem(POWER, x, y, xp.zeros_like(real), low, high, c), real
 
 
-def _agreement(metric: AgreementMetric, sample: Sample) -> tuple[SumProblem, Array]:
+def _agreement(sample: Sample) -> tuple[SumProblem, Array]:
     xp, (x, y) = sample.xp, formulas.about_observed_mean(sample)
-    weight = 1 - metric.score(sample)
+    weight = 1 - formulas.agreement(sample)
     real = dot(x, y) + weight * dot(abs(x), abs(y))
     size = 2 * (dot(x, x) * dot(y, y)) ** 0.5
     level = formulas.ratio(sample.o.magnitude, sample.moments.soo**0.5) * 2 * sample.n**0.5

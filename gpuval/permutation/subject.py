@@ -9,13 +9,12 @@ import numpy as np
 
 from gpuval.backend import Array, beside, map_beside, namespace, to_host
 from gpuval.backend.arrays import is_device_array
-from gpuval.boundary import Notes
+from gpuval.boundary.notes import NO_PAIRS, Notes
 from gpuval.boundary.pairs import EqualLength, by_length
 from gpuval.errors import InputError, InputTypeError
 from gpuval.metrics import scoring
-from gpuval.metrics.catalogue import LOWER_IS_BETTER, ORDER_BLIND, SIGN_BLIND, Metric, lookup
+from gpuval.metrics.catalogue import Metric, lookup
 from gpuval.metrics.sample import Sample
-from gpuval.permutation.nulls import dependence
 
 Outcome = TypeVar("Outcome")
 
@@ -42,6 +41,9 @@ class OwnMetric:
         xp = namespace(values)
         return xp.astype(values, xp.float64)
 
+    def merit(self, scores: Array) -> Array:
+        return scores if self.greater_is_better else -scores
+
 
 def read_metric(metric: Any, greater_is_better: bool | None) -> Metric | OwnMetric:
     if callable(metric):
@@ -54,12 +56,12 @@ def read_metric(metric: Any, greater_is_better: bool | None) -> Metric | OwnMetr
         keywords = {"axis": -1} if _takes_axis(metric) else {}
         return OwnMetric(name, metric, bool(greater_is_better), keywords)
     named = lookup(metric)
-    if named.name in ORDER_BLIND:
+    if named.order_blind:
         raise InputError(
             f"metric must change when predictions are reordered, but {named.name!r} never does. "
             "Test with nse, v or kge instead."
         )
-    if greater_is_better not in (None, named.name not in LOWER_IS_BETTER):
+    if greater_is_better not in (None, {"higher": True, "lower": False}.get(named.better)):
         raise InputError(f"greater_is_better={greater_is_better} is wrong for {named.name!r}.")
     return named
 
@@ -69,15 +71,6 @@ def _takes_axis(function: Callable[..., Any]) -> bool:
         return "axis" in inspect.signature(function).parameters
     except (TypeError, ValueError):
         return False
-
-
-@dataclass(frozen=True)
-class RealOrder:
-    """Per series: the metric, whether it hides a negative correlation, and notes."""
-
-    statistic: np.ndarray
-    reversed: np.ndarray
-    notes: Notes
 
 
 @dataclass(frozen=True)
@@ -91,11 +84,16 @@ class Subject:
     log_epsilon: float | None
 
     @property
-    def direction(self) -> int:
-        """1 if greater is better, else −1."""
+    def summed(self) -> Metric | None:
+        """The metric, if its count comes down to that of a sum. Any other is rescored."""
+        metric = self.metric
+        return metric if isinstance(metric, Metric) and metric.changes != "anything" else None
+
+    def score(self, observed: Array, predicted: Array) -> Array:
+        """The metric of rows of complete pairs."""
         if isinstance(self.metric, OwnMetric):
-            return 1 if self.metric.greater_is_better else -1
-        return -1 if self.metric.name in LOWER_IS_BETTER else 1
+            return self.metric(observed, predicted)
+        return self.metric.score(Sample(observed, predicted, self.log_epsilon))
 
     def groups(self, rows: np.ndarray) -> Iterator[EqualLength]:
         """`rows` by length. If they come shortest first, their order is kept."""
@@ -113,30 +111,32 @@ class Subject:
 
         return list(map_beside(self.observed, run, self.groups(rows)))
 
-    def real_order(self, warn_of_dependence: bool) -> RealOrder:
+    def real_order(
+        self, caution: Callable[[Sample, Notes], None], notes: Notes
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Each series' metric, and whether that hides a negative correlation."""
         size, metric = len(self.n), self.metric
-        real = RealOrder(np.full(size, np.nan), np.zeros(size, dtype=bool), Notes(size))
-        real.notes.add(self.n == 0, scoring.NO_PAIRS)
+        statistic, is_reversed = np.full(size, np.nan), np.zeros(size, dtype=bool)
+        notes.add(self.n == 0, NO_PAIRS)
 
         def assess(rows: np.ndarray, sample: Sample) -> None:
-            notes = Notes(len(rows))
-            if not isinstance(metric, OwnMetric):
-                scores, notes = scoring.score(sample, [metric])
-                real.statistic[rows] = scores[metric.name]
-                real.reversed[rows] = scoring.is_reversed(sample) & (metric.name in SIGN_BLIND)
-            if warn_of_dependence:
-                notes.add(dependence.is_suspect(sample), dependence.NOTE)
-            real.notes.extend(notes.found, rows)
+            said = Notes(len(rows))
+            if isinstance(metric, Metric):
+                scores, said = scoring.score(sample, [metric])
+                statistic[rows] = scores[metric.name]
+                is_reversed[rows] = scoring.is_reversed(sample) & metric.sign_blind
+            caution(sample, said)
+            notes.extend(said.found, rows)
 
         self.map_samples(assess, np.arange(size))
         if isinstance(metric, OwnMetric):
-            self._score_own(metric, real)
-        return real
+            self._score_own(statistic, notes)
+        return statistic, is_reversed
 
-    def _score_own(self, metric: OwnMetric, real: RealOrder) -> None:
+    def _score_own(self, statistic: np.ndarray, notes: Notes) -> None:
         """On the caller's thread, since a user's function need not be safe on several."""
         for group in self.groups(np.flatnonzero(self.n > 1)):
-            values = to_host(metric(*group.pairs(self.observed, self.predicted)))
-            real.statistic[group.rows] = np.where(np.isfinite(values), values, np.nan)
-        real.notes.add(self.n == 1, scoring.ONE_PAIR)
-        real.notes.add(np.isnan(real.statistic) & (self.n > 1), "the metric is not finite")
+            values = to_host(self.score(*group.pairs(self.observed, self.predicted)))
+            statistic[group.rows] = np.where(np.isfinite(values), values, np.nan)
+        notes.add(self.n == 1, scoring.ONE_PAIR)
+        notes.add(np.isnan(statistic) & (self.n > 1), scoring.NOT_FINITE)

@@ -1,8 +1,8 @@
-"""The metric itself for each arrangement: for a user's function, and for null distributions."""
+"""Score each arrangement in full: for a metric that does not come down to a sum."""
 
 import math
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
@@ -10,11 +10,9 @@ from gpuval.backend import Array, beside, namespace, slices, take, tile_size, to
 from gpuval.boundary.pairs import by_length, pair_counts
 from gpuval.kernels import stream
 from gpuval.kernels.stream import Draws
-from gpuval.metrics.catalogue import AgreementMetric
-from gpuval.metrics.sample import EPS, Sample
-from gpuval.permutation import statistic
-from gpuval.permutation.nulls.base import Rearrangeable, Scheme, Trial
-from gpuval.permutation.subject import OwnMetric, Subject
+from gpuval.metrics.sample import EPS
+from gpuval.permutation.engines.trial import Rearrangeable, Trial
+from gpuval.permutation.subject import Subject
 
 Score = Callable[[Array, Array], Array]
 
@@ -22,51 +20,35 @@ Score = Callable[[Array, Array], Array]
 _PILOT = Draws(seed=0, start=0, stop=32)
 
 
-def null_values(subject: Subject, scheme: Scheme, draws: Draws) -> Iterator[Array]:
-    """The metric of each drawn arrangement, as consecutive `(draws, series)` blocks."""
-    metric = subject.metric
-    if isinstance(metric, OwnMetric):
-        yield from _scored(subject, scheme, metric, draws)
-    elif isinstance(metric, AgreementMetric):
-        yield from _scored(subject, scheme, lambda o, p: metric.score(Sample(o, p)), draws)
-    else:
-        groups = subject.map_samples(lambda rows, sample: (len(rows), sample), scheme.rows)
-        edges = np.cumsum([0, *(size for size, _ in groups)]).tolist()
-        for sums in scheme.trial(subject, metric).sums(draws):
-            values = [
-                statistic.metric_of_sums(metric, sample, sums[:, start : start + size])
-                for start, (size, sample) in zip(edges, groups, strict=False)
-            ]
-            yield namespace(sums).concat(values, axis=1)
+class RescoredTrial(Trial):
+    """Its sums are the metric, turned so that greater is better. NaN counts as a tie."""
 
-
-class OwnTrial(Trial):
-    """A user's metric, signed so that greater is better. Where it is NaN, it counts as a tie."""
-
-    def __init__(self, subject: Subject, scheme: Scheme, real: np.ndarray) -> None:
-        self.subject, self.scheme = subject, scheme
+    def __init__(
+        self, subject: Subject, parts: Sequence[Rearrangeable], n: np.ndarray, real: np.ndarray
+    ) -> None:
+        self.subject, self.parts = subject, parts
         # The terms are hidden inside the function, but other orders' values show their size.
-        pilot = np.abs(np.concatenate([*map(to_host, null_values(subject, scheme, _PILOT))]))
+        pilot = np.abs(np.concatenate([*map(to_host, scores(subject, parts, _PILOT))]))
         size = np.maximum(np.abs(real), np.median(np.where(np.isfinite(pilot), pilot, 0), axis=0))
-        tolerance = 32 * (subject.n[scheme.rows] + 32) * EPS * size
-        self.high = beside(subject.observed, subject.direction * real - tolerance)
+        tolerance = 32 * (n + 32) * EPS * size
+        self.high = beside(subject.observed, subject.metric.merit(real) - tolerance)
         self.low = beside(subject.observed, np.full(len(real), -math.inf))
 
     def sums(self, draws: Draws) -> Iterator[Array]:
-        for values in null_values(self.subject, self.scheme, draws):
+        for values in scores(self.subject, self.parts, draws):
             xp = namespace(values)
-            signed = xp.where(xp.isnan(values), math.inf, self.subject.direction * values)
+            signed = xp.where(xp.isnan(values), math.inf, self.subject.metric.merit(values))
             yield xp.clip(signed, -sys.float_info.max, None)
 
 
-def _scored(subject: Subject, scheme: Scheme, score: Score, draws: Draws) -> Iterator[Array]:
-    xp, parts = namespace(subject.observed), list(scheme.rearrangeable(subject))
-    widths = [part.observed.shape for part in parts]
-    longest = max(width for _, width in widths)
+def scores(subject: Subject, parts: Sequence[Rearrangeable], draws: Draws) -> Iterator[Array]:
+    """The metric of each drawn arrangement, as consecutive `(draws, series)` blocks."""
+    xp, shapes = namespace(subject.observed), [part.observed.shape for part in parts]
+    longest = max(width for _, width in shapes)
     stream.prepare(draws, longest)
-    size = 32 * tile_size(subject.observed) // (sum(map(math.prod, widths)) + 8 * longest)
+    size = 32 * tile_size(subject.observed) // (sum(map(math.prod, shapes)) + 8 * longest)
     for task in draws.split(size):
-        yield xp.concat([_score_orders(part, score, task) for part in parts], axis=1)
+        yield xp.concat([_score_orders(part, subject.score, task) for part in parts], axis=1)
 
 
 def _score_orders(part: Rearrangeable, score: Score, task: Draws) -> Array:

@@ -2,18 +2,22 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator
 
 import numpy as np
 
-from gpuval.backend import Array, namespace, to_host
-from gpuval.boundary import Batch, Notes
+from gpuval.backend import Array, namespace
+from gpuval.boundary import Batch
+from gpuval.boundary.notes import Note, Notes
 from gpuval.kernels.stream import Draws
-from gpuval.kernels.sums import Arrange, SumProblem, reaches
-from gpuval.metrics.catalogue import Metric
+from gpuval.kernels.sums import SumProblem
+from gpuval.metrics.catalogue import Metric, MomentMetric, PowerMetric
+from gpuval.metrics.sample import Sample
 from gpuval.permutation import statistic
-from gpuval.permutation.engines import choose, exact
+from gpuval.permutation.engines import exact, rescore
+from gpuval.permutation.engines.trial import Rearrangeable as Rearrangeable
+from gpuval.permutation.engines.trial import SumTrial as SumTrial
+from gpuval.permutation.engines.trial import Trial as Trial
 from gpuval.permutation.subject import Subject
 
 # The paper's advice: score every order of up to 11 values.
@@ -25,33 +29,6 @@ VALUES_AT_ONCE = 2**22
 def factorial(n: int) -> int:
     """n!, but no more than 20!, which is past any limit or level."""
     return math.factorial(min(n, 20))
-
-
-class Trial(ABC):
-    """A scheme's series, reduced to sums. A sum ≤ `low` or ≥ `high` fits as well or better."""
-
-    low: Array
-    high: Array
-    engine = choose.PORTABLE
-
-    @abstractmethod
-    def sums(self, draws: Draws) -> Iterator[Array]:
-        """Consecutive `(draws, series)` blocks."""
-
-    def counts(self, draws: Draws) -> Iterator[tuple[float, np.ndarray]]:
-        """Parts of the work: how many draws each stands for, and what it adds to the counts."""
-        for block in self.sums(draws):
-            better = reaches(block, self.low, self.high)
-            yield block.shape[0], to_host(namespace(block).count_nonzero(better, axis=0))
-
-
-@dataclass(frozen=True)
-class Rearrangeable:
-    """Series, and the orders of their predictions. A gap, NaN, leaves its partner unpaired."""
-
-    observed: Array
-    predicted: Array
-    arrange: Arrange
 
 
 class Scheme(ABC):
@@ -72,6 +49,21 @@ class Scheme(ABC):
     def rearrangeable(self, subject: Subject) -> Iterator[Rearrangeable]:
         """The rows in order, for a metric that must be given each arrangement in full."""
 
+    def scores(self, subject: Subject, draws: Draws) -> Iterator[Array]:
+        """The metric of each drawn arrangement, as consecutive `(draws, series)` blocks."""
+        metric = subject.summed
+        if not isinstance(metric, MomentMetric | PowerMetric):
+            yield from rescore.scores(subject, list(self.rearrangeable(subject)), draws)
+            return
+        groups = subject.map_samples(lambda rows, sample: (len(rows), sample), self.rows)
+        edges = np.cumsum([0, *(size for size, _ in groups)]).tolist()
+        for sums in self.trial(subject, metric).sums(draws):
+            values = [
+                statistic.metric_of_sums(metric, sample, sums[:, start : start + size])
+                for start, (size, sample) in zip(edges, groups, strict=False)
+            ]
+            yield namespace(sums).concat(values, axis=1)
+
 
 class Null(ABC):
     """What "no predictive ability" means: the rearrangements that should make no difference."""
@@ -82,22 +74,12 @@ class Null(ABC):
     ) -> Iterator[Scheme]:
         """Schemes for the `testable` series. One that is left out gets a note."""
 
+    def _caution(self, sample: Sample, notes: Notes) -> None:  # noqa: B027
+        """Add any warning that the complete pairs alone can show, while they are at hand."""
 
-class SumTrial(Trial):
-    """Sums over pairs, by the gather or a kernel."""
 
-    def __init__(self, problems: Sequence[SumProblem], arrange: Arrange | None = None) -> None:
-        self.problems, self.arrange = problems, arrange
-
-    def sums(self, draws: Draws) -> Iterator[Array]:
-        return self._engine(draws).sums(self.problems, draws, self.arrange)
-
-    def counts(self, draws: Draws) -> Iterator[tuple[float, np.ndarray]]:
-        return self._engine(draws).counts(self.problems, draws, self.arrange)
-
-    def _engine(self, draws: Draws) -> choose.Engine:
-        self.engine, chosen = choose.choose(self.problems, draws, self.arrange)
-        return chosen
+def too_few(what: str) -> Note:
+    return Note("too-few", f"too few {what} for any p to reach alpha")
 
 
 def sum_problems(subject: Subject, metric: Metric, rows: np.ndarray) -> list[SumProblem]:

@@ -11,8 +11,8 @@ from gpuval.metrics.catalogue import Metric
 from gpuval.metrics.sample import EPS
 from gpuval.permutation.engines import lookup
 from gpuval.permutation.engines.gather import series_last
+from gpuval.permutation.engines.trial import Trial
 from gpuval.permutation.nulls import gaps
-from gpuval.permutation.nulls.base import Trial
 from gpuval.permutation.subject import Subject
 
 

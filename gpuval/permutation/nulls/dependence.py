@@ -10,27 +10,34 @@ import math
 import numpy as np
 
 from gpuval.backend import Array, beside, namespace, to_host
+from gpuval.boundary.notes import Note
 from gpuval.metrics import formulas
 from gpuval.metrics.sample import Sample
 
-NOTE = (
-    "persistence or seasons make the shuffle's p too small: use --null years or --null blocks:N "
-    "(null=Years(dates) or Blocks(N))"
+CODE = "dependence"
+_YEARS_OR_BLOCKS = 'null="years" or null="blocks:N"', "--null years or --null blocks:N"
+
+
+def _warning(cause: str, in_python: str, in_command: str) -> Note:
+    start = f"{cause} p too small: use "
+    return Note(CODE, start + in_python, start + in_command)
+
+
+NOTE = _warning("persistence or seasons make the shuffle's", *_YEARS_OR_BLOCKS)
+NOTE_WITHIN = _warning("persistence within the groups makes", *_YEARS_OR_BLOCKS)
+NOTE_BLOCKS = _warning(
+    "seasons, or persistence that outlasts the blocks, make",
+    'null="years" or longer blocks',
+    "--null years or longer blocks",
 )
-NOTE_WITHIN = (
-    "persistence within the groups makes p too small: use --null years or --null blocks:N "
-    "(null=Years(dates) or Blocks(N))"
+NOTE_SHIFT = _warning("a cycle common to both series makes", 'null="years"', "--null years")
+FOR_EVENTS = _warning(
+    "seasons or persistence in the events make",
+    'null="within:month" for seasons, or long blocks for persistence',
+    "--null within:month for seasons, or long blocks for persistence",
 )
-NOTE_BLOCKS = (
-    "seasons, or persistence that outlasts the blocks, make p too small: use --null years or "
-    "longer blocks (null=Years(dates))"
-)
-NOTE_SHIFT = "a cycle common to both series makes p too small: use --null years (null=Years(dates))"
-NOTES = NOTE, NOTE_WITHIN, NOTE_BLOCKS, NOTE_SHIFT
-NOTE_FOR_EVENTS = (
-    "seasons or persistence in the events make p too small: use --null within:month for seasons, "
-    "or long blocks for persistence"
-)
+NOTES = NOTE.text, NOTE_WITHIN.text, NOTE_BLOCKS.text, NOTE_SHIFT.text
+NOTE_FOR_EVENTS = FOR_EVENTS.worded(for_command=True)
 
 _SHORTEST, _SHORTEST_FOR_CYCLES = 12, 48
 _FEWEST_CYCLES, _NEIGHBOURS = 3, np.arange(-5, 7)

@@ -5,15 +5,14 @@ from functools import partial
 
 import numpy as np
 
-from gpuval.backend import Array, namespace
 from gpuval.boundary import Batch, Notes
 from gpuval.kernels import stream
-from gpuval.kernels.stream import Draws
-from gpuval.kernels.sums import SumProblem
 from gpuval.metrics.catalogue import Metric
-from gpuval.permutation.engines import exact, lookup
-from gpuval.permutation.nulls import base
-from gpuval.permutation.nulls.base import Null, Rearrangeable, Scheme, SumTrial, Trial
+from gpuval.metrics.sample import Sample
+from gpuval.permutation.engines import exact
+from gpuval.permutation.engines.trial import Rearrangeable, SumTrial, Trial
+from gpuval.permutation.nulls import base, dependence
+from gpuval.permutation.nulls.base import Null, Scheme
 from gpuval.permutation.subject import Subject
 
 # A series costs this many values beside its own, in thresholds, counts and sums.
@@ -32,6 +31,9 @@ class Shuffle(Null):
             if part.size:
                 yield _ShuffleScheme(part, int(n[part[0]]))
 
+    def _caution(self, sample: Sample, notes: Notes) -> None:
+        notes.add(dependence.is_suspect(sample), dependence.NOTE)
+
 
 class _ShuffleScheme(Scheme):
     def __init__(self, rows: np.ndarray, shortest: int) -> None:
@@ -39,29 +41,9 @@ class _ShuffleScheme(Scheme):
         self.arrangements = base.factorial(shortest)
 
     def trial(self, subject: Subject, metric: Metric) -> Trial:
-        return _ShuffleTrial(base.sum_problems(subject, metric, self.rows))
+        return SumTrial(base.sum_problems(subject, metric, self.rows))
 
     def rearrangeable(self, subject: Subject) -> Iterator[Rearrangeable]:
         for group in subject.groups(self.rows):
             pairs = group.pairs(subject.observed, subject.predicted)
             yield Rearrangeable(*pairs, partial(stream.orders, n=group.n))
-
-
-class _ShuffleTrial(SumTrial):
-    def counts(self, draws: Draws) -> Iterator[tuple[float, np.ndarray]]:
-        if draws.seed is not None:
-            return super().counts(draws)
-        whole = SumProblem.join(self.problems)
-        return lookup.count_all(
-            lambda rows, bound: (_pair_tables(whole.part(rows)), bound),
-            whole.low,
-            whole.high,
-            draws,
-        )
-
-
-def _pair_tables(problem: SumProblem) -> Array:
-    """table[series, i, j] = term(x[i], y[j])."""
-    xp = namespace(problem.x)
-    x, y = problem.x.T[:, None, :], xp.stack([problem.y.T] * problem.n)
-    return xp.moveaxis(problem.terms(x, y), -1, 0)

@@ -7,18 +7,24 @@ from typing import Any
 import numpy as np
 
 from gpuval.backend import beside, slices, tile_size, to_host
-from gpuval.baselines import means_by_code
-from gpuval.boundary import Batch, Notes
+from gpuval.baselines import calendar_groups, means_by_code
+from gpuval.boundary import Batch
+from gpuval.boundary.notes import Note, Notes
 from gpuval.boundary.pairs import by_length, is_complete, take_rows
 from gpuval.boundary.timeline import read_groups
+from gpuval.errors import InputError
 from gpuval.kernels import stream
 from gpuval.kernels.stream import Draws
 from gpuval.kernels.sums import Arrange
 from gpuval.metrics.catalogue import Metric
 from gpuval.metrics.sample import Sample
+from gpuval.permutation.engines.trial import Rearrangeable, SumTrial, Trial
 from gpuval.permutation.nulls import base, dependence
-from gpuval.permutation.nulls.base import Null, Rearrangeable, Scheme, SumTrial, Trial
+from gpuval.permutation.nulls.base import Null, Scheme
 from gpuval.permutation.subject import Subject
+
+_OF_DATES = {"month": "month", "day": "day_of_year"}
+_NO_GROUP = Note("no-group", "pairs that have no group stay in place")
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,7 +32,8 @@ class Within(Null):
     """Shuffle predictions only among times that share a label in `groups`.
 
     A model then earns nothing for knowing the groups' means. `groups` has a label for each time,
-    or for each value of the batch. A pair with no label stays in place.
+    or for each value of the batch; or it is "month" or "day" (of the year) of labelled input's dates.
+    A pair with no label stays in place.
     """
 
     groups: Any
@@ -35,14 +42,24 @@ class Within(Null):
         self, batch: Batch, axis: int, n: np.ndarray, testable: np.ndarray, notes: Notes
     ) -> Iterator[Scheme]:
         complete = to_host(is_complete(*batch.arrays))
-        for rows, codes in read_groups("groups", self.groups, batch, axis):
+        for rows, codes in read_groups("groups", self._labels(batch), batch, axis):
             rows = rows[testable[rows]]
             unlabelled = complete[rows][:, codes < 0].any(axis=1)
-            notes.add(rows[unlabelled], "pairs that have no group stay in place")
+            notes.add(rows[unlabelled], _NO_GROUP)
             _note_persistence(batch, rows, codes, complete, notes)
             for same in base.alike(rows, np.packbits(complete[rows], axis=1)):
                 for part in slices(len(same), base.VALUES_AT_ONCE // len(codes)):
                     yield _WithinScheme(same[part], codes, complete[same[0]])
+
+    def _labels(self, batch: Batch) -> Any:
+        if not isinstance(self.groups, str):
+            return self.groups
+        if self.groups not in _OF_DATES or batch.times is None:
+            raise InputError(
+                "Groups can be named only as month or day, of input that has a time index, but "
+                f"are {self.groups!r}. Pass null=Within(groups), with a label for each time."
+            )
+        return np.asarray(calendar_groups(batch.times, _OF_DATES[self.groups]))
 
 
 def _note_persistence(
