@@ -32,7 +32,7 @@ class Within(Null):
     """Shuffle predictions only among times that share a label in `groups`.
 
     A model then earns nothing for knowing the groups' means. `groups` has a label for each time,
-    or for each value of the batch; or it is "month" or "day" (of the year) of labelled input's dates.
+    or for each value of the batch. For labelled input it may be "month", or "day" of the year.
     A pair with no label stays in place.
     """
 
