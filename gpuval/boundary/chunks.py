@@ -2,16 +2,15 @@
 
 import itertools
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, TypeVar
 
-import array_api_compat as compat
 import numpy as np
 
 from gpuval.backend import progress, workers
-from gpuval.boundary import labels
-from gpuval.boundary.batch import Batch, as_float, read_batch
-from gpuval.boundary.precision import precision_of
+from gpuval.backend.dispatch import NUMPY
+from gpuval.boundary.batch import Batch, as_float, common_shape, layout_of, read_labels
+from gpuval.boundary.containers import is_chunked as is_chunked
 
 Outcome = TypeVar("Outcome")
 Block = tuple[slice, ...]
@@ -65,27 +64,17 @@ class Chunked:
         return list(dask.compute(*parts))
 
 
-def is_chunked(values: Any) -> bool:
-    return bool(compat.is_dask_array(values.variable._data if labels.is_xarray(values) else values))
-
-
 def read_chunked(inputs: dict[str, Any], axis: int, dim: str | None) -> Chunked:
     """Align and check the inputs as `read_batch` does, without computing any."""
-    precisions = tuple(map(precision_of, inputs.values()))
-    aligned = labels.align(inputs, axis, dim)
-    if aligned:
-        inputs, axis = aligned.arrays, -1
-    shapes = {name: np.broadcast_to(0.0, np.shape(x)) for name, x in inputs.items()}
-    outline = read_batch(shapes, axis=axis, backend="numpy")
-    layout = outline.layout
-    if aligned:
-        fits = aligned.labels is not None and tuple(aligned.labels.shape) == layout.shape
-        names = aligned.labels if fits else None
-        outline = Batch(outline.arrays, replace(layout, labels=names), aligned.times)
-    outline = replace(outline, precisions=precisions)
-    held = [x if is_chunked(x) else as_float(name, x, layout.backend) for name, x in inputs.items()]
-    arrays = tuple(time_last(x, axis, len(layout.shape)) for x in held)
-    return Chunked(arrays, outline, _blocks(arrays, (*layout.shape, outline.arrays[0].shape[1])))
+    inputs, aligned, precisions, notes = read_labels(inputs, axis, dim)
+    axis = -1 if aligned else axis
+    held = {k: x if is_chunked(x) else as_float(k, x, NUMPY) for k, x in inputs.items()}
+    shape = common_shape({name: x.shape for name, x in held.items()}, axis)
+    layout = layout_of(shape[:-1], NUMPY, aligned)
+    blank = (np.broadcast_to(0.0, (layout.size, shape[-1])),) * len(held)
+    outline = Batch(blank, layout, aligned.times if aligned else None, precisions, notes)
+    arrays = tuple(time_last(x, axis, len(layout.shape)) for x in held.values())
+    return Chunked(arrays, outline, _blocks(arrays, shape))
 
 
 def time_last(values: Any, axis: int, batch_axes: int) -> Any:

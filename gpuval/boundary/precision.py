@@ -112,7 +112,7 @@ def precision_of(values: Any) -> Precision:
         return coarsest(map(of_type, values.dtypes.tolist()))
     dtype = getattr(values, "dtype", None)
     if isinstance(dtype, np.dtype) and dtype.kind == "O":
-        return coarsest(_of_items(np.ravel(values)))
+        return coarsest(_of_items(np.asarray(values).ravel()))
     packing = values.encoding if hasattr(type(values), "encoding") else {}
     if not packing or np.dtype(packing.get("dtype", int)).kind == "f":
         return FLOAT64 if dtype is None else of_type(dtype)

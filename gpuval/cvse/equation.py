@@ -10,8 +10,9 @@ from typing import Any, Self
 import numpy as np
 
 from gpuval.backend.dispatch import NUMPY
-from gpuval.boundary import Layout, Notes, Result, as_float, checks, labels
+from gpuval.boundary import Layout, Notes, Result, as_float, checks, containers
 from gpuval.boundary.batch import read_values
+from gpuval.boundary.matching import require_unique
 from gpuval.cvse import transforms
 from gpuval.errors import InputError, InputTypeError
 
@@ -118,9 +119,10 @@ class Equation:
         return self.nested_error
 
     def _read(self, X: Any) -> tuple[np.ndarray, Layout]:
-        if labels.is_xarray(X):
+        X = containers.understood("X", X)
+        if containers.is_xarray(X):
             X = _by_predictor(X, str(self.predictors[0]))
-        if isinstance(X, Mapping) or labels.is_pandas(X):
+        if isinstance(X, Mapping) or containers.is_pandas(X):
             named = {f"The predictor {p!r}": _lookup(X, p) for p in self.predictors}
             columns, layout = read_values(named, "numpy")
             return np.stack(columns, axis=-1), layout
@@ -137,7 +139,7 @@ def _by_predictor(X: Any, first: str) -> dict[Any, Any]:
     """A DataArray cut along the dimension whose labels hold the `first` predictor."""
     for dim in reversed(X.dims):
         if first in map(str, X.get_index(dim)):
-            labels.require_unique("predictor", "X", X.get_index(dim))
+            require_unique("predictor", "X", X.get_index(dim))
             return {name: X.isel({dim: j}, drop=True) for j, name in enumerate(X.get_index(dim))}
     if X.name == first:
         return {first: X}

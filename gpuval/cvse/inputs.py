@@ -9,7 +9,8 @@ import numpy as np
 
 from gpuval.backend import Array, Backend, select
 from gpuval.backend.dispatch import NUMPY
-from gpuval.boundary import Layout, as_float, labels
+from gpuval.boundary import Layout, as_float, containers
+from gpuval.boundary.align import align, obvious_time, reindexed, time_dimension, time_down
 from gpuval.errors import InputError, InputTypeError
 
 
@@ -43,16 +44,16 @@ class Record:
 
         if restored.ndim == 1:
             return pd.Series(restored, index=self.years)
-        return restored.T.set_axis(self.years) if labels.is_pandas(restored) else restored
+        return restored.T.set_axis(self.years) if containers.is_pandas(restored) else restored
 
 
 def read_record(X: Any, y: Any, dim: str | None, backend: str) -> Record:
     """Align, check and broadcast `X` (..., years, predictors) and `y` (..., years)."""
     target = getattr(y, "name", None)
     names = years = series = None
-    if any(map(labels.is_xarray, (X, y))) or labels.is_dataset(X):
+    if any(map(containers.is_xarray, (X, y))) or containers.is_dataset(X):
         X, y, names, years, series, dim = _from_xarray(X, y, dim)
-    elif labels.is_pandas(X) or labels.is_pandas(y):
+    elif containers.is_pandas(X) or containers.is_pandas(y):
         X, y, names, years, series = _from_pandas(X, y, dim)
         dim = None
     elif dim is not None:
@@ -101,23 +102,20 @@ def _distinct(names: Any) -> tuple[Hashable, ...]:
 def _from_pandas(X: Any, y: Any, dim: str | None) -> tuple[Any, ...]:
     """Years are the index. The columns of a DataFrame `y` are so many targets."""
     X, y = (
-        labels.time_down(k, x, dim) if labels.is_pandas(x) else x for k, x in (("X", X), ("y", y))
+        time_down(k, x, dim) if containers.is_pandas(x) else x for k, x in (("X", X), ("y", y))
     )
-    names, years = None, (X if labels.is_pandas(X) else y).index
-    if labels.is_pandas(X):
+    names, years = None, (X if containers.is_pandas(X) else y).index
+    if containers.is_pandas(X):
         frame = X.to_frame() if X.ndim == 1 else X
         names, X = frame.columns.tolist(), as_float("X", frame, NUMPY)
-    if not labels.is_pandas(y):
+    if not containers.is_pandas(y):
         return X, y, names, years, None
-    if labels.needs_reindexing("year", ("X", years), ("y", y.index)):
-        y = y.reindex(years)
+    y = reindexed("year", ("X", years), ("y", y))
     return X, as_float("y", y, NUMPY).T, names, years, y.columns if y.ndim == 2 else None
 
 
 def _from_xarray(X: Any, y: Any, dim: str | None) -> tuple[Any, ...]:
     """Years run along `dim`, and predictors along the last dimension that X alone has."""
-    from gpuval.boundary.dimensions import obvious_time
-
     X = _as_table(X, y, dim)
     if dim is None:
         shared = [name for name in X.dims if name in getattr(y, "dims", ())]
@@ -125,7 +123,7 @@ def _from_xarray(X: Any, y: Any, dim: str | None) -> tuple[Any, ...]:
     if not (own := [name for name in X.dims if name not in (dim, *getattr(y, "dims", ()))]):
         X, own = X.expand_dims({"predictor": [X.name or 0]}), ["predictor"]
     across = own[-1]
-    aligned = labels.align({"X": X, "y": y}, -1, dim)
+    aligned = align({"X": X, "y": y}, -1, dim)
     assert aligned is not None
     at = aligned.labels.dims.index(across)
     return (
@@ -142,11 +140,9 @@ def _as_table(X: Any, y: Any, dim: str | None) -> Any:
     """`X` as a DataArray. A Dataset's variables are its predictors."""
     import xarray as xr
 
-    from gpuval.boundary.dimensions import time_dimension
-
-    if labels.is_dataset(X):
+    if containers.is_dataset(X):
         return X.to_dataarray("predictor").transpose(..., "predictor")
-    if not labels.is_xarray(X):
+    if not containers.is_xarray(X):
         values, years = as_float("X", X, NUMPY), dim or time_dimension(y, -1)
         if values.ndim not in (1, 2):
             raise InputTypeError(

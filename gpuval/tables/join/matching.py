@@ -1,17 +1,16 @@
 """Which series of a file of predictions belongs to which observed series."""
 
 import re
-from collections import Counter
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from gpuval.boundary.ids import loose, respellings, same_names
 from gpuval.errors import InputError
 from gpuval.tables.columns import names
 from gpuval.tables.panels.panel import Panel
-from gpuval.tables.parse.labels import loose
 from gpuval.tables.wording import counted, listed, quoted
 
 # Columns of positions. They are not text, so no key can have their names.
@@ -60,15 +59,10 @@ def _names(keys: Any) -> Iterable[str]:
 
 def _under_our_names(observed: Panel, predicted: Panel) -> Any:
     """The predicted keys, with each column called what the observed keys call it."""
-    ours, theirs, renamed = list(observed.keys), list(predicted.keys), {}
-    for likeness in (names.bare, names.role):
-        for column in list(theirs):
-            if same := [x for x in ours if likeness(x) == likeness(column)]:
-                renamed[column] = same[0]
-                ours.remove(same[0])
-                theirs.remove(column)
+    renamed = same_names(observed.keys, predicted.keys, names.bare)
     ours, theirs = (
-        [x for x in side if names.bare(x) not in names.FACETS] for side in (ours, theirs)
+        [x for x in keys if x not in taken and names.bare(x) not in names.FACETS]
+        for keys, taken in ((observed.keys, renamed.values()), (predicted.keys, renamed.keys()))
     )
     if len(ours) == len(theirs) == 1:
         renamed[theirs[0]] = ours[0]
@@ -104,14 +98,9 @@ def _require_labels(observed: Panel, predicted: Panel, theirs: Any, shared: list
 def _respell(ours: Any, theirs: Any, column: str, name: str) -> list[str]:
     """Give their ids our spelling, where one lost a leading zero or the like and only one fits."""
     our_ids, their_ids = set(ours[column].unique()), theirs[column].unique()
-    strangers = [x for x in their_ids if x not in our_ids]
-    if not strangers:
+    if not (strangers := [x for x in their_ids if x not in our_ids]):
         return []
-    is_longitude = names.role(column) == names.LONGITUDES[0]
-    free = [(loose(x, is_longitude), x) for x in our_ids.difference(their_ids)]
-    wanting = [(loose(x, is_longitude), x) for x in strangers]
-    counts, spelling = Counter(key for key, _ in free + wanting), dict(free)
-    changes = {x: spelling[key] for key, x in wanting if key in spelling and counts[key] == 2}
+    changes = respellings(list(our_ids.difference(their_ids)), strangers, names.bare(column))
     if not changes:
         return []
     theirs[column] = theirs[column].map(changes).fillna(theirs[column])

@@ -1,0 +1,161 @@
+"""Which label of one index is which of another: ids, coordinates, times and levels of them."""
+
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from gpuval.boundary import ids
+from gpuval.boundary.notes import Note
+from gpuval.errors import InputError
+
+Named: TypeAlias = tuple[str, Any]
+"""An input's name, and one of its pandas indexes."""
+
+# Decoding a time from a float leaves noise of up to this share of the step between times.
+_TIME_NOISE = 1e-3
+
+
+def positions(what: Any, first: Named, other: Named, notes: list[Note]) -> np.ndarray | None:
+    """Where each label of the `first` index is in the `other`, or -1. None if they are the same.
+
+    Labels that are not exactly equal, and yet are paired or nearly so, add to `notes`.
+    """
+    (first_name, ours), (other_name, theirs) = first, other
+    theirs = _levels_in_our_order(ours, theirs)
+    if ours.equals(theirs):
+        return None
+    require_unique(what, first_name, ours)
+    require_unique(what, other_name, theirs)
+    find = _find_by_level if ours.nlevels == theirs.nlevels > 1 else _find
+    at = find(ours.set_names(what) if ours.names == [None] else ours, theirs, other_name, notes)
+    if len(ours) and len(theirs) and not (at >= 0).any():
+        raise InputError(
+            f"{first_name} and {other_name} have no {what} in common: {first_name} starts with "
+            f"{_shown(ours[0])} and {other_name} with {_shown(theirs[0])}. Give both the same "
+            "labels, or pass plain arrays to pair by position."
+        )
+    return at
+
+
+def every_label(
+    what: Any, indexes: dict[str, Any], notes: list[Note], extend: bool = True
+) -> tuple[Any, dict[str, np.ndarray]]:
+    """The first index, which the others' own labels `extend`, and the `positions` that differ."""
+    (first, every), *others = indexes.items()
+    found, length = {}, len(every)
+    for name, index in others:
+        at = positions(what, (first, every), (name, index), notes)
+        found[name] = np.arange(len(every)) if at is None else at
+        if at is not None and extend and len(extra := _unused(at, index)):
+            added = _levels_in_our_order(every, index)[extra]
+            every, found[name] = every.append(added).set_names(every.names), np.append(at, extra)
+    found[first] = np.arange(length)
+    padded = {k: np.append(at, np.full(len(every) - len(at), -1)) for k, at in found.items()}
+    return every, {
+        name: at for name, at in padded.items() if not np.array_equal(at, np.arange(len(indexes[name])))
+    }
+
+
+def require_unique(what: Any, name: str, index: Any) -> None:
+    if not index.is_unique:
+        raise InputError(
+            f"{name} has the {what} {index[index.duplicated()][0]} more than once, "
+            "so it cannot be paired by label. Drop or combine the repeats."
+        )
+
+
+def _shown(label: Any) -> str:
+    return repr(label) if isinstance(label, str) else str(label)
+
+
+def _unused(at: np.ndarray, index: Any) -> np.ndarray:
+    return np.flatnonzero(np.bincount(at[at >= 0], minlength=len(index)) == 0)
+
+
+def _levels_in_our_order(ours: Any, theirs: Any) -> Any:
+    """Levels are paired by name, and those that are left by their order."""
+    if ours.nlevels == 1 or ours.nlevels != theirs.nlevels or ours.names == theirs.names:
+        return theirs
+    called = ids.same_names(*([x for x in side.names if x is not None] for side in (ours, theirs)))
+    places = {called[x]: at for at, x in enumerate(theirs.names) if x in called}
+    rest = iter([at for at in range(theirs.nlevels) if at not in places.values()])
+    order = [places[x] if x in places else next(rest) for x in ours.names]
+    return theirs.set_names([None] * len(order)).reorder_levels(order)
+
+
+def _find_by_level(ours: Any, theirs: Any, name: str, notes: list[Note]) -> np.ndarray:
+    ours, theirs = ours.remove_unused_levels(), theirs.remove_unused_levels()
+    codes = []
+    for our_level, their_level, our_codes in zip(ours.levels, theirs.levels, ours.codes, strict=True):
+        at = _find(our_level, their_level, name, notes)
+        # The code -1 is a missing label, and -2 is none of theirs.
+        codes.append(np.append(np.where(at < 0, -2, at), -1)[our_codes])
+    from_arrays = type(ours).from_arrays
+    return np.asarray(from_arrays(theirs.codes).get_indexer(from_arrays(codes)))
+
+
+def _find(ours: Any, theirs: Any, name: str, notes: list[Note]) -> np.ndarray:
+    """Equal labels first. Those that are left on both sides may differ only in how they are held."""
+    if _calendar(ours) and _calendar(theirs) and _calendar(ours) != _calendar(theirs):
+        text = f"{name} has the {_calendar(theirs)} calendar, not {_calendar(ours)}"
+        notes.append(Note("calendars", f"{text}, and is paired by the date as written"))
+        require_unique("date", name, written := _written(theirs))
+        return np.asarray(written.get_indexer(_written(ours)))
+    at = np.array(theirs.get_indexer(ours))
+    free, wanting = np.flatnonzero(at < 0), _unused(at, theirs)
+    if len(free) and len(wanting) and ours.nlevels == theirs.nlevels == 1:
+        is_time = _calendar(ours) or ours.dtype.kind == "m"
+        near = (_near_times if is_time else _near_ids)(ours, free, theirs[wanting], name, notes)
+        at[free[near[near >= 0]]] = wanting[near >= 0]
+    return at
+
+
+def _calendar(index: Any) -> str | None:
+    if index.dtype.kind == "M":
+        return "standard"
+    if calendar := getattr(index, "calendar", None):
+        return str(calendar).replace("proleptic_gregorian", "standard")
+    return None
+
+
+def _written(dates: Any) -> Any:
+    import pandas as pd
+
+    fields = ("year", "month", "day", "hour", "minute", "second")
+    return pd.MultiIndex.from_arrays([np.asarray(getattr(dates, x)) for x in fields])
+
+
+def _near_times(ours: Any, free: np.ndarray, theirs: Any, name: str, notes: list[Note]) -> Any:
+    try:
+        known, given = (np.asarray((x - ours[0]) / np.timedelta64(1, "s")) for x in (ours, theirs))
+    except TypeError:
+        return np.full(len(theirs), -1)
+    step = np.nanmedian(np.diff(np.sort(known))) if len(known) > 1 else 1.0
+    near = ids.nearest(known[free], given, min(_TIME_NOISE * step, 1.0))
+    if count := int(((ids.nearest(known[free], given, step / 2.01) >= 0) & (near < 0)).sum()):
+        text = f"{name} has times that are slightly off and are not paired ({count:,} in all)"
+        notes.append(Note("unmatched-times", text))
+    return near
+
+
+def _near_ids(ours: Any, free: np.ndarray, theirs: Any, name: str, notes: list[Note]) -> Any:
+    left, near = ours[free], np.full(len(theirs), -1)
+    kinds = {ours.dtype.kind, theirs.dtype.kind}
+    if kinds <= set("iuf"):
+        a, b = (x.to_numpy(float, na_value=np.nan) for x in (left, theirs))
+        if "f" in kinds:
+            near = ids.rounded_alike(a, b)
+            # Two whole numbers are two ids, however long they are.
+            near[(a[near] % 1 == 0) & (b % 1 == 0)] = -1
+        if ids.role(ours.name) != ids.LONGITUDES[0]:
+            return near
+    spelled = {ids.label(left[at]): at for at in np.flatnonzero(~left.isna())}
+    texts = {ids.label(theirs[at]): at for at in np.flatnonzero((near < 0) & ~theirs.isna())}
+    changes = ids.respellings(list(spelled), list(texts), ours.name)
+    # Python's names are told apart by case.
+    changes = {old: new for old, new in changes.items() if old == new or old.lower() != new.lower()}
+    for old, new in changes.items():
+        near[texts[old]] = spelled[new]
+    for old, new in [pair for pair in changes.items() if pair[0] != pair[1]][:1]:
+        notes.append(Note("respelled", f"{old!r} of {name} is matched to {new!r}, which is spelled differently"))
+    return near
