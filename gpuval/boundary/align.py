@@ -147,7 +147,9 @@ def _with_our_dimensions(arrays: dict[str, Any], dim: Any, notes: list[Note]) ->
     known: dict[Any, None] = {}
     renamed = {}
     for name, x in arrays.items():
-        called = ids.same_names([d for d in known if d not in x.dims], [d for d in x.dims if d not in known])
+        called = ids.same_names(
+            [d for d in known if d not in x.dims], [d for d in x.dims if d not in known]
+        )
         if dim in known and dim not in x.dims and obvious_time(x) not in (None, *known):
             called[obvious_time(x)] = dim
         for theirs, ours in called.items():

@@ -126,7 +126,9 @@ def _table(table: Any) -> Any:
 
 
 def _unmasked(array: np.ndarray) -> np.ndarray:
-    return _filled(array, _filled_type(array.dtype)) if np.ma.is_masked(array) else np.asarray(array)
+    return (
+        _filled(array, _filled_type(array.dtype)) if np.ma.is_masked(array) else np.asarray(array)
+    )
 
 
 def _filled_type(dtype: np.dtype[Any]) -> np.dtype[Any]:

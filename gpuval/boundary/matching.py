@@ -52,7 +52,9 @@ def every_label(
     found[first] = np.arange(length)
     padded = {k: np.append(at, np.full(len(every) - len(at), -1)) for k, at in found.items()}
     return every, {
-        name: at for name, at in padded.items() if not np.array_equal(at, np.arange(len(indexes[name])))
+        name: at
+        for name, at in padded.items()
+        if not np.array_equal(at, np.arange(len(indexes[name])))
     }
 
 
@@ -86,7 +88,9 @@ def _levels_in_our_order(ours: Any, theirs: Any) -> Any:
 def _find_by_level(ours: Any, theirs: Any, name: str, notes: list[Note]) -> np.ndarray:
     ours, theirs = ours.remove_unused_levels(), theirs.remove_unused_levels()
     codes = []
-    for our_level, their_level, our_codes in zip(ours.levels, theirs.levels, ours.codes, strict=True):
+    for our_level, their_level, our_codes in zip(
+        ours.levels, theirs.levels, ours.codes, strict=True
+    ):
         at = _find(our_level, their_level, name, notes)
         # The code -1 is a missing label, and -2 is none of theirs.
         codes.append(np.append(np.where(at < 0, -2, at), -1)[our_codes])
@@ -95,7 +99,7 @@ def _find_by_level(ours: Any, theirs: Any, name: str, notes: list[Note]) -> np.n
 
 
 def _find(ours: Any, theirs: Any, name: str, notes: list[Note]) -> np.ndarray:
-    """Equal labels first. Those that are left on both sides may differ only in how they are held."""
+    """Equal labels first. Those left on both sides may differ only in how they are held."""
     if _calendar(ours) and _calendar(theirs) and _calendar(ours) != _calendar(theirs):
         text = f"{name} has the {_calendar(theirs)} calendar, not {_calendar(ours)}"
         notes.append(Note("calendars", f"{text}, and is paired by the date as written"))
@@ -157,5 +161,10 @@ def _near_ids(ours: Any, free: np.ndarray, theirs: Any, name: str, notes: list[N
     for old, new in changes.items():
         near[texts[old]] = spelled[new]
     for old, new in [pair for pair in changes.items() if pair[0] != pair[1]][:1]:
-        notes.append(Note("respelled", f"{old!r} of {name} is matched to {new!r}, which is spelled differently"))
+        notes.append(
+            Note(
+                "respelled",
+                f"{old!r} of {name} is matched to {new!r}, which is spelled differently",
+            )
+        )
     return near

@@ -101,9 +101,7 @@ def _distinct(names: Any) -> tuple[Hashable, ...]:
 
 def _from_pandas(X: Any, y: Any, dim: str | None) -> tuple[Any, ...]:
     """Years are the index. The columns of a DataFrame `y` are so many targets."""
-    X, y = (
-        time_down(k, x, dim) if containers.is_pandas(x) else x for k, x in (("X", X), ("y", y))
-    )
+    X, y = (time_down(k, x, dim) if containers.is_pandas(x) else x for k, x in (("X", X), ("y", y)))
     names, years = None, (X if containers.is_pandas(X) else y).index
     if containers.is_pandas(X):
         frame = X.to_frame() if X.ndim == 1 else X
