@@ -2,17 +2,16 @@
 
 from gpuval.tables.columns.roles import find_scored
 from gpuval.tables.columns.series_ids import find_by
-from gpuval.tables.formats.files import read_table
+from gpuval.tables.columns.times import read_times, require_time
+from gpuval.tables.formats.registry import read_table
 from gpuval.tables.join.pairing import open_pairs, read_pairs
 from gpuval.tables.join.pairs import Pairs
 from gpuval.tables.join.source import Source
-from gpuval.tables.series_rows import Groups
 from gpuval.tables.table import Table
 from gpuval.tables.write import TABLE_SUFFIXES, atomic_path, check_output, write_table
 
 __all__ = [
     "TABLE_SUFFIXES",
-    "Groups",
     "Pairs",
     "Source",
     "Table",
@@ -23,5 +22,7 @@ __all__ = [
     "open_pairs",
     "read_pairs",
     "read_table",
+    "read_times",
+    "require_time",
     "write_table",
 ]

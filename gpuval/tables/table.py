@@ -3,31 +3,49 @@
 import re
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
-from functools import cache, cached_property
+from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from gpuval.boundary.precision import FLOAT64, Precision, with_precision
 from gpuval.errors import InputError
-from gpuval.tables.columns.names import Header
-from gpuval.tables.parse import clock, labels, numbers
+from gpuval.tables.names import Header
+from gpuval.tables.parse import labels, numbers
 from gpuval.tables.parse.gaps import NO_TEXT, Gaps, sentinels
 from gpuval.tables.parse.numbers import Numbers
-from gpuval.tables.ragged import Array, offsets_of
-from gpuval.tables.series_rows import Groups
+from gpuval.tables.ragged import Array, offsets_of, pad
 from gpuval.tables.wording import counted, quoted
 
-_TIME_FLAG = "--time"
 _YEAR_AS_FLOAT = re.compile(r"^([12]\d{3})\.0$")
+_NARROW = {"halffloat": Precision("float16"), "float": Precision("float32")}
 _SAMPLE_ROWS, _SAMPLE_COLUMNS = 1000, 100
+
+
+@dataclass(frozen=True, eq=False)
+class Groups:
+    """Series in order of first appearance. Series i has `rows[offsets[i]:offsets[i + 1]]`."""
+
+    keys: Any
+    rows: Array
+    offsets: Array
+
+    def __len__(self) -> int:
+        return len(self.offsets) - 1
+
+    def padded(self, values: Array) -> Array:
+        """A column of the table as (series, longest), left-aligned and padded with NaN or NaT."""
+        return pad(np.asarray(values)[self.rows], self.offsets)
 
 
 class Table(Header):
     """Arrow columns. `notes` grows as they are read, so show it afterwards.
 
     `usual_mark` is the decimal mark to assume where nothing shows it, and `mark` one that is known.
+    `packed` and `calendars` hold what a format knows of a column beyond its Arrow type.
     """
 
     def __init__(
@@ -41,13 +59,15 @@ class Table(Header):
         mark: str | None = None,
     ) -> None:
         columns = list(columns)
-        self._cells = {column: _simple(cells) for column, cells in columns}
+        self._cells = {column: simple(cells) for column, cells in columns}
         super().__init__(name, self._cells)
         self._repeated = {x for x, count in Counter(x for x, _ in columns).items() if count > 1}
         self._usual_mark, self._mark = usual_mark, mark
         self.where, self.missing = where, missing
         self.missing_words = Gaps(missing).words
         self.notes: list[str] = []
+        self.packed: dict[str, Precision] = {}
+        self.calendars: dict[str, str | None] = {}
         self._distinct: dict[str, tuple[Array, Any]] = {}
 
     def __len__(self) -> int:
@@ -56,28 +76,29 @@ class Table(Header):
     def note(self, *notes: str) -> None:
         self.notes += [note for note in notes if note not in self.notes]
 
+    # MOVING
     def column(self, name: str, flag: str) -> str:
-        """The column that the user calls `name`. For --time, that is whatever `times` takes."""
-        if flag == _TIME_FLAG and name not in self.columns and ("," in name or ":" in name):
-            columns, order = clock.time_columns(self, name, "--time COL")
-            return ",".join(columns) + (f":{order}" if order else "")
+        from gpuval.tables.columns.times import named_time
+
+        if flag == "--time" and name not in self.columns and ("," in name or ":" in name):
+            return named_time(self, name)
         return super().column(name, flag)
 
     def find(
         self, given: str | None, obvious_names: Sequence[str], flag: str, required: bool = True
     ) -> str | None:
-        found = super().find(given, obvious_names, flag, required and flag != _TIME_FLAG)
-        if flag == _TIME_FLAG and given is None:
-            whole = clock.find_time(self)
-            if whole is not None and (found is None or found in whole.split(",")):
-                return whole
-            return super().find(None, obvious_names, flag, required)
-        return found
+        from gpuval.tables.columns.times import require_time
 
-    def find_time(self, given: str | None, skip: Iterable[str] = ()) -> str | None:
-        """The time column, or "year,month,day" for a split date: what `times` takes."""
-        return clock.find_time(self, skip) if given is None else self.column(given, _TIME_FLAG)
+        if flag == "--time":
+            return require_time(self, given, obvious_names)
+        return super().find(given, obvious_names, flag, required)
 
+    def times(self, column: str) -> Array:
+        from gpuval.tables.columns.times import read_times
+
+        return read_times(self, column)
+
+    # MOVED
     def cells(self, column: str) -> Any:
         if column in self._repeated:
             raise InputError(
@@ -88,18 +109,21 @@ class Table(Header):
     def kind(self, column: str) -> Any:
         return self._cells[column].type
 
+    def precision(self, column: str) -> Precision:
+        return self.packed.get(column) or _NARROW.get(str(self.kind(column)), FLOAT64)
+
     def holds_numbers(self, column: str) -> bool:
         if not numbers.is_text(self.kind(column)):
             return numbers.is_number(self.kind(column))
         return numbers.mostly_numbers(self.cells(column)[:_SAMPLE_ROWS])
 
     def numbers(self, column: str) -> Array:
-        """The cells as float64, NaN where missing."""
+        """The cells as float64, NaN where missing, and marked with their precision."""
         gaps = Gaps(self.missing)
         values = np.array(self.measured(column, gaps))
         values[sentinels(values)] = np.nan
         self.note(*gaps.notes(f"{self.name}, column {quoted(column)}"))
-        return values
+        return with_precision(values, self.precision(column))
 
     def measured(self, column: str, gaps: Gaps, count: bool = True) -> Array:
         """`numbers`, but with sentinels still in place and the counts left in `gaps`."""
@@ -121,6 +145,8 @@ class Table(Header):
 
     def distinct(self, column: str) -> tuple[Array, Any]:
         """A code for each cell, and the cell that each code stands for."""
+        if pa.types.is_nested(self.kind(column)):
+            raise InputError(f"{self.name}: column {quoted(column)} holds lists. Pick another.")
         if column not in self._distinct:
             self._distinct[column] = labels.distinct(self.cells(column))
         return self._distinct[column]
@@ -135,10 +161,6 @@ class Table(Header):
         absent = NO_TEXT | self.missing_words
         texts = ["" if x.casefold() in absent else _YEAR_AS_FLOAT.sub(r"\1", x) for x in found]
         return np.array(texts, dtype=str)[codes]
-
-    def times(self, column: str) -> Array:
-        """datetime64, or float64 for plain numbers such as years. NaT or NaN where missing."""
-        return clock.read_timeline(self, column).of_rows()
 
     def series(self, by: Sequence[str]) -> tuple[Array, Any]:
         """Each row's series, numbered in order of first appearance, and a row of keys for each."""
@@ -179,15 +201,23 @@ def key_notes(name: str, keys: Any) -> list[str]:
     return notes
 
 
-def _simple(cells: Any) -> Any:
-    """A chunked array, with categories and bytes as plain text."""
+def simple(cells: Any) -> Any:
+    """A chunked array, with categories and bytes as plain text and periods as their start."""
     cells = cells if isinstance(cells, pa.ChunkedArray) else pa.chunked_array([cells])
+    if _is_period(cells.type):
+        starts = pd.PeriodIndex(cells.to_pandas()).to_timestamp()
+        cells = pa.chunked_array([pa.array(starts)])
     kind = simple_kind(cells.type)
     return cells if kind == cells.type else cells.cast(kind)
 
 
-@cache
 def simple_kind(kind: Any) -> Any:
     kind = kind.value_type if pa.types.is_dictionary(kind) else kind
     tests = pa.types.is_binary, pa.types.is_large_binary, pa.types.is_string_view
-    return pa.large_string() if any(test(kind) for test in tests) else kind
+    if any(test(kind) for test in tests):
+        return pa.large_string()
+    return pa.timestamp("us") if _is_period(kind) else kind
+
+
+def _is_period(kind: Any) -> bool:
+    return getattr(kind, "extension_name", None) == "pandas.period"

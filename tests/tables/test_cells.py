@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from gpuval.tables import read_table
+from gpuval.tables import read_table, read_times, require_time
 from tests.tables.compare import noted
 
 NAN = np.nan
@@ -109,7 +109,9 @@ def test_numbers_that_are_refused(cells, message, column):
 )
 def test_dates(cells, spec, expected, column):
     table = column(*cells, name="date")
-    np.testing.assert_array_equal(table.times(table.find_time(spec)), np.array(expected, "M8[us]"))
+    np.testing.assert_array_equal(
+        read_times(table, require_time(table, spec, ["time"])), np.array(expected, "M8[us]")
+    )
 
 
 @pytest.mark.parametrize(
@@ -126,12 +128,12 @@ def test_dates(cells, spec, expected, column):
 )
 def test_dates_that_are_refused(cells, message, column):
     with pytest.raises(ValueError, match=message):
-        column(*cells, name="date").times("date")
+        read_times(column(*cells, name="date"), "date")
 
 
 def test_a_change_of_zone_is_noted_with_its_line(column):
     table = column("2020-01-01 01:00Z", "2020-01-01 04:00+02:00", name="date")
-    assert np.diff(table.times("date")) == np.timedelta64(1, "h")
+    assert np.diff(read_times(table, "date")) == np.timedelta64(1, "h")
     assert noted(table, "line 3", "another time zone", "UTC")
 
 
@@ -150,7 +152,7 @@ def test_a_change_of_zone_is_noted_with_its_line(column):
 def test_the_time_is_found(text, spec, last, write):
     table = read_table(write(text))
     assert table.find_time(None) == spec
-    assert table.times(spec)[-1] == np.datetime64(last)
+    assert read_times(table, spec)[-1] == np.datetime64(last)
 
 
 def test_a_command_that_looks_for_a_year_gets_the_whole_date(write):

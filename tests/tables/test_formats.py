@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 import xarray as xr
 
-from gpuval.tables import read_pairs, read_table
+from gpuval.tables import read_pairs, read_table, read_times
 from tests.tables.compare import as_frame, assert_holds, noted
 
 
@@ -35,7 +35,7 @@ def test_a_workbook(write):
     book.save("b.xlsx")
     table = read_table("b.xlsx")
     assert table.text("site").tolist() == ["00123", 'a "b"']
-    assert table.times("date")[1] == np.datetime64("2020-01-03T06")
+    assert read_times(table, "date")[1] == np.datetime64("2020-01-03T06")
     np.testing.assert_array_equal(table.numbers("flow"), [1.234, np.nan])
     assert table.where(1) == "b.xlsx:flows, row 5"
     assert noted(table, "b.xlsx:SHEET")

@@ -10,7 +10,7 @@ import threading
 import numpy as np
 import pytest
 
-from gpuval.tables import read_pairs, read_table
+from gpuval.tables import read_pairs, read_table, read_times
 from gpuval.tables.formats import limits
 from tests.tables.compare import assert_holds, noted
 
@@ -178,7 +178,7 @@ def test_rdb_sites_share_their_columns_and_clock(write):
     assert table.text("site_no").tolist() == ["01234", "01234", "077", "077"]
     flow = table.numbers(table.column("77_00060", "--observed"))
     np.testing.assert_array_equal(flow, [5, np.nan, 6, np.nan])
-    assert table.times("datetime").astype("M8[h]").astype(str)[:2].tolist() == [
+    assert read_times(table, "datetime").astype("M8[h]").astype(str)[:2].tolist() == [
         "2020-11-01T00",
         "2020-11-01T01",
     ]

@@ -5,7 +5,8 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from gpuval.tables.columns import names
+from gpuval.errors import InputError
+from gpuval.tables import names
 from gpuval.tables.columns.scored import (
     Candidates,
     Values,
@@ -15,9 +16,9 @@ from gpuval.tables.columns.scored import (
     pick_values,
 )
 from gpuval.tables.columns.series_ids import GROUPS, find_facets, find_sites, pools, unused_lots
+from gpuval.tables.columns.times import find_time, named_time, time_columns
 from gpuval.tables.columns.wanted import Wanted
 from gpuval.tables.parse import dates
-from gpuval.tables.parse.clock import time_columns
 from gpuval.tables.parse.labels import loose
 from gpuval.tables.table import Table
 from gpuval.tables.wording import counted, listed
@@ -131,13 +132,13 @@ def _time(table: Table, asked: Wanted, skip: list[str]) -> str | None:
         return None
     if asked.time is not None:
         try:
-            time = table.find_time(asked.time)
+            time = named_time(table, asked.time)
             asked.found.add(("--time", asked.time))
             return time
-        except ValueError:
+        except InputError:
             if asked.alone:
                 raise
-    return table.find_time(None, skip)
+    return find_time(table, skip)
 
 
 def _wide(

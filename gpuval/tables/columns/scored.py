@@ -5,9 +5,9 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
 from gpuval.errors import InputError
-from gpuval.tables.columns import names
-from gpuval.tables.columns.names import Header
+from gpuval.tables import names
 from gpuval.tables.columns.wanted import Wanted
+from gpuval.tables.names import Header
 from gpuval.tables.wording import listed, quoted
 
 _FLAG = re.compile(r"(?i)(^|[\W_])(flags?|cd|qc|quality)$|^__index")
@@ -73,20 +73,20 @@ def pick_values(candidates: Candidates, asked: Wanted) -> Values | None:
     given = named_values(candidates, asked)
     if asked.alone:
         return pick_both(candidates, given)
+    only = candidates.header.only_values
     if not asked.wants_observed:
-        predicted = given.predicted or _predictions(candidates, asked.observed_as)
+        predicted = given.predicted or (
+            [only] if only else _predictions(candidates, asked.observed_as)
+        )
         return Values(None, predicted) if predicted else None
-    observed = given.observed or _observations(candidates, [])
+    observed = given.observed or only or _observations(candidates, [])
     unused = [x for x in candidates.marked(names.PREDICTED) if x != observed]
     note = (
         f"{candidates.header.name}: {listed(unused)} is not scored, as the first file gives only "
         "observations. To score it, name that file a second time."
     )
-    return (
-        Values(observed, [], [note] * (bool(unused) and not asked.first_again))
-        if observed
-        else None
-    )
+    notes = [note] if unused and not asked.first_again else []
+    return Values(observed, [], notes) if observed else None
 
 
 def not_obvious(header: Header, flag: str) -> InputError:

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from gpuval.backend import map_threads
-from gpuval.tables.columns import names
+from gpuval.tables import names
 from gpuval.tables.parse import labels
 from gpuval.tables.ragged import Array, paired
 from gpuval.tables.table import Table

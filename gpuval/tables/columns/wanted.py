@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from gpuval.tables.columns import names
-from gpuval.tables.columns.names import Header
+from gpuval.tables import names
+from gpuval.tables.names import Header
 
 
 @dataclass
@@ -21,7 +21,6 @@ class Wanted:
     by: Sequence[str] = ()
     time: str | None = None
     extra: Sequence[str] = ()
-    missing: Sequence[str | float] = ()
     alone: bool = True
     first_again: bool = False
     wants_observed: bool = True

@@ -1,19 +1,21 @@
-"""A NetCDF file or a Zarr store: its variables, their times and the labels of their dimensions."""
+"""A NetCDF file, Zarr store or xarray object: its variables, their times and their labels."""
 
 import threading
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 
+from gpuval.boundary.precision import precision_of
 from gpuval.errors import InputError
-from gpuval.tables.columns import names
-from gpuval.tables.columns.names import Header
+from gpuval.tables import names
 from gpuval.tables.formats import limits
+from gpuval.tables.formats.origin import Origin
+from gpuval.tables.names import Header
 from gpuval.tables.parse import cf_time
 from gpuval.tables.parse.labels import label
 from gpuval.tables.ragged import Array
@@ -27,46 +29,92 @@ _DEFAULT_FILLS = {"int16": -32767, "int32": -2147483647, "float32": 9.96921e36}
 _DEFAULT_FILLS["float64"] = 9.969209968386869e36
 
 
+def is_zarr(origin: Origin) -> bool:
+    markers = "zarr.json", ".zgroup", ".zmetadata"
+    return origin.is_folder and any((origin.content / name).exists() for name in markers)
+
+
 @contextmanager
-def open_cube(path: Path, name: str, drop: Sequence[str] = ()) -> Iterator["Cube"]:
-    engine, kind = ("zarr", "Zarr") if path.is_dir() else ("netcdf4", "NetCDF")
+def open_cube(origin: Origin, drop: Sequence[str] = ()) -> Iterator["Cube"]:
+    kind = "Zarr" if origin.is_folder else "NetCDF" if origin.is_path else "xarray data"
+    # xarray warns of several fill values and of unconsolidated metadata, which are both in order.
+    with (
+        _ONE_AT_A_TIME,
+        warnings.catch_warnings(action="ignore"),
+        reading(origin.name, kind),
+        _stored(origin, kind, drop) if origin.is_path else _held(origin, drop) as raw,
+    ):
+        yield Cube(_decoded(raw), origin)
+
+
+def _stored(origin: Origin, kind: str, drop: Sequence[str]) -> Any:
+    engine = "zarr" if origin.is_folder else "netCDF4"
     try:
         import xarray
 
-        __import__("zarr" if path.is_dir() else "netCDF4")
+        __import__(engine)
     except ImportError:
         raise ImportError(
-            f'{name}: reading {kind} needs the netcdf extra: pip install ".[netcdf]" in a clone.'
+            f'{origin.name}: reading {kind} needs the netcdf extra: pip install ".[netcdf]" in a '
+            "clone."
         ) from None
-    # xarray warns of several fill values and of unconsolidated metadata, which are both in order.
-    with _ONE_AT_A_TIME, warnings.catch_warnings(action="ignore"), reading(name, kind):
-        options: dict[str, Any] = {"decode_cf": False, "cache": False, "drop_variables": drop}
-        with xarray.open_dataset(path, engine=engine, chunks=None, **options) as raw:
-            for variable in raw.variables.values():
-                fill = _DEFAULT_FILLS.get(variable.dtype.name)
-                is_measure = variable.ndim > 1 or variable.dtype.kind == "f"
-                if fill and is_measure and "_FillValue" not in variable.attrs:
-                    variable.attrs["_FillValue"] = variable.dtype.type(fill)
-            yield Cube(xarray.decode_cf(raw, decode_times=False, decode_timedelta=False), name)
+    options: dict[str, Any] = {"decode_cf": False, "cache": False, "drop_variables": drop}
+    return xarray.open_dataset(origin.content, engine=engine.lower(), chunks=None, **options)
+
+
+def _held(origin: Origin, drop: Sequence[str]) -> Any:
+    """The caller's data, uncopied, in a Dataset that is ours to relabel and to close."""
+    data = origin.content
+    if isinstance(data, bytes):
+        raise InputError(f"{origin.name}: NetCDF cannot be piped or packed. Give the plain file.")
+    if origin.is_a("xarray", "DataArray"):
+        data = data.to_dataset(name=_name_of_values(data))
+    data = data.reset_index(
+        [x for x, index in data.indexes.items() if x in data.dims and index.nlevels > 1]
+    )
+    data = data.rename({x: str(x) for x in data.variables if not isinstance(x, str)})
+    data = data.drop_vars(drop, errors="ignore").copy(deep=False)
+    data.set_close(None)
+    return data
+
+
+def _name_of_values(array: Any) -> str:
+    is_free = array.name is not None and array.name not in {*array.coords, *array.dims}
+    return str(array.name) if is_free else "value"
+
+
+def _decoded(raw: Any) -> Any:
+    """Gaps and packing are undone, unless they have been. Times are left to `Cube.cells`."""
+    import xarray
+
+    for variable in raw.variables.values():
+        fill = _DEFAULT_FILLS.get(variable.dtype.name)
+        is_measure = variable.ndim > 1 or variable.dtype.kind == "f"
+        if fill and is_measure and "_FillValue" not in variable.attrs | variable.encoding:
+            variable.attrs["_FillValue"] = variable.dtype.type(fill)
+        for key in variable.attrs.keys() & variable.encoding.keys():
+            del variable.encoding[key]
+    return xarray.decode_cf(raw, decode_times=False, decode_timedelta=False)
 
 
 class Cube(Header):
-    noun = "variable"
-
-    def __init__(self, dataset: Any, name: str) -> None:
+    def __init__(self, dataset: Any, origin: Origin) -> None:
+        self.origin = origin
         self.variables: dict[str, Any] = dict(dataset.variables)
         self.sizes: dict[str, int] = dict(dataset.sizes)
         self.coordinates = set(dataset.coords)
-        super().__init__(name, dict.fromkeys([*self.variables, *self.sizes]))
+        super().__init__(origin.name, dict.fromkeys([*self.variables, *self.sizes]), "variable")
+        if origin.is_a("xarray", "DataArray"):
+            self.only_values = _name_of_values(origin.content)
         if not dataset.data_vars:
             raise InputError(
-                f"{name}: there are no variables at its top level. Groups are not read."
+                f"{self.name}: there are no variables at its top level. Groups are not read."
             )
 
     def find_time(self) -> str | None:
         varying = [x for x, variable in self.variables.items() if variable.ndim and "bnds" not in x]
         marked = [x for x in varying if _is_time(self.variables[x].attrs)]
-        coded = [x for x in varying if cf_time.is_cf_time(self.variables[x].attrs)]
+        coded = [x for x in varying if _holds_dates(self.variables[x])]
         named = [
             x for x in self.obvious([*names.DATES, *names.YEARS, *names.STEPS]) if x in varying
         ]
@@ -82,7 +130,7 @@ class Cube(Header):
     def measures(self, variable: str, indexer: Any = ...) -> Array:
         """Values, with NaN for fill values and for those outside the stated valid range."""
         source = self.variables[variable]
-        values = np.asarray(source[indexer].values)
+        values = _values(source[indexer])
         attributes = source.attrs
         low, high = attributes.get(
             "valid_range", [attributes.get(f"valid_{x}") for x in ("min", "max")]
@@ -94,10 +142,22 @@ class Cube(Header):
 
     def cells(self, variable: str) -> tuple[Any, str | None]:
         """A variable as a flat Arrow column, and the calendar of its times if that is not real."""
-        values, attributes = self.measures(variable).ravel(), self.variables[variable].attrs
-        if cf_time.is_cf_time(attributes):
-            times, calendar = cf_time.decode(values, attributes)
+        source = self.variables[variable]
+        if zone := getattr(source.dtype, "tz", None):
+            return pa.array(pd.to_datetime(source.values, utc=True).tz_convert(zone)), None
+        if source.dtype.kind == "m":
+            import xarray
+
+            # A file holds a lead time as a number of days or hours, and that names its series.
+            return pa.array(xarray.conventions.encode_cf_variable(source).values.ravel()), None
+        values = self.measures(variable).ravel()
+        if values.dtype.kind in "iuf" and cf_time.is_cf_time(source.attrs):
+            times, calendar = cf_time.decode(values, source.attrs)
             return pa.array(times), calendar
+        if cf_time.is_cftime(values):
+            return pa.array(cf_time.encode(values)), cf_time.calendar_of(values)
+        if values.dtype.kind == "M" and np.dtype(source.encoding.get("dtype", int)).kind == "f":
+            return pa.array(pd.DatetimeIndex(values).round("s")), None
         if values.dtype.kind in "OSUT":
             return pa.array([label(x) for x in values.tolist()], pa.string()), None
         return pa.array(values.astype(values.dtype.newbyteorder("="))), None
@@ -122,7 +182,7 @@ class Cube(Header):
                 found[sites] = variable.dims[0], variable.values.astype(int)
         return found
 
-    def table(self, missing: Sequence[str | float]) -> Table:
+    def whole(self) -> Table:
         """A long table, with a row for each value of the largest variable."""
         ragged = self.ragged()
         dimensions = max(self.variables.values(), key=lambda variable: variable.size).dims
@@ -131,14 +191,31 @@ class Cube(Header):
         positions = dict(zip(dimensions, np.indices(shape).reshape(len(shape), -1), strict=True))
         positions |= {x: sites[positions[y]] for x, (y, sites) in ragged.items() if y in positions}
         columns = [(x, pa.array(positions[x])) for x in dimensions[:-1] if self.ids([x]) is None]
+        calendars = {}
         for name, variable in self.variables.items():
             is_layout = {"sample_dimension", "instance_dimension"} & set(variable.attrs)
             if set(variable.dims) <= set(positions) and not is_layout:
                 rows = np.zeros(int(np.prod(shape)), np.int64)
                 for dimension in variable.dims:
                     rows = rows * self.sizes[dimension] + positions[dimension]
-                columns.append((name, self.cells(name)[0].take(rows)))
-        return Table(columns, self.name, Places(self.name, "value"), missing, mark=".")
+                cells, calendars[name] = self.cells(name)
+                columns.append((name, cells.take(rows)))
+        table = Table(columns, self.name, Places(self.name, "value"), self.origin.missing, mark=".")
+        table.packed = {name: precision_of(self.variables[name]) for name in calendars}
+        table.calendars, table.only_values = calendars, self.only_values
+        return table
+
+
+def _values(variable: Any) -> Array:
+    """Dask keeps a mask that `Variable.values` would drop."""
+    data = variable.data.compute() if variable.chunks else variable.values
+    return np.asarray(data.astype(float).filled(np.nan) if np.ma.isMaskedArray(data) else data)
+
+
+def _holds_dates(variable: Any) -> bool:
+    if variable.dtype == object:
+        return cf_time.is_cftime(variable[(slice(1),) * variable.ndim].values.ravel())
+    return variable.dtype.kind == "M" or cf_time.is_cf_time(variable.attrs)
 
 
 def _is_time(attributes: dict[str, Any]) -> bool:

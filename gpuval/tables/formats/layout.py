@@ -7,7 +7,7 @@ from collections import Counter
 from dataclasses import dataclass
 
 from gpuval.errors import InputError
-from gpuval.tables.columns import names
+from gpuval.tables import names
 from gpuval.tables.formats import limits
 from gpuval.tables.parse.gaps import MISSING_WORDS
 

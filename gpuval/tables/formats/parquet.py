@@ -12,7 +12,8 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from gpuval.errors import InputError
-from gpuval.tables.table import Table, simple_kind
+from gpuval.tables.formats.origin import Origin
+from gpuval.tables.table import Table, simple, simple_kind
 from gpuval.tables.wording import reading
 
 BATCH_ROWS = 2**16
@@ -36,19 +37,21 @@ class _Part:
 class Parquet:
     """Holds no open file, so it can be sent to a worker."""
 
-    def __init__(self, source: Path | bytes, name: str, missing: Sequence[str | float]) -> None:
-        self.name, self._missing = name, missing
-        self._parts = _parts(source, name)
+    def __init__(self, origin: Origin) -> None:
+        self.name, self.missing = origin.name, origin.missing
+        self._parts = _parts(origin.content, origin.name)
         self.kinds: dict[str, Any] = {}
         self._starts = [0]
         for part in self._parts:
             with reading(part.name, "Parquet"), part.open() as file:
                 self._starts.append(self._starts[-1] + file.metadata.num_rows)
                 kinds = {field.name: simple_kind(field.type) for field in file.schema_arrow}
-                kinds |= dict.fromkeys(_counters(file), pa.int64())
+                kinds |= dict.fromkeys(
+                    counters(file.schema_arrow, file.metadata.num_rows), pa.int64()
+                )
             self._learn(dict.fromkeys(part.fixed, pa.string()) | kinds)
         if not len(self):
-            raise InputError(f"{name}: there are no rows of data in it.")
+            raise InputError(f"{self.name}: there are no rows of data in it.")
 
     def __len__(self) -> int:
         return self._starts[-1]
@@ -63,7 +66,7 @@ class Parquet:
         def where(row: int) -> str:
             return self.where(int(rows[row]))
 
-        return Table(columns.items(), self.name, where, self._missing, mark=".")
+        return Table(columns.items(), self.name, where, self.missing, mark=".")
 
     def whole(self) -> Table:
         batches = [columns for _, columns in self.batches([list(self.kinds)])]
@@ -71,7 +74,7 @@ class Parquet:
         return self.table(columns, range(len(self)))
 
     def head(self) -> Table:
-        return _Head(self, self._missing)
+        return _Head(self)
 
     def batches(
         self, column_sets: Sequence[Sequence[str]], start: int = 0, stop: int | None = None
@@ -89,16 +92,19 @@ class Parquet:
     def _read(
         self, part: _Part, file: Any, column_sets: Sequence[Sequence[str]], start: int, stop: int
     ) -> Iterator[tuple[range, dict[str, Any]]]:
-        stored, counters = set(file.schema_arrow.names), _counters(file)
+        stored = set(file.schema_arrow.names)
+        indexes = counters(file.schema_arrow, file.metadata.num_rows)
         sizes = (file.metadata.row_group(at).num_rows for at in range(file.num_row_groups))
         edges = np.cumsum([0, *sizes])
         groups = np.flatnonzero((edges[1:] > start) & (edges[:-1] < stop)).tolist()
 
         def column(batch: Any, name: str, rows: range) -> Any:
             if name in stored:
-                return batch.column(name).cast(self.kinds[name])
-            if name in counters:
-                return pa.array(counters[name][rows.start : rows.stop], self.kinds[name])
+                cells = batch.column(name)
+                is_plain = cells.type == self.kinds[name]
+                return cells if is_plain else simple(cells).cast(self.kinds[name]).combine_chunks()
+            if name in indexes:
+                return pa.array(indexes[name][rows.start : rows.stop], self.kinds[name])
             return pa.repeat(pa.scalar(part.fixed.get(name)), len(rows)).cast(self.kinds[name])
 
         for names in column_sets:
@@ -124,8 +130,8 @@ class Parquet:
 class _Head(Table):
     """The first rows. A column is read only if its cells are asked for, as there may be many."""
 
-    def __init__(self, store: Parquet, missing: Sequence[str | float]) -> None:
-        super().__init__([], store.name, store.where, missing, mark=".")
+    def __init__(self, store: Parquet) -> None:
+        super().__init__([], store.name, store.where, store.missing, mark=".")
         self.columns, self._store = list(store.kinds), store
 
     def __len__(self) -> int:
@@ -164,12 +170,12 @@ def _is_parquet(path: Path) -> bool:
         return path.suffix.lower() in (".parquet", ".pq") or stream.read(4) == b"PAR1"
 
 
-def _counters(file: Any) -> dict[str, range]:
+def counters(schema: Any, length: int) -> dict[str, range]:
     """pandas stores an index of evenly spaced years as its ends alone."""
-    indexes = (file.schema_arrow.pandas_metadata or {}).get("index_columns", [])
+    indexes = (schema.pandas_metadata or {}).get("index_columns", [])
     ranges = {
         str(index["name"]): range(index["start"], index["stop"], index["step"])
         for index in indexes
         if isinstance(index, dict) and index.get("name")
     }
-    return {name: x for name, x in ranges.items() if len(x) == file.metadata.num_rows}
+    return {name: x for name, x in ranges.items() if len(x) == length}

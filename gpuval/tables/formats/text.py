@@ -13,9 +13,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from gpuval.errors import InputError
-from gpuval.tables.columns import names
+from gpuval.tables import names
+from gpuval.tables.formats.decoding import as_utf8
 from gpuval.tables.formats.delimited import Cells, read_cells
 from gpuval.tables.formats.layout import SPACES, Layout, find_layout, split
+from gpuval.tables.formats.origin import Origin
 from gpuval.tables.parse.labels import label
 from gpuval.tables.table import Table
 from gpuval.tables.wording import Places
@@ -24,6 +26,13 @@ from gpuval.tables.wording import Places
 _RDB_TYPES = re.compile(rb"\n\d*[sdnSDN](?:\t\d*[sdnSDN])+\t?(?=\n|$)")
 _RDB_START = re.compile(rb"(?:#.*\n|\s*\n)*+.*\t.*\n\d+[sdnSDN]\t\d+[sdnSDN]\b")
 _USUAL_DECIMAL_MARK = {",": ".", ";": ","}
+
+
+def text_file(origin: Origin) -> Table:
+    data, notes = as_utf8(origin.content, origin.name)
+    table = text_table(data, Places(origin.name), origin.missing)
+    table.note(*notes)
+    return table
 
 
 def text_table(

@@ -10,9 +10,9 @@ from typing import IO, Any
 
 from gpuval.errors import InputError
 from gpuval.tables.formats import limits
+from gpuval.tables.formats.origin import STANDARD_INPUT
 from gpuval.tables.wording import reading
 
-STANDARD_INPUT = "-"
 _PACKERS: dict[bytes, tuple[str, Any]] = {
     b"\x1f\x8b": ("gzip", gzip.open),
     b"BZh": ("bzip2", bz2.open),

@@ -6,22 +6,21 @@ import io
 import re
 import warnings
 import zipfile
-from collections.abc import Sequence
 from typing import Any
 
 from gpuval.errors import InputError
 from gpuval.tables.formats import limits
+from gpuval.tables.formats.origin import Origin
 from gpuval.tables.formats.text import text_table
 from gpuval.tables.table import Table
 from gpuval.tables.wording import Places, listed, quoted, reading
 
 
-def workbook_table(
-    data: bytes, name: str, sheet: str | None, missing: Sequence[str | float]
-) -> Table:
+def workbook_table(origin: Origin) -> Table:
     """The named sheet, or else the first that holds a table."""
     import openpyxl
 
+    data, name, sheet = origin.content, origin.name, origin.sheet
     # openpyxl warns of styles and extensions that it would not keep on saving.
     with reading(name, "an xlsx workbook"), warnings.catch_warnings(action="ignore"):
         _check_archive(data, name)
@@ -34,7 +33,8 @@ def workbook_table(
             if len(re.findall(rb"\S\t+\S.*", text[: 2**20])) > 1:
                 break
     several = len(titles) > 1
-    table = text_table(text, Places(f"{name}:{title}" if several else name, "row"), missing, "\t")
+    places = Places(f"{name}:{title}" if several else name, "row")
+    table = text_table(text, places, origin.missing, "\t")
     if several and sheet is None:
         table.notes.append(
             f"{name}: the sheet {quoted(title)} is read, of {listed(titles)}. "

@@ -1,55 +1,55 @@
-"""From files to pairs: observations and each model's predictions, joined by series and time."""
+"""From inputs to pairs: observations and each model's predictions, joined by series and time."""
 
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from gpuval.errors import InputError
-from gpuval.tables.columns import names
+from gpuval.tables import names
 from gpuval.tables.columns.wanted import Wanted
-from gpuval.tables.formats.files import File, identify
-from gpuval.tables.formats.unpack import STANDARD_INPUT
+from gpuval.tables.formats.origin import Origin, identify
 from gpuval.tables.join.matching import OBSERVED, PREDICTED, match
 from gpuval.tables.join.pairs import Pairs
 from gpuval.tables.join.period import settle_times
 from gpuval.tables.join.source import Field, Model, Source, Track
-from gpuval.tables.panels.from_file import Opened, open_file
+from gpuval.tables.panels.from_input import Opened, open_input
 from gpuval.tables.panels.panel import Panel
 from gpuval.tables.parse import cf_time
 from gpuval.tables.parse.labels import loose
 from gpuval.tables.ragged import Array
 
 
-def read_pairs(paths: Sequence[str | Path], **options: Any) -> Pairs:
+def read_pairs(inputs: Sequence[Any], **options: Any) -> Pairs:
     """All the series of `open_pairs`, which takes the same options."""
-    source = open_pairs(paths, **options)
+    source = open_pairs(inputs, **options)
     return source.read(0, len(source))
 
 
 def open_pairs(
-    paths: Sequence[str | Path],
+    inputs: Sequence[Any],
     *,
     observed: str | None = None,
     predicted: Sequence[str] = (),
     by: Sequence[str] = (),
     time: str | None = None,
-    start: str | None = None,
-    end: str | None = None,
+    start: Any = None,
+    end: Any = None,
     missing: Sequence[str | float] = (),
     extra: Sequence[str] = (),
 ) -> Source:
-    """One file with both, or observations and then a file per model, to be read in slices.
+    """One input with both, or observations and then an input per model, to be read in slices.
 
+    An input is a path, a table or an xarray object, or a mapping from models' names to these.
     Columns that are not named are found if obvious. `extra` names further ones, which come as
     numbers or as text by what they hold.
     """
-    first_again = any(Path(path) == Path(paths[0]) for path in paths[1:])
-    asked = Wanted(observed, predicted, by, time, extra, missing, len(paths) == 1, first_again)
-    files = _open_all(paths, asked)
+    origins = _identify(inputs, missing)
+    first_again = any(x.is_same(origins[0]) for x in origins[1:])
+    asked = Wanted(observed, predicted, by, time, extra, len(origins) == 1, first_again)
+    files = _open_all(origins, asked)
     truth = files[0].panels[files[0].values.observed or ""]
     panels = list(dict.fromkeys(panel for file in files for panel in file.panels.values()))
     notes = [note for file in files for note in file.values.notes]
@@ -62,7 +62,7 @@ def open_pairs(
     if times is not None and truth.calendar and all(x.calendar == truth.calendar for x in panels):
         times = cf_time.in_calendar(times, truth.calendar)
     notes += [*time_notes, *_unit_notes(models)]
-    choices = [f"{x.file.name} ({', '.join(x.choices)})" for x in files]
+    choices = [f"{x.origin.name} ({', '.join(x.choices)})" for x in files]
     notes = list(dict.fromkeys(notes))
     return Source(keys, models, times, notes, files[0].choices if asked.alone else choices)
 
@@ -81,16 +81,24 @@ class _Side:
         return self.file.panels[self.fields[0]]
 
 
-def _open_all(paths: Sequence[str | Path], asked: Wanted) -> list[Opened]:
-    if not paths or [str(path) for path in paths].count(STANDARD_INPUT) > 1:
+def _identify(inputs: Sequence[Any], missing: Sequence[str | float]) -> list[Origin]:
+    named = [x for y in inputs for x in (y.items() if isinstance(y, dict) else [(None, y)])]
+    origins = [
+        identify(given, missing, at if len(named) > 1 else None, model)
+        for at, (model, given) in enumerate(named)
+    ]
+    if not origins or [x.is_standard_input for x in origins].count(True) > 1:
         raise InputError('Name at least one file, and standard input ("-") at most once.')
-    files = [identify(path) for path in paths]
-    first = open_file(files[0], asked)
+    return origins
+
+
+def _open_all(origins: list[Origin], asked: Wanted) -> list[Opened]:
+    first = open_input(origins[0], asked)
     asked.wants_observed, asked.observed_as = False, first.values.observed
     if not asked.alone:
         keys = first.panels[first.values.observed or ""].keys
         asked.sites = frozenset(loose(x) for key in keys.columns[:1] for x in keys[key].unique())
-    opened = [first, *(open_file(file, asked) for file in files[1:])]
+    opened = [first, *(open_input(origin, asked) for origin in origins[1:])]
     asked.require_found([file.header for file in opened])
     return opened
 
@@ -173,14 +181,10 @@ def _model_names(sides: list[_Side], own_files: bool) -> list[str]:
 
 
 def _stems(files: list[Opened]) -> dict[Opened, str]:
-    def with_folder(file: File) -> str:
-        return f"{file.path.absolute().parent.name}/{file.stem}"
-
-    for call in (lambda x: x.stem, with_folder, lambda x: x.path.name, lambda x: x.name):
-        stems = {file: call(file.file) for file in files}
-        [(name, count)] = Counter(stems.values()).most_common(1)
+    for attempt in zip(*(file.origin.model_names() for file in files), strict=True):
+        [(name, count)] = Counter(attempt).most_common(1)
         if count == 1:
-            return stems
+            return dict(zip(files, attempt, strict=True))
     raise InputError(f"{name}: this file of predictions is named twice.")
 
 

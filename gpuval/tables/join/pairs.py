@@ -5,8 +5,12 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from gpuval.tables.ragged import Array, gather, pad
+from gpuval.boundary.notes import texts
+from gpuval.boundary.precision import FLOAT64, Precision
+from gpuval.errors import InputError
+from gpuval.tables.ragged import Array, gather, offsets_of, pad
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -17,7 +21,8 @@ class Pairs:
     observed, predicted: flat float64, NaN where missing, in order of time if there is one.
     times: flat datetime64, float64 for plain numbers such as years, or None.
     extra: further flat columns, by the name they were asked for.
-    series_notes: a string per entry. notes: about the files. choices: the columns picked.
+    remarks: the `Remarks` of each entry. notes: about the files. choices: the columns picked.
+    observed_precision, predicted_precision: how precisely the files held those values.
     """
 
     keys: Any
@@ -26,9 +31,15 @@ class Pairs:
     predicted: Array
     times: Array | None
     extra: dict[str, Array]
-    series_notes: Array
+    remarks: Array
     notes: list[str]
     choices: list[str]
+    observed_precision: Precision = FLOAT64
+    predicted_precision: Precision = FLOAT64
+
+    @property
+    def series_notes(self) -> Array:
+        return texts(self.remarks)
 
     def __len__(self) -> int:
         return len(self.offsets) - 1
@@ -52,5 +63,34 @@ class Pairs:
             predicted=self.predicted[rows],
             times=None if self.times is None else self.times[rows],
             extra={name: values[rows] for name, values in self.extra.items()},
-            series_notes=self.series_notes[picked],
+            remarks=self.remarks[picked],
         )
+
+    @staticmethod
+    def join(parts: Sequence["Pairs"]) -> "Pairs":
+        """Reads of one source, end to end."""
+        flat = ["observed", "predicted", "remarks"] + ([] if parts[0].times is None else ["times"])
+        joined: dict[str, Any] = {x: np.concatenate([getattr(y, x) for y in parts]) for x in flat}
+        return replace(
+            parts[0],
+            keys=pd.concat([part.keys for part in parts], ignore_index=True),
+            offsets=offsets_of(np.concatenate([np.diff(part.offsets) for part in parts])),
+            extra={x: np.concatenate([part.extra[x] for part in parts]) for x in parts[0].extra},
+            **joined,
+        )
+
+    def to_frame(self) -> Any:
+        """A long table: the ids, model, time, observed and predicted. `attrs` has the notes.
+
+        Without times, `time` counts each series' rows from 0.
+        """
+        lengths = np.diff(self.offsets)
+        counted = np.arange(self.offsets[-1]) - np.repeat(self.offsets[:-1], lengths)
+        own = {"time": counted if self.times is None else self.times}
+        own |= {"observed": self.observed, "predicted": self.predicted}
+        for name in own.keys() & set(self.keys):
+            raise InputError(f'The pairs have a column "{name}" of their own. Rename that id.')
+        frame = self.keys.iloc[np.repeat(np.arange(len(self)), lengths)].reset_index(drop=True)
+        frame = frame.assign(**own)
+        frame.attrs["notes"] = list(self.notes)
+        return frame

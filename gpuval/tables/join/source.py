@@ -1,12 +1,14 @@
 """Series that are read a slice at a time, and joined by time as they are read."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import reduce
 from typing import Any
 
 import numpy as np
 
-from gpuval.boundary.notes import Notes
+from gpuval.boundary.notes import Note, Notes
+from gpuval.boundary.precision import Precision, coarsest
 from gpuval.tables.join.pairs import Pairs
 from gpuval.tables.panels.panel import Panel, Rows
 from gpuval.tables.parse.gaps import sentinels, show
@@ -81,7 +83,7 @@ class Source:
             fields = [model.observed, model.predicted, *model.extra.values()]
             columns.append([_screened(joined, field, found) for field in fields])
             _note_unmatched(joined, model, series, found)
-            notes[:, at] = found.texts
+            notes[:, at] = found.found
         rows, offsets, flat = None, joined.offsets, columns[0]
         if count > 1:
             rows, offsets = gather(joined.offsets, entries)
@@ -99,6 +101,8 @@ class Source:
             notes.ravel(),
             self.notes,
             self.choices,
+            _precision(model.observed for model in self._models),
+            _precision(model.predicted for model in self._models),
         )
 
     def _rows(self, series: Array) -> dict[Track, Rows]:
@@ -160,6 +164,10 @@ class _Join:
         return np.diff(offsets_of(alone)[own.offsets])
 
 
+def _precision(fields: Iterable[Field]) -> Precision:
+    return coarsest(track.panel.precisions[name] for track, name in fields)
+
+
 def _most_rows(tracks: list[Track]) -> Array:
     return np.asarray(sum(np.append(x.panel.counts, 0)[x.positions] for x in tracks))
 
@@ -195,15 +203,15 @@ def _screened(joined: _Join, field: Field, notes: Notes) -> Array:
     if values.dtype.kind != "f":
         return values
 
-    def note(code: float, text: str) -> None:
+    def note(code: float, remark: Note) -> None:
         rows = np.flatnonzero(values == code)
-        notes.add(np.unique(np.searchsorted(joined.offsets, rows, "right") - 1), text)
+        notes.add(np.unique(np.searchsorted(joined.offsets, rows, "right") - 1), remark)
 
     for code in field[0].panel.suspects.get(field[1], []):
-        note(code, f"{show(code)} is used as a value, but may mean missing")
+        note(code, Note("doubtful-code", f"{show(code)} is used as a value, but may mean missing"))
     if len(codes := sentinels(values)):
         for code in np.unique(values[codes]):
-            note(code, f"{show(code)} is taken as missing")
+            note(code, Note("missing-code", f"{show(code)} is taken as missing"))
         values = values.copy()
         values[codes] = np.nan
     return values
@@ -211,11 +219,12 @@ def _screened(joined: _Join, field: Field, notes: Notes) -> Array:
 
 def _note_unmatched(joined: _Join, model: Model, series: Array, notes: Notes) -> None:
     absent = model.predicted[0].positions[series] < 0
-    notes.add(absent, "the model has no such series")
-    for field, other, text in (
-        (model.observed, model.predicted[0], "{} without a prediction"),
-        (model.predicted, model.observed[0], "{} without an observation"),
+    notes.add(absent, Note("no-such-series", "the model has no such series"))
+    for field, other, lacking in (
+        (model.observed, model.predicted[0], "a prediction"),
+        (model.predicted, model.observed[0], "an observation"),
     ):
         counts = np.where(absent, 0, joined.unpaired(field, other))
-        for at in np.flatnonzero(counts):
-            notes.add(np.array([at]), text.format(counted(int(counts[at]), "time")))
+        for count in np.unique(counts[counts > 0]):
+            text = f"{counted(int(count), 'time')} without {lacking}"
+            notes.add(counts == count, Note("unmatched-times", text))

@@ -1,20 +1,21 @@
-"""Panels that stay in their NetCDF file or Zarr store, and are read a tile at a time."""
+"""Panels that stay in their NetCDF file, Zarr store or Dataset, and are read a tile at a time."""
 
 import math
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from itertools import product
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from gpuval.boundary.precision import precision_of
 from gpuval.errors import InputError
-from gpuval.tables.columns import names
+from gpuval.tables import names
+from gpuval.tables.columns.times import read_timeline
 from gpuval.tables.columns.wanted import Wanted
 from gpuval.tables.formats.cube import Cube, open_cube
 from gpuval.tables.panels.panel import DensePanel
-from gpuval.tables.parse.clock import read_timeline
 from gpuval.tables.parse.gaps import NO_TEXT, Gaps
 from gpuval.tables.parse.labels import label
 from gpuval.tables.ragged import Array
@@ -27,10 +28,10 @@ TILE_VALUES = 2**20
 class CubePanel(DensePanel):
     """Variables over the dimensions of the first. Each place along all but time is a series."""
 
-    lazy = True
-
-    def __init__(self, cube: Cube, path: Path, time: str, fields: list[str], asked: Wanted) -> None:
-        self._path, self._missing = path.absolute(), asked.missing
+    def __init__(self, cube: Cube, time: str, fields: list[str], asked: Wanted) -> None:
+        origin, self.lazy = cube.origin, cube.origin.is_path
+        self._origin = replace(origin, content=origin.content.absolute()) if self.lazy else origin
+        self._missing = origin.missing
         self._unused = [x for x in cube.variables if x not in fields]
         self._time = cube.variables[time].dims[0]
         self._sizes = {x: cube.sizes[x] for x in cube.variables[fields[0]].dims if x != self._time}
@@ -45,7 +46,7 @@ class CubePanel(DensePanel):
             self._scan(cube, field)
 
     def block(self, field: str, series: Array) -> Array:
-        with open_cube(self._path, self.name, self._unused) as cube:
+        with open_cube(self._origin, self._unused) as cube:
             variable = cube.variables[field]
             is_text = variable.dtype.kind in "OSUT"
             values = np.empty((len(series), len(self.rows)), object if is_text else float)
@@ -86,13 +87,14 @@ class CubePanel(DensePanel):
         edges = ([slice(at, at + tile[x]) for at in range(0, cube.sizes[x], tile[x])] for x in tile)
         for box in product(*edges):
             gaps.count(cube.measures(field, box).astype(float, copy=False).ravel())
-        self.record(field, gaps, f"variable {quoted(field)}")
+        self.record(field, gaps, f"variable {quoted(field)}", precision_of(variable))
         if units := variable.attrs.get("units"):
             self.units[field] = str(units)
 
 
 def _chunks(variable: Any) -> dict[str, int]:
-    stored = variable.encoding.get("preferred_chunks") or {}
+    stored = {dimension: max(sizes) for dimension, sizes in variable.chunksizes.items()}
+    stored = stored or variable.encoding.get("preferred_chunks") or {}
     return {dimension: int(stored.get(dimension, 1)) for dimension in variable.dims}
 
 

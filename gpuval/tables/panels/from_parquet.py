@@ -10,11 +10,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from gpuval.tables.columns.roles import Long, Wide
+from gpuval.tables.columns.times import read_timeline, time_columns
 from gpuval.tables.formats.parquet import Parquet
-from gpuval.tables.panels.in_memory import is_measured
+from gpuval.tables.panels.from_table import is_measured
 from gpuval.tables.panels.panel import DensePanel, Panel, Rows, sort_rows
 from gpuval.tables.parse import labels
-from gpuval.tables.parse.clock import read_timeline, time_columns
 from gpuval.tables.parse.gaps import Gaps
 from gpuval.tables.ragged import Array
 from gpuval.tables.table import Table, key_notes
@@ -54,8 +54,8 @@ class LongParquetPanel(Panel):
 
     lazy = True
 
-    def __init__(self, store: Parquet, shape: Long, missing: Any) -> None:
-        self._store, self._by, self._missing = store, shape.by, missing
+    def __init__(self, store: Parquet, shape: Long) -> None:
+        self._store, self._by = store, shape.by
         self._clock = _Clock(store, shape.time) if shape.time else None
         self._texts = _text_columns(store, [x for x in shape.extra if x not in shape.values])
         self._fields = list(dict.fromkeys([*shape.values, *shape.extra]))
@@ -103,7 +103,7 @@ class LongParquetPanel(Panel):
     def _scan(self) -> None:
         index: dict[Any, int] = {}
         self.counts, self._first, self._last = np.zeros((3, 0), np.int64)
-        gaps = {x: Gaps(self._missing) for x in self._fields if x not in self._texts}
+        gaps = {x: Gaps(self._store.missing) for x in self._fields if x not in self._texts}
         undated, first_undated = 0, len(self._store)
         for rows, batch in self._store.batches([self._columns]):
             table = self._store.table(batch, rows)
@@ -117,7 +117,7 @@ class LongParquetPanel(Panel):
                 undated, first_undated = undated + len(lacking), lacking.min(initial=first_undated)
         self.keys = pd.DataFrame(list(index), columns=self._by)
         for column, tally in gaps.items():
-            self.record(column, tally, f"column {quoted(column)}")
+            self.record(column, tally, f"column {quoted(column)}", table.precision(column))
         if undated:
             self.note_undated(undated, self._store.where(first_undated))
 
@@ -132,7 +132,7 @@ class LongParquetPanel(Panel):
 class WideParquetPanel(DensePanel):
     lazy = True
 
-    def __init__(self, store: Parquet, shape: Wide, missing: Any) -> None:
+    def __init__(self, store: Parquet, shape: Wide) -> None:
         clock = _Clock(store, shape.time) if shape.time else None
         timeline = None
         if clock is not None:
@@ -144,11 +144,11 @@ class WideParquetPanel(DensePanel):
         self._texts = _text_columns(store, shape.extra)
         self.notes[:0] = clock.notes if clock else []
         for field, columns in shape.columns.items():
-            gaps = Gaps(missing)
+            gaps = Gaps(store.missing)
             for _, table in self._tables(columns):
                 for column in table.columns:
                     table.measured(column, gaps)
-            self.record(field, gaps, f"the {field} columns")
+            self.record(field, gaps, f"the {field} columns", *map(store.head().precision, columns))
 
     def block(self, field: str, series: Array) -> Array:
         if field not in self._columns:

@@ -9,8 +9,9 @@ import numpy as np
 import pandas as pd
 
 from gpuval.backend import map_threads
+from gpuval.boundary.precision import Precision, coarsest
 from gpuval.errors import InputError
-from gpuval.tables.parse.clock import Timeline
+from gpuval.tables.columns.times import Timeline
 from gpuval.tables.parse.dates import show_time
 from gpuval.tables.parse.gaps import Gaps
 from gpuval.tables.ragged import Array, gather, offsets_of, paired
@@ -53,9 +54,10 @@ class Panel(ABC):
         self.name, self.keys = name, keys
         self.times = None if timeline is None else timeline.times
         self.offset = None if timeline is None else timeline.offset
-        self.calendar: str | None = None
+        self.calendar = None if timeline is None else timeline.calendar
         self.unlabelled: set[str] = set()
         self.suspects: dict[str, list[float]] = {}
+        self.precisions: dict[str, Precision] = {}
         self.units: dict[str, str] = {}
         self.notes: list[str] = []
 
@@ -67,7 +69,8 @@ class Panel(ABC):
     def read(self, series: Array) -> Rows:
         """Distinct series in rising order. Sentinels are still in the values."""
 
-    def record(self, field: str, gaps: Gaps, subject: str) -> None:
+    def record(self, field: str, gaps: Gaps, subject: str, *stored: Precision) -> None:
+        self.precisions[field] = coarsest(stored)
         self.notes += gaps.notes(f"{self.name}, {subject}")
         self.suspects[field] = gaps.suspects()
 

@@ -5,6 +5,7 @@ its month. It then sorts into place and matches only the same day in another fil
 """
 
 import re
+from calendar import monthrange
 from typing import Any
 
 import numpy as np
@@ -35,15 +36,14 @@ def decode(values: Array, attributes: dict[str, Any]) -> tuple[Array, str | None
     if months := {"month": 1, "year": 12}.get(match[1].lower()):
         # Months differ in length, so only the month that a value falls in is certain.
         first = (int(match[2]) - 1970) * 12 + int(match[3]) - 1
-        times, unreal = (
-            (first + np.floor(numbers * months + 1e-3)).astype(int).astype("M8[M]"),
-            False,
-        )
+        times = (first + np.floor(numbers * months + 1e-3)).astype(int).astype("M8[M]")
+        unreal = None
     else:
-        times, unreal = _encode(cftime.num2date(numbers, units, calendar), values.dtype.kind == "f")
+        dates = cftime.num2date(numbers, units, calendar)
+        times, unreal = encode(dates, values.dtype.kind == "f"), calendar_of(dates)
     decoded = np.full(values.shape, np.datetime64("NaT", "us"))
     decoded[known] = times[inverse]
-    return decoded, calendar if unreal else None
+    return decoded, unreal and calendar
 
 
 def in_calendar(times: Array, calendar: str) -> Array:
@@ -61,7 +61,19 @@ def in_calendar(times: Array, calendar: str) -> Array:
     return np.array(dates, object)
 
 
-def _encode(dates: Any, to_the_second: bool) -> tuple[Array, bool]:
+def is_cftime(values: Any) -> bool:
+    return bool(len(values)) and type(values[0]).__module__.startswith("cftime")
+
+
+def calendar_of(dates: Any) -> str | None:
+    """The calendar of cftime dates, if some of their days are not real."""
+    if is_cftime(dates) and any(x.day > monthrange(x.year, x.month)[1] for x in set(dates)):
+        return str(dates[0].calendar)
+    return None
+
+
+def encode(dates: Any, to_the_second: bool = True) -> Array:
+    """cftime dates as datetime64."""
     fields = [
         (x.year, x.month, x.day, x.hour * 3600 + x.minute * 60 + x.second, x.microsecond)
         for x in dates
@@ -74,4 +86,4 @@ def _encode(dates: Any, to_the_second: bool) -> tuple[Array, bool]:
     times = start + (((day - 1) * _DAY + second) * 10**6 + micro).astype("m8[us]")
     beyond = day - (end - start).astype("m8[D]").astype(int)
     held = end - _LAST_SECOND + (beyond * _DAY + second).astype("m8[us]")
-    return np.where(beyond > 0, held, times), bool((beyond > 0).any())
+    return np.where(beyond > 0, held, times)

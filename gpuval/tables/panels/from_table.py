@@ -9,8 +9,8 @@ import pyarrow as pa
 from gpuval.backend import map_threads
 from gpuval.errors import InputError
 from gpuval.tables.columns.roles import Long, Transposed, Wide
+from gpuval.tables.columns.times import read_timeline
 from gpuval.tables.panels.panel import DensePanel, Panel, Rows, sort_rows
-from gpuval.tables.parse.clock import read_timeline
 from gpuval.tables.parse.gaps import Gaps
 from gpuval.tables.ragged import Array
 from gpuval.tables.table import Table, key_notes
@@ -30,7 +30,7 @@ class LongPanel(Panel):
         self._fields = dict(zip(gaps, values, strict=True)) | {x: table.text(x) for x in texts}
         table.notes[known:] = sorted(table.notes[known:])  # Threads finish in any order.
         for column, tally in gaps.items():
-            self.record(column, tally, f"column {quoted(column)}")
+            self.record(column, tally, f"column {quoted(column)}", table.precision(column))
         if self._steps is not None and len(undated := np.flatnonzero(self._steps < 0)):
             self.note_undated(len(undated), table.where(int(undated[0])))
         self.notes = [*table.notes, *key_notes(table.name, keys), *self.notes]
@@ -101,7 +101,7 @@ def is_measured(table: Table, column: str) -> bool:
     """Whether a column that may hold labels or numbers holds numbers."""
     try:
         table.measured(column, Gaps(table.missing), count=False)
-    except ValueError as error:
+    except InputError as error:
         if table.holds_numbers(column):
             table.note(f"{error} Until then the column is read as text.")
         return False
@@ -112,5 +112,5 @@ def _matrix(panel: Panel, table: Table, field: str, columns: list[str]) -> Array
     gaps, values = Gaps(table.missing), np.empty((len(columns), len(table)))
     for at, column in enumerate(columns):
         values[at] = table.measured(column, gaps)
-    panel.record(field, gaps, f"the {field} columns")
+    panel.record(field, gaps, f"the {field} columns", *map(table.precision, columns))
     return values

@@ -1,19 +1,20 @@
-"""From a file to its panels."""
+"""From an input to its panels."""
 
 from dataclasses import dataclass
 
 from gpuval.errors import InputError
-from gpuval.tables.columns import names
-from gpuval.tables.columns.names import Header
-from gpuval.tables.columns.roles import Long, Roles, Wide, find_roles
+from gpuval.tables import names
+from gpuval.tables.columns.roles import Long, Transposed, Wide, find_roles
 from gpuval.tables.columns.scored import Candidates, Values, not_obvious, pick_values
 from gpuval.tables.columns.wanted import Wanted
-from gpuval.tables.formats.cube import Cube, open_cube
-from gpuval.tables.formats.files import File, whole_table
+from gpuval.tables.formats.cube import Cube
+from gpuval.tables.formats.origin import Origin
 from gpuval.tables.formats.parquet import Parquet
+from gpuval.tables.formats.registry import opened
+from gpuval.tables.names import Header
 from gpuval.tables.panels.from_cube import CubePanel
 from gpuval.tables.panels.from_parquet import LongParquetPanel, WideParquetPanel
-from gpuval.tables.panels.in_memory import LongPanel, transposed_panel, wide_panel
+from gpuval.tables.panels.from_table import LongPanel, transposed_panel, wide_panel
 from gpuval.tables.panels.panel import Panel
 from gpuval.tables.table import Table
 from gpuval.tables.wording import quoted
@@ -23,7 +24,7 @@ from gpuval.tables.wording import quoted
 class Opened:
     """`panels` has the panel of each field, and `extra` the field of each further name."""
 
-    file: File
+    origin: Origin
     header: Header
     panels: dict[str, Panel]
     values: Values
@@ -31,41 +32,33 @@ class Opened:
     choices: list[str]
 
 
-def open_file(file: File, asked: Wanted) -> Opened:
-    if file.kind == "parquet":
-        return _from_parquet(file, asked)
-    if file.kind == "stream":
-        return _from_table(file, whole_table(file, asked.missing), asked)
-    with open_cube(file.path, file.name) as cube:
-        time = _time_variable(cube, asked)
-        if time is None or _is_a_table(cube, time):
-            return _from_table(file, cube.table(asked.missing), asked)
-        return _from_cube(file, cube, time, asked)
+def open_input(origin: Origin, asked: Wanted) -> Opened:
+    with opened(origin) as content:
+        if not isinstance(content, Cube):
+            return _from_table(origin, content, asked)
+        time = _time_variable(content, asked)
+        if time is None or _is_a_table(content, time):
+            return _from_table(origin, content.whole(), asked)
+        return _from_cube(content, time, asked)
 
 
-def _from_table(file: File, table: Table, asked: Wanted, roles: Roles | None = None) -> Opened:
-    roles = roles or find_roles(table, asked)
-    if isinstance(roles.shape, Long):
-        return _opened(file, table, LongPanel(table, roles.shape), roles)
-    if isinstance(roles.shape, Wide):
-        return _opened(file, table, wide_panel(table, roles.shape), roles)
-    return _opened(file, table, transposed_panel(table, roles.shape), roles)
-
-
-def _from_parquet(file: File, asked: Wanted) -> Opened:
-    store = Parquet(file.path, file.name, asked.missing)
-    roles = find_roles(head := store.head(), asked)
-    if isinstance(roles.shape, Long):
-        return _opened(file, head, LongParquetPanel(store, roles.shape, asked.missing), roles)
-    if isinstance(roles.shape, Wide):
-        return _opened(file, head, WideParquetPanel(store, roles.shape, asked.missing), roles)
-    return _from_table(file, store.whole(), asked, roles)
-
-
-def _opened(file: File, table: Table, panel: Panel, roles: Roles) -> Opened:
+def _from_table(origin: Origin, content: Table | Parquet, asked: Wanted) -> Opened:
+    table = content if isinstance(content, Table) else content.head()
+    roles = find_roles(table, asked)
+    panel = _panel(content, roles.shape)
     panels = dict.fromkeys([*roles.values.columns, *roles.extra.values()], panel)
     header = Header(table.name, table.columns)
-    return Opened(file, header, panels, roles.values, roles.extra, roles.choices)
+    return Opened(origin, header, panels, roles.values, roles.extra, roles.choices)
+
+
+def _panel(content: Table | Parquet, shape: Long | Wide | Transposed) -> Panel:
+    if isinstance(shape, Transposed):
+        return transposed_panel(content if isinstance(content, Table) else content.whole(), shape)
+    if isinstance(content, Table):
+        return LongPanel(content, shape) if isinstance(shape, Long) else wide_panel(content, shape)
+    if isinstance(shape, Long):
+        return LongParquetPanel(content, shape)
+    return WideParquetPanel(content, shape)
 
 
 def _time_variable(cube: Cube, asked: Wanted) -> str | None:
@@ -95,7 +88,7 @@ def _is_a_table(cube: Cube, time: str) -> bool:
     return len(dimensions) != 1 or bool(cube.ragged()) or sites not in (None, *dimensions)
 
 
-def _from_cube(file: File, cube: Cube, time: str, asked: Wanted) -> Opened:
+def _from_cube(cube: Cube, time: str, asked: Wanted) -> Opened:
     extra, along = asked.extra_in(cube), cube.variables[time].dims[0]
     timed = [x for x, y in cube.variables.items() if along in y.dims and y.dtype.kind in "iufb"]
     free = [x for x in timed if x not in {time, *cube.coordinates, *extra.values()}]
@@ -115,10 +108,10 @@ def _from_cube(file: File, cube: Cube, time: str, asked: Wanted) -> Opened:
     panels: dict[str, Panel] = {}
     labels: dict[str, None] = {}
     for fields in shapes.values():
-        panel = CubePanel(cube, file.path, time, fields, asked)
+        panel = CubePanel(cube, time, fields, asked)
         panels |= dict.fromkeys(fields, panel)
         labels |= dict.fromkeys(x or "position" for x in panel.sources.values())
-    choices = [*values.choices, *[f"by: {', '.join(labels)}"] * bool(labels), f"time: {time}"]
-    header = Header(cube.name, cube.columns)
-    header.noun = cube.noun
-    return Opened(file, header, panels, values, extra, choices)
+    grouped = [f"by: {', '.join(labels)}"] if labels else []
+    choices = [*values.choices, *grouped, f"time: {time}"]
+    header = Header(cube.name, cube.columns, cube.noun)
+    return Opened(cube.origin, header, panels, values, extra, choices)

@@ -1,26 +1,25 @@
 """The time of each row of a table: from one column, or from a date split over several."""
 
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from gpuval.errors import InputError
-from gpuval.tables.columns import names
+from gpuval.tables import names
+from gpuval.tables.names import Header
 from gpuval.tables.parse import dates, labels
 from gpuval.tables.parse.dates import Stamps
 from gpuval.tables.parse.gaps import NO_TEXT
 from gpuval.tables.parse.numbers import Unreadable, is_number, is_text
 from gpuval.tables.ragged import Array, blank
+from gpuval.tables.table import Table
 from gpuval.tables.wording import quoted
-
-if TYPE_CHECKING:
-    from gpuval.tables.table import Table
 
 _DAY = np.timedelta64(86_400_000_000, "us")
 _SERIAL_ZERO = np.datetime64("1899-12-30", "us")
@@ -33,33 +32,53 @@ _CLOCK_NAMES = ("time", "timeofday", *names.HOURS)
 
 @dataclass(frozen=True, eq=False)
 class Timeline:
-    """The distinct `times` in order, and each row's place among them, or −1 if it has none."""
+    """The distinct `times` in order, and each row's place among them, or −1 if it has none.
+
+    `offset` is their clock's seconds ahead of UTC, and `calendar` is named if it has unreal days.
+    """
 
     times: Array
     steps: Array
     offset: int | None = None
-
-    def of_rows(self) -> Array:
-        return np.asarray(np.append(self.times, blank(self.times.dtype))[self.steps])
+    calendar: str | None = None
 
 
-def timeline_of(values: Array, offset: int | None = None) -> Timeline:
-    known = np.isfinite(values)
-    times = np.unique(values[known])
-    return Timeline(times, np.where(known, np.searchsorted(times, values), -1), offset)
+def require_time(table: Table, given: str | None, usual_names: Sequence[str]) -> str:
+    """The time that --time names, or else one of `usual_names`, or else what dates the rows."""
+    if given is not None:
+        return named_time(table, given)
+    found, whole = next(iter(table.obvious(usual_names)), None), find_time(table)
+    if whole is not None and (found is None or found in whole.split(",")):
+        return whole
+    return table.require(None, usual_names, "--time")
 
 
-def time_columns(table: "Table", spec: str, flag: str = "--time") -> tuple[list[str], str | None]:
+def named_time(table: Table, given: str) -> str:
+    """What --time says, with the table's own spelling of each column."""
+    if given in table.columns:
+        return given
+    flag = "--time COL" if "," in given or ":" in given else "--time"
+    columns, order = time_columns(table, given, flag)
+    return ",".join(columns) + (f":{order}" if order else "")
+
+
+def read_times(table: Table, spec: str) -> Array:
+    """Each row's datetime64, or float64 for plain numbers such as years. NaT or NaN if missing."""
+    line = read_timeline(table, spec)
+    return np.asarray(np.append(line.times, blank(line.times.dtype))[line.steps])
+
+
+def time_columns(table: Table, spec: str, flag: str = "--time") -> tuple[list[str], str | None]:
     """The columns in "date", "year,month,day" or "date:dmy", and the order that was stated."""
     text, _, order = spec.rpartition(":")
     stated = order.lower() if order.lower() in dates.ORDERS and text else None
     text = text if stated else spec
     whole = text if text in table.columns or "," not in text else None
     parts = [whole] if whole else text.split(",")
-    return [table.column(part.strip(), flag) for part in parts], stated
+    return [Header.column(table, part.strip(), flag) for part in parts], stated
 
 
-def find_time(table: "Table", skip: Iterable[str] = ()) -> str | None:
+def find_time(table: Table, skip: Iterable[str] = ()) -> str | None:
     """The columns that obviously date the rows, joined by commas."""
     skip = list(skip)
 
@@ -82,7 +101,7 @@ def find_time(table: "Table", skip: Iterable[str] = ()) -> str | None:
     return ",".join(date + hour + (named(names.MINUTES[:1]) if hour else []))
 
 
-def read_timeline(table: "Table", spec: str) -> Timeline:
+def read_timeline(table: Table, spec: str) -> Timeline:
     columns, order = time_columns(table, spec)
     codes = labels.combine([table.distinct(x)[0] for x in columns], len(table))
     rows = labels.first_rows(codes)
@@ -101,11 +120,12 @@ def read_timeline(table: "Table", spec: str) -> Timeline:
     except Unreadable as error:
         raise InputError(place(error.row, str(error))) from None
     table.note(*(place(*remark) for remark in stamps.remarks))
-    values = np.full(len(rows), blank(stamps.values.dtype), stamps.values.dtype)
-    values[known] = stamps.values
-    line = timeline_of(values, stamps.offset)
-    in_order = np.array_equal(line.steps, np.arange(len(rows)))
-    return replace(line, steps=codes if in_order else line.steps.astype(np.int32)[codes])
+    dated = np.isfinite(stamps.values)
+    steps = np.full(len(rows), -1, np.int32)
+    times, steps[known[dated]] = np.unique(stamps.values[dated], return_inverse=True)
+    in_order = np.array_equal(steps, np.arange(len(rows)))
+    calendar = table.calendars.get(columns[0])
+    return Timeline(times, codes if in_order else steps[codes], stamps.offset, calendar)
 
 
 def _is_known(cells: Any, declared: set[str]) -> Array:
@@ -116,12 +136,12 @@ def _is_known(cells: Any, declared: set[str]) -> Array:
     return known
 
 
-def _head(table: "Table", column: str) -> list[str]:
+def _head(table: Table, column: str) -> list[str]:
     texts = map(labels.label, table.cells(column)[:50].to_pylist())
     return [text for text in texts if text.casefold() not in NO_TEXT]
 
 
-def _holds_dates(table: "Table", column: str) -> bool:
+def _holds_dates(table: Table, column: str) -> bool:
     if not is_text(kind := table.kind(column)):
         return bool(pa.types.is_timestamp(kind) or pa.types.is_date(kind))
     head = _head(table, column)
@@ -130,12 +150,12 @@ def _holds_dates(table: "Table", column: str) -> bool:
     )
 
 
-def _holds_clock_times(table: "Table", column: str) -> bool:
+def _holds_clock_times(table: Table, column: str) -> bool:
     head = _head(table, column)
     return bool(head) and all(":" in x[:3] and dates.is_date(f"2000-01-01 {x}") for x in head)
 
 
-def _adds_time_of_day(table: "Table", date: list[str], column: str) -> bool:
+def _adds_time_of_day(table: Table, date: list[str], column: str) -> bool:
     """Not if the dates have one, or if it is the same every day, as in CAMELS files."""
     if any(":" in text for text in _head(table, date[0])):
         return False
@@ -211,6 +231,8 @@ def _read_column(
         return dates.on_one_clock(local, (local - utc).astype("m8[s]").astype(np.int64))
     if pa.types.is_timestamp(cells.type) or pa.types.is_date(cells.type):
         return Stamps(cells.to_numpy().astype("M8[us]"))
+    if pa.types.is_duration(cells.type):
+        return Stamps(cells.to_numpy() / _DAY)
     if is_text(cells.type):
         with suppress(pa.ArrowInvalid):
             return Stamps(cells.cast(pa.timestamp("us")).to_numpy())
