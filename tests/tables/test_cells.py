@@ -151,13 +151,13 @@ def test_a_change_of_zone_is_noted_with_its_line(column):
 )
 def test_the_time_is_found(text, spec, last, write):
     table = read_table(write(text))
-    assert table.find_time(None) == spec
+    assert require_time(table, None, ["time"]) == spec
     assert read_times(table, spec)[-1] == np.datetime64(last)
 
 
 def test_a_command_that_looks_for_a_year_gets_the_whole_date(write):
     table = read_table(write("year,month,day,y\n2020,1,30,5\n"))
-    assert table.column(table.find(None, ["age", "year"], "--time"), "--time") == "year,month,day"
+    assert require_time(table, None, ["age", "year"]) == "year,month,day"
     assert table.find(None, ["year"], "--year") == "year"
 
 

@@ -1,4 +1,4 @@
-"""Tables and Datasets in memory give the pairs that a file of them gives. All data are synthetic."""
+"""Synthetic tables and Datasets in memory give the pairs that a file of them gives."""
 
 import numpy as np
 import pandas as pd
@@ -8,7 +8,7 @@ import xarray as xr
 
 from gpuval.boundary.precision import Precision
 from gpuval.errors import InputError
-from gpuval.tables import Pairs, open_pairs, read_pairs, read_table
+from gpuval.tables import read_pairs, read_table
 from tests.tables.compare import assert_holds, noted
 
 
@@ -35,7 +35,7 @@ ROUTES = {
     "categories": lambda x: x.astype("category"),
     "objects": lambda x: x.convert_dtypes().astype(object),
     "sparse": lambda x: x.astype({"observed": "Sparse[float]"}),
-    "periods": lambda x: x.set_index(x.pop("date").dt.to_period("D").array),
+    "periods": lambda x: x.set_index(x.pop("date").dt.to_period("D").rename(None)),
     "zoned": lambda x: x.assign(date=x.date.dt.tz_localize("Asia/Tokyo")),
     "stray lists": lambda x: x.assign(tags=[[1]] * len(x), mixed=[1, "a"] * (len(x) // 2)),
     "column levels": wide,
@@ -129,8 +129,7 @@ def test_what_has_no_named_columns_is_refused(given):
 
 
 def test_the_long_table(flows):
-    source = open_pairs([flows])
-    frame = Pairs.join([source.read(0, 1), source.read(1, 3)]).to_frame()
+    frame = read_pairs([flows]).to_frame()
     assert list(frame) == ["site", "model", "time", "observed", "predicted"]
     np.testing.assert_array_equal(frame.observed, flows.observed)
     np.testing.assert_array_equal(frame.time, flows.date)

@@ -75,9 +75,8 @@ def pick_values(candidates: Candidates, asked: Wanted) -> Values | None:
         return pick_both(candidates, given)
     only = candidates.header.only_values
     if not asked.wants_observed:
-        predicted = given.predicted or (
-            [only] if only else _predictions(candidates, asked.observed_as)
-        )
+        predicted = given.predicted or ([only] if only else [])
+        predicted = predicted or _predictions(candidates, asked.observed_as)
         return Values(None, predicted) if predicted else None
     observed = given.observed or only or _observations(candidates, [])
     unused = [x for x in candidates.marked(names.PREDICTED) if x != observed]

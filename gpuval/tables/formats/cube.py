@@ -69,9 +69,8 @@ def _held(origin: Origin, drop: Sequence[str]) -> Any:
         raise InputError(f"{origin.name}: NetCDF cannot be piped or packed. Give the plain file.")
     if origin.is_a("xarray", "DataArray"):
         data = data.to_dataset(name=_name_of_values(data))
-    data = data.reset_index(
-        [x for x, index in data.indexes.items() if x in data.dims and index.nlevels > 1]
-    )
+    stacked = [x for x in data.dims if x in data.indexes and data.indexes[x].nlevels > 1]
+    data = data.reset_index(stacked)
     data = data.rename({x: str(x) for x in data.variables if not isinstance(x, str)})
     data = data.drop_vars(drop, errors="ignore").copy(deep=False)
     data.set_close(None)
@@ -94,7 +93,11 @@ def _decoded(raw: Any) -> Any:
             variable.attrs["_FillValue"] = variable.dtype.type(fill)
         for key in variable.attrs.keys() & variable.encoding.keys():
             del variable.encoding[key]
-    return xarray.decode_cf(raw, decode_times=False, decode_timedelta=False)
+    # pandas' own types, such as times with a zone, are not in files, and xarray fails on them.
+    kept = [x for x, variable in raw.variables.items() if not isinstance(variable.dtype, np.dtype)]
+    decoded = xarray.decode_cf(raw.drop_vars(kept), decode_times=False, decode_timedelta=False)
+    decoded.update({name: raw.variables[name] for name in kept})
+    return decoded.set_coords([name for name in kept if name in raw.coords])
 
 
 class Cube(Header):

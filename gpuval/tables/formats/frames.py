@@ -39,7 +39,7 @@ def pandas_table(origin: Origin) -> Table:
         frame = _stacked(frame, origin.name)
     columns = [*_index_columns(frame), *((label(name), x) for name, x in frame.items())]
     table = _table(origin, ((name, _cells(values)) for name, values in columns))
-    table.calendars = {name: cf_time.calendar_of(values.array) for name, values in columns}
+    table.calendars = {name: cf_time.calendar_of(values) for name, values in columns}
     table.only_values = columns[-1][0] if origin.content.ndim == 1 else None
     return table
 
@@ -64,11 +64,8 @@ def _index_columns(frame: Any) -> Iterator[tuple[str, Any]]:
 
 def _time_name(level: Any, frame: Any) -> str:
     """What to call a level without a name, if it dates the rows."""
-    if (
-        level.dtype.kind in "mM"
-        or level.inferred_type in ("period", "date", "datetime")
-        or cf_time.is_cftime(level)
-    ):
+    is_dated = level.dtype.kind in "mM" or level.inferred_type in ("period", "date", "datetime")
+    if is_dated or cf_time.is_cftime(level):
         return "time"
     if level.dtype.kind in "iuf" and not any(kind.kind == "M" for kind in frame.dtypes):
         return "year" if level.isin(_YEARS).all() else ""

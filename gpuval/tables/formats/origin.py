@@ -65,11 +65,8 @@ class Origin:
         if self.model is not None:
             return [self.model] * 4
         if not self.is_path:
-            own = (
-                self.content.name
-                if self.is_a("pandas", "Series") or self.is_a("xarray", "DataArray")
-                else None
-            )
+            has_name = self.is_a("pandas", "Series") or self.is_a("xarray", "DataArray")
+            own = self.content.name if has_name else None
             numbered = f"model_{self.position}"
             return [numbered if own is None else str(own), *[numbered] * 3]
         path = self.content.absolute()
@@ -85,9 +82,8 @@ def identify(
     model, sheet = None if model is None else str(model), None
     if not isinstance(given, str | PathLike):
         tag = model or ("" if position is None else position + 1)
-        return Origin(
-            given, f"{type(given).__name__} {tag}".strip(), missing, None, model, position
-        )
+        name = f"{type(given).__name__} {tag}".strip()
+        return Origin(given, name, missing, None, model, position)
     name = fspath(given)
     if name == STANDARD_INPUT:
         return Origin(Path(name), "standard input", missing, None, model)

@@ -5,12 +5,11 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from gpuval.boundary.notes import texts
 from gpuval.boundary.precision import FLOAT64, Precision
 from gpuval.errors import InputError
-from gpuval.tables.ragged import Array, gather, offsets_of, pad
+from gpuval.tables.ragged import Array, gather, pad
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -66,19 +65,6 @@ class Pairs:
             remarks=self.remarks[picked],
         )
 
-    @staticmethod
-    def join(parts: Sequence["Pairs"]) -> "Pairs":
-        """Reads of one source, end to end."""
-        flat = ["observed", "predicted", "remarks"] + ([] if parts[0].times is None else ["times"])
-        joined: dict[str, Any] = {x: np.concatenate([getattr(y, x) for y in parts]) for x in flat}
-        return replace(
-            parts[0],
-            keys=pd.concat([part.keys for part in parts], ignore_index=True),
-            offsets=offsets_of(np.concatenate([np.diff(part.offsets) for part in parts])),
-            extra={x: np.concatenate([part.extra[x] for part in parts]) for x in parts[0].extra},
-            **joined,
-        )
-
     def to_frame(self) -> Any:
         """A long table: the ids, model, time, observed and predicted. `attrs` has the notes.
 
@@ -92,5 +78,8 @@ class Pairs:
             raise InputError(f'The pairs have a column "{name}" of their own. Rename that id.')
         frame = self.keys.iloc[np.repeat(np.arange(len(self)), lengths)].reset_index(drop=True)
         frame = frame.assign(**own)
-        frame.attrs["notes"] = list(self.notes)
+        noted = np.flatnonzero(self.remarks.astype(bool))
+        ids = map("/".join, self.keys.iloc[noted].itertuples(index=False))
+        own_notes = map("{}: {}".format, ids, texts(self.remarks[noted]))
+        frame.attrs["notes"] = [*self.notes, *own_notes]
         return frame

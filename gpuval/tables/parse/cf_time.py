@@ -62,13 +62,14 @@ def in_calendar(times: Array, calendar: str) -> Array:
 
 
 def is_cftime(values: Any) -> bool:
-    return bool(len(values)) and type(values[0]).__module__.startswith("cftime")
+    first = next(iter(values), None) if values.dtype == object else None
+    return type(first).__module__.startswith("cftime")
 
 
 def calendar_of(dates: Any) -> str | None:
     """The calendar of cftime dates, if some of their days are not real."""
     if is_cftime(dates) and any(x.day > monthrange(x.year, x.month)[1] for x in set(dates)):
-        return str(dates[0].calendar)
+        return str(next(iter(dates)).calendar)
     return None
 
 
