@@ -17,14 +17,17 @@ from gpuval.backend import (
     tile_size,
     to_host,
 )
-from gpuval.boundary import Batch, Notes, Result, checks, labels, read_batch
-from gpuval.boundary.calendar import as_dates, is_dated, read_calendar
+from gpuval.boundary import Batch, Notes, Result, checks, labels, read_batch, stamps
+from gpuval.boundary.calendar import Calendar
+from gpuval.boundary.notes import NO_PAIRS, Note
 from gpuval.boundary.pairs import by_length, is_complete, pair_counts, take_rows
-from gpuval.boundary.series import read_clocks, read_span, restore_series
-from gpuval.boundary.timeline import read_groups
+from gpuval.boundary.precision import FLOAT64
+from gpuval.boundary.series import restore_series
+from gpuval.boundary.time_axis import read_span
+from gpuval.boundary.timeline import read_groups, read_times
 from gpuval.errors import InputError
-from gpuval.metrics import formulas, scoring
-from gpuval.metrics.sample import EPS, Sample
+from gpuval.metrics import formulas
+from gpuval.metrics.sample import Sample
 
 __all__ = [
     "BenchmarkEfficiency",
@@ -35,7 +38,9 @@ __all__ = [
     "persistence",
 ]
 
-PERFECT_BENCHMARK = "the benchmark equals the observations, so the efficiency is undefined"
+PERFECT_BENCHMARK = Note(
+    "perfect-benchmark", "the benchmark equals the observations, so the efficiency is undefined"
+)
 _CALENDAR_GROUPS = ("month", "day_of_year")
 
 
@@ -45,10 +50,11 @@ def calendar_groups(dates: Any, by: str = "month") -> Any:
     A date has the same day of the year in every year: 29 February joins the 28th.
     """
     checks.one_of("by", by, _CALENDAR_GROUPS)
-    values = as_dates("dates", dates)
-    dated, groups = is_dated(values), np.full(values.shape, np.nan)
+    values = stamps.read_stamps("dates", dates)
+    dated, groups = stamps.is_present(values), np.full(values.shape, np.nan)
     if dated.any():
-        calendar = read_calendar("dates", values[dated])
+        stamps.require_dates("dates", values)
+        calendar = Calendar(stamps.local(values[dated]))
         groups[dated] = calendar.month if by == "month" else calendar.day_of_year() + 1
     if labels.is_xarray(dates):
         return dates.copy(data=groups).rename(by)
@@ -109,15 +115,16 @@ def persistence(
     `lag` is a number of time steps or a timedelta. With `dates`, or labelled input, a date that is
     absent is a gap; otherwise each position is a step.
     """
-    span, in_seconds = read_span("lag", lag)
+    span = read_span("lag", lag)
     batch = read_batch({"observed": observed}, axis=axis, dim=dim, backend=backend)
     values, parts = batch.arrays[0], []
-    for clock in read_clocks(dates, batch, axis, in_seconds):
-        earlier = np.searchsorted(clock.ticks, clock.ticks - span)
-        found = clock.ticks[earlier] == clock.ticks - span
+    for rows, times in read_times(dates, batch, axis):
+        ticks, length = times.measure("lag", span)
+        earlier = np.searchsorted(ticks, ticks - length)
+        found = ticks[earlier] == ticks - length
         source = np.full(values.shape[1], -1)
-        source[clock.positions[found]] = clock.positions[earlier[found]]
-        parts.append((clock.rows, _take_or_nan(take_rows(values, clock.rows), source)))
+        source[times.positions[found]] = times.positions[earlier[found]]
+        parts.append((rows, _take_or_nan(take_rows(values, rows), source)))
     return restore_series(_in_row_order(parts, values), batch, axis, observed)
 
 
@@ -154,15 +161,17 @@ def efficiency(
     (o, p, b), xp = batch.arrays, batch.backend.xp
     o = xp.where(is_complete(p, b), o, math.nan)
     n = pair_counts(o, p)
-    rmse, benchmark_rmse, rounding = np.full((3, len(n)), np.nan)
+    rmse, benchmark_rmse, magnitude = np.full((3, len(n)), np.nan)
     for group in by_length(o, n):
         model, reference = Sample(*group.pairs(o, p)), Sample(*group.pairs(o, b))
         rmse[group.rows] = to_host(formulas.rmse(model.moments))
         benchmark_rmse[group.rows] = to_host(formulas.rmse(reference.moments))
-        rounding[group.rows] = to_host(2 * EPS * reference.o.magnitude * reference.unit)
-    perfect, notes = benchmark_rmse <= rounding, Notes(len(n))
-    notes.add(n == 0, scoring.NO_PAIRS)
+        magnitude[group.rows] = to_host(reference.o.magnitude * reference.unit)
+    perfect = benchmark_rmse <= 2 * _eps(batch, n) * magnitude
+    notes = Notes(len(n))
+    notes.add(n == 0, NO_PAIRS)
     notes.add(perfect, PERFECT_BENCHMARK)
+    notes.add_to_all(batch.notes)
     restore = batch.layout.restore
     return BenchmarkEfficiency(
         n=restore(n),
@@ -172,7 +181,18 @@ def efficiency(
         notes=restore(notes.texts),
         backend=batch.backend.name,
         _layout=batch.layout,
+        _notes=notes.found,
     )
+
+
+def _eps(batch: Batch, n: np.ndarray) -> np.ndarray:
+    """For each series, the relative rounding of the observations or the benchmark, if coarser."""
+    eps, xp = np.full(len(n), FLOAT64.eps), batch.backend.xp
+    for values, precision in zip(batch.arrays[::2], batch.precisions[::2], strict=True):
+        if precision.eps > FLOAT64.eps and n.any():
+            greatest = xp.max(xp.where(xp.isfinite(values), abs(values), 0.0), axis=1)
+            eps = np.maximum(eps, to_host(precision.eps_of(greatest)))
+    return eps
 
 
 def _group_means(values: Array, groups: Any, batch: Batch, axis: int) -> Array:

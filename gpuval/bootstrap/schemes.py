@@ -10,13 +10,16 @@ import numpy as np
 from gpuval.backend import Array, beside, namespace, to_host
 from gpuval.bootstrap import persistence, resamples
 from gpuval.boundary import Batch, Notes, checks
-from gpuval.boundary.series import Clock, read_clocks
-from gpuval.boundary.timeline import read_dates
+from gpuval.boundary.notes import Note
+from gpuval.boundary.time_axis import TimeAxis
+from gpuval.boundary.timeline import in_time_order, read_dates, read_times
 from gpuval.errors import InputError, InputTypeError
 from gpuval.kernels.stream import Draws
 
 FEWEST_BLOCKS = 5
 _ENOUGH_BLOCKS = 10
+_OTHER_YEARS = Note("other-years", "the resampled years do not match this series' years")
+_Sets = list[tuple[np.ndarray, TimeAxis]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,11 +64,21 @@ class Years:
             object.__setattr__(self, "resampled", years)
 
 
-_NAMED: dict[str, Stationary | Years] = {
-    "stationary": Stationary(),
-    "independent": Stationary(1),
-    "years": Years(),
-}
+def parse_scheme(text: str, in_command: bool = False, dates: Any = None) -> Stationary | Years:
+    """Bare `years` start in October, but in January in the command."""
+    short = {"independent": "stationary:1", "water-years": "years:10"}
+    short["years"] = "years:1" if in_command else "years:10"
+    kind, _, argument = short.get(text.strip().lower(), text).partition(":")
+    kind, argument = kind.strip().lower(), argument.strip()
+    number = int(argument) if argument.isdecimal() else 0
+    if kind == "years" and 1 <= number <= 12:
+        return Years(dates, start_month=number)
+    if kind == "stationary" and (not argument or 1 <= number <= 10**12):
+        return Stationary(number or None, dates=dates)
+    raise InputError(
+        f"{'--bootstrap must be' if in_command else 'resample must be one of'} stationary, "
+        f"independent, years, water-years, years:MONTH or stationary:LENGTH, but is {text!r}."
+    )
 
 
 def read_scheme(resample: Any) -> Stationary | Years:
@@ -77,7 +90,7 @@ def read_scheme(resample: Any) -> Stationary | Years:
             "resample must be a name, a bootstrap.Stationary or a bootstrap.Years, but is a "
             f"{kind.__module__}.{kind.__name__}."
         )
-    return _NAMED[checks.one_of("resample", resample, _NAMED)]
+    return parse_scheme(resample)
 
 
 @dataclass(frozen=True)
@@ -121,6 +134,7 @@ class Plan:
 
 def plan(scheme: Stationary | Years, batch: Batch, axis: int) -> Plan:
     """Only times that have an observation and every model's prediction take part."""
+    batch = in_time_order(batch)
     xp, (observed, *models) = batch.backend.xp, batch.arrays
     complete = xp.isfinite(observed)
     for predicted in models:
@@ -130,54 +144,58 @@ def plan(scheme: Stationary | Years, batch: Batch, axis: int) -> Plan:
     present = to_host(complete)
     n, notes = np.array([np.count_nonzero(row) for row in present], np.int64), Notes(len(present))
     if isinstance(scheme, Years):
-        clocks = _year_clocks(scheme, batch, axis)
-        arrays, lengths = _in_time_order((observed, *models), clocks), None
-        designs, unit = _year_designs(clocks, present, n, scheme.resampled, notes), "years"
+        sets = read_dates(scheme.dates, batch, axis)
+        arrays, lengths = _in_time_order((observed, *models), sets), None
+        designs, unit = _year_designs(scheme, sets, present, n, notes), "years"
     else:
-        clocks = [] if scheme.length == 1 else read_clocks(scheme.dates, batch, axis)
-        arrays = _in_time_order((observed, *models), clocks)
+        unordered = scheme.length == 1 and scheme.dates is None
+        sets = [] if unordered else read_times(scheme.dates, batch, axis)
+        arrays = _in_time_order((observed, *models), sets)
         lengths = _block_lengths(scheme, arrays, n, notes)
         designs, unit = _pair_designs(n, lengths), "pairs" if scheme.length == 1 else "blocks"
     for design in designs:
         if design.blocks < FEWEST_BLOCKS:
-            notes.add(design.rows, f"fewer than {FEWEST_BLOCKS} {unit}: too few to resample")
+            notes.add(
+                design.rows,
+                Note(
+                    "too-few-to-resample", f"fewer than {FEWEST_BLOCKS} {unit}: too few to resample"
+                ),
+            )
         elif design.blocks < _ENOUGH_BLOCKS:
-            notes.add(design.rows, f"fewer than {_ENOUGH_BLOCKS} {unit}: the bootstrap is rough")
+            notes.add(
+                design.rows,
+                Note(
+                    "rough-bootstrap", f"fewer than {_ENOUGH_BLOCKS} {unit}: the bootstrap is rough"
+                ),
+            )
     return Plan(arrays, n, designs, lengths, notes)
 
 
-def _in_time_order(arrays: tuple[Array, ...], clocks: list[Clock]) -> tuple[Array, ...]:
-    unsorted = [clock for clock in clocks if (np.diff(clock.positions) < 0).any()]
+def _in_time_order(arrays: tuple[Array, ...], sets: _Sets) -> tuple[Array, ...]:
+    unsorted = [
+        (rows, times.positions) for rows, times in sets if (np.diff(times.positions) < 0).any()
+    ]
     if not unsorted:
         return arrays
     series, length = arrays[0].shape
     order = np.tile(np.arange(length), (series, 1))
-    for clock in unsorted:
-        order[np.ix_(clock.rows, np.sort(clock.positions))] = clock.positions
+    for rows, positions in unsorted:
+        order[np.ix_(rows, np.sort(positions))] = positions
     xp, indices = namespace(arrays[0]), beside(arrays[0], order)
     return tuple(xp.take_along_axis(array, indices, axis=1) for array in arrays)
 
 
-def _year_clocks(scheme: Years, batch: Batch, axis: int) -> list[Clock]:
-    """Clocks whose ticks are years."""
-    return [
-        Clock(rows, positions[order], calendar.water_year(scheme.start_month)[order])
-        for rows, positions, calendar in read_dates("dates", scheme.dates, batch, axis)
-        for order in [np.argsort(calendar.elapsed)]
-    ]
-
-
 def _year_designs(
-    clocks: list[Clock], present: np.ndarray, n: np.ndarray, given: np.ndarray | None, notes: Notes
+    scheme: Years, sets: _Sets, present: np.ndarray, n: np.ndarray, notes: Notes
 ) -> list[Design]:
-    alike = defaultdict(list)
-    for row, years, sizes in _years_with_pairs(clocks, present, n):
+    alike, given = defaultdict(list), scheme.resampled
+    for row, years, sizes in _years_with_pairs(sets, scheme.start_month, present, n):
         alike[len(years) if given is None else years.tobytes()].append((row, years, sizes))
     designs, problem = [], None
     for members in alike.values():
         rows, (years, *_), sizes = map(np.array, zip(*members, strict=True))
         if given is not None and (mismatch := _mismatch(given, years)):
-            notes.add(rows, "the resampled years do not match this series' years")
+            notes.add(rows, _OTHER_YEARS)
             problem = mismatch
         else:
             units = None if given is None else np.searchsorted(years, given)
@@ -188,16 +206,17 @@ def _year_designs(
 
 
 def _years_with_pairs(
-    clocks: list[Clock], present: np.ndarray, n: np.ndarray
+    sets: _Sets, start_month: int, present: np.ndarray, n: np.ndarray
 ) -> Iterator[tuple[int, np.ndarray, np.ndarray]]:
     """Each row that has any pair, its years that have, and how many they have."""
-    for clock in clocks:
-        years, starts, dated = np.unique(clock.ticks, return_index=True, return_counts=True)
-        for row in clock.rows[n[clock.rows] > 0].tolist():
-            if n[row] == len(clock.positions):
+    for rows, times in sets:
+        year = times.calendar.water_year(start_month)
+        years, starts, dated = np.unique(year, return_index=True, return_counts=True)
+        for row in rows[n[rows] > 0].tolist():
+            if n[row] == len(times.positions):
                 yield row, years, dated
             else:
-                sizes = np.add.reduceat(present[row, clock.positions], starts, dtype=np.int64)
+                sizes = np.add.reduceat(present[row, times.positions], starts, dtype=np.int64)
                 yield row, years[sizes > 0], sizes[sizes > 0]
 
 

@@ -1,63 +1,92 @@
 """Dates and group labels along time: one series of them for the batch, or one for each series.
 
-Rows that have identical ones come back together, so their calendar is worked out once.
+Rows that have identical ones come back together, so their time axis is worked out once.
 """
 
-import sys
 from collections.abc import Hashable
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from gpuval.backend import namespace, to_host
-from gpuval.boundary import labels
+from gpuval.backend import namespace, take, to_host
+from gpuval.boundary import labels, stamps, time_axis
 from gpuval.boundary.batch import Batch
-from gpuval.boundary.calendar import Calendar, as_dates, is_dated, read_calendar
+from gpuval.boundary.time_axis import TimeAxis
 from gpuval.errors import InputError, InputTypeError
 
 
-def read_dates(
-    name: str, dates: Any, batch: Batch, axis: int = -1
-) -> list[tuple[np.ndarray, np.ndarray, Calendar]]:
-    """Each set of rows, the positions along time where they have a date, and those dates.
+@dataclass(frozen=True, kw_only=True)
+class _Reordered(Batch):
+    """A batch whose columns are the caller's `order`, as unlabelled dates and groups must be."""
 
-    `dates=None` stands for the time index of labelled input. Dates need not be in order.
+    order: np.ndarray
+
+
+def in_time_order(batch: Batch) -> Batch:
+    """The batch with its time index sorted: itself, at next to no cost, if that is so already."""
+    order = time_axis.time_order(batch.times)
+    if order is None:
+        return batch
+    arrays = tuple(take(values, order, axis=1) for values in batch.arrays)
+    return _Reordered(**vars(replace(batch, arrays=arrays, times=batch.times[order])), order=order)
+
+
+def read_times(dates: Any, batch: Batch, axis: int = -1) -> list[tuple[np.ndarray, TimeAxis]]:
+    """Each set of rows, and its axis: from `dates`, else from the time index, else by position.
+
     `axis` is the call's time axis, which an unlabelled array of dates shares.
     """
-    if dates is None and batch.times is None:
+    if dates is not None:
+        values = stamps.read_stamps("dates", _by_label("dates", dates, batch))
+        sets = _identical("dates", values, batch, _time_axis(dates, axis), _order(dates, batch))
+        return [(rows, _axis_of(rows, series, batch, values.ndim > 1)) for rows, series in sets]
+    rows, found = np.arange(batch.layout.size), time_axis.index_axis(batch.times)
+    if found is None and _holds_dates(batch.times):
+        found = _axis_of(rows, stamps.read_stamps("dates", batch.times), batch)
+    return [(rows, found or time_axis.by_position(batch.arrays[0].shape[1]))] if rows.size else []
+
+
+def read_dates(dates: Any, batch: Batch, axis: int = -1) -> list[tuple[np.ndarray, TimeAxis]]:
+    """`read_times` where a calendar is needed. Series with no date at all are left out."""
+    if dates is None:
+        dates = index_as_dates(batch)
+    sets = [(rows, times) for rows, times in read_times(dates, batch, axis) if times.positions.size]
+    for _, times in sets:
+        stamps.require_dates("dates", times.times)
+    return sets
+
+
+def index_as_dates(batch: Batch) -> Any:
+    """What to pass as `dates` where position will not do. None if the index is a good axis."""
+    if batch.times is None:
         raise InputError(
-            f"{name} is needed, since the input has no time index. Pass a date for each time."
+            "dates is needed, since the input has no time index. Pass a date for each time."
         )
-    values = as_dates(name, batch.times if dates is None else _by_label(name, dates, batch))
-    sets = []
-    for rows, series in _identical(name, values, batch, _time_axis(dates, axis)):
-        dated = is_dated(series)
-        _require_dated(name, rows, dated, batch)
-        positions = np.flatnonzero(dated)
-        present = series[positions] if positions.size else np.zeros(0, "datetime64[s]")
-        calendar = read_calendar(name, present)
-        calendar.require_distinct(name if values.ndim == 1 else f"{name} of series {rows[0]}")
-        sets.append((rows, positions, calendar))
-    return sets
+    return batch.times if time_axis.index_axis(batch.times) is None else None
 
 
-def read_numeric_times(
-    name: str, times: Any, batch: Batch, axis: int = -1
-) -> list[tuple[np.ndarray, np.ndarray, np.ndarray]]:
-    """`read_dates` for times that are numbers, such as years. NaN is no time."""
-    values = to_host(batch.times if times is None else _by_label(name, times, batch)).astype(float)
-    sets = []
-    for rows, series in _identical(name, values, batch, _time_axis(times, axis)):
-        timed = np.isfinite(series)
-        _require_dated(name, rows, timed, batch)
-        distinct, counts = np.unique(series[timed], return_counts=True)
-        if (counts > 1).any():
-            raise InputError(
-                f"{name} must not repeat, but {distinct[counts.argmax()]:g} does. "
-                "Drop or combine the repeats."
-            )
-        sets.append((rows, np.flatnonzero(timed), series[timed]))
-    return sets
+def _holds_dates(index: Any) -> bool:
+    return index is not None and (
+        index.dtype.kind == "M"
+        or index.inferred_type in ("datetime", "date", "period")
+        or hasattr(index, "calendar")
+    )
+
+
+def _axis_of(rows: np.ndarray, series: np.ndarray, batch: Batch, own: bool = False) -> TimeAxis:
+    _require_dated("dates", rows, stamps.is_present(series), batch)
+    return time_axis.read_axis(f"dates of series {rows[0]}" if own else "dates", series)
+
+
+def _order(values: Any, batch: Batch) -> np.ndarray | None:
+    """How `values` must be reordered, if their labels have not seen to that."""
+    indexed = labels.is_pandas(values) or (labels.is_xarray(values) and _has_times(values, batch))
+    return batch.order if isinstance(batch, _Reordered) and not indexed else None
+
+
+def _has_times(array: Any, batch: Batch) -> bool:
+    return any(dim not in getattr(batch.layout.labels, "dims", ()) for dim in array.indexes)
 
 
 def read_groups(
@@ -67,7 +96,7 @@ def read_groups(
     values = _by_label(name, groups, batch)
     if isinstance(values, np.ma.MaskedArray):
         values = np.where(np.ma.getmaskarray(values), None, values.data)  # type: ignore[call-overload]
-    sets = _identical(name, to_host(values), batch, _time_axis(groups, axis))
+    sets = _identical(name, to_host(values), batch, _time_axis(groups, axis), _order(groups, batch))
     return [(rows, _codes(name, series)) for rows, series in sets]
 
 
@@ -76,7 +105,7 @@ def read_sets(
 ) -> list[tuple[np.ndarray, np.ndarray]]:
     """Each set of rows, and their dates or groups along time, aligned but not yet read."""
     aligned = np.asanyarray(_by_label(name, values, batch))
-    return _identical(name, aligned, batch, _time_axis(values, axis))
+    return _identical(name, aligned, batch, _time_axis(values, axis), _order(values, batch))
 
 
 def _time_axis(values: Any, axis: int) -> int:
@@ -100,7 +129,7 @@ def _by_label(name: str, values: Any, batch: Batch) -> Any:
     return values.to_numpy().T
 
 
-def _xarray_by_label(name: str, values: Any, batch: Batch) -> np.ndarray:
+def _xarray_by_label(name: str, values: Any, batch: Batch) -> Any:
     series = batch.layout.labels
     known = series.dims if labels.is_xarray(series) else ()
     along = [dim for dim in values.dims if dim not in known]
@@ -116,7 +145,7 @@ def _xarray_by_label(name: str, values: Any, batch: Batch) -> np.ndarray:
     if values.ndim > 1:
         absent = [dim for dim in known if dim not in values.dims]
         values = values.expand_dims(absent).transpose(*known, *along)
-    return np.asarray(values)
+    return values
 
 
 def _differs(what: str, ours: Any, name: str, theirs: Any) -> bool:
@@ -124,7 +153,7 @@ def _differs(what: str, ours: Any, name: str, theirs: Any) -> bool:
 
 
 def _identical(
-    name: str, values: np.ndarray, batch: Batch, axis: int
+    name: str, values: np.ndarray, batch: Batch, axis: int, order: np.ndarray | None
 ) -> list[tuple[np.ndarray, np.ndarray]]:
     """The distinct series among `values`, each with the rows of the batch that it serves."""
     shape, length, given = batch.layout.shape, batch.arrays[0].shape[1], values.shape
@@ -143,7 +172,7 @@ def _identical(
             f"{name} must hold one entry for each of the {length} times{each}, but has shape "
             f"{given}."
         )
-    flat = values.reshape(count, length)
+    flat = values.reshape(count, length)[:, slice(None) if order is None else order]
     seen: dict[Hashable, int] = {}
     first = np.array([seen.setdefault(_key(row), i) for i, row in enumerate(flat)], dtype=int)
     sets = [(np.flatnonzero(first[source] == i), flat[i]) for i in seen.values()]
@@ -154,7 +183,7 @@ def _key(series: np.ndarray) -> Hashable:
     if series.dtype.kind not in "OT":
         return series.tobytes()
     # Dates of different calendars refuse to be compared, and pandas' NA to be true or false.
-    return tuple(None if _is_blank(x) else (getattr(x, "calendar", ""), x) for x in series)
+    return tuple(None if stamps.is_blank(x) else (getattr(x, "calendar", ""), x) for x in series)
 
 
 def _require_dated(name: str, rows: np.ndarray, dated: np.ndarray, batch: Batch) -> None:
@@ -173,7 +202,7 @@ def _require_dated(name: str, rows: np.ndarray, dated: np.ndarray, batch: Batch)
 
 def _codes(name: str, series: np.ndarray) -> np.ndarray:
     if series.dtype.kind in "OUT":
-        blank = np.array([_is_blank(label) for label in series.tolist()], dtype=bool)
+        blank = np.array([stamps.is_blank(label) for label in series.tolist()], dtype=bool)
     else:
         blank = series != series
     codes = np.full(len(series), -1, dtype=np.int64)
@@ -184,10 +213,3 @@ def _codes(name: str, series: np.ndarray) -> np.ndarray:
             f"{name} must hold labels of one kind, such as text: {error}"
         ) from None
     return codes
-
-
-def _is_blank(label: Any) -> bool:
-    pd = sys.modules.get("pandas")
-    if label is None or (pd is not None and label is pd.NA):
-        return True
-    return label == "" if isinstance(label, str) else bool(label != label)

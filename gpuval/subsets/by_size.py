@@ -7,9 +7,9 @@ import numpy as np
 
 from gpuval.backend import Array, on_input_device, to_host
 from gpuval.boundary import Batch, as_float, checks, labels
-from gpuval.boundary.calendar import DAY
-from gpuval.boundary.series import read_clocks, read_span
-from gpuval.boundary.timeline import read_dates
+from gpuval.boundary.precision import coarsest, precision_of
+from gpuval.boundary.time_axis import read_span
+from gpuval.boundary.timeline import read_dates, read_times
 from gpuval.errors import InputError
 from gpuval.subsets.choice import keep, read_observed, require_any
 
@@ -32,18 +32,19 @@ def peaks(
     From the highest down, each peak removes the others closer than `separation`, which is a number
     of time steps or a timedelta. With `dates`, or labelled input, absent dates count as time.
     """
-    span, in_seconds = read_span("separation", separation)
+    span = read_span("separation", separation)
     batch, values = read_observed(observed, axis, dim, backend)
     levels, described = _levels(values, threshold, quantile, batch)
     chosen = np.zeros(values.shape, dtype=bool)
-    for clock in read_clocks(dates, batch, axis, in_seconds):
-        for row in clock.rows:
-            present = np.flatnonzero(~np.isnan(values[row, clock.positions]))
-            series = values[row, clock.positions[present]]
+    for rows, times in read_times(dates, batch, axis):
+        ticks, length = times.measure("separation", span)
+        for row in rows:
+            present = np.flatnonzero(~np.isnan(values[row, times.positions]))
+            series = values[row, times.positions[present]]
             tops = _local_maxima(series)
             tops = tops[series[tops] > levels[row]]
-            tops = tops[_separated(series[tops], clock.ticks[present[tops]], span)]
-            chosen[row, clock.positions[present[tops]]] = True
+            tops = tops[_separated(series[tops], ticks[present[tops]], length)]
+            chosen[row, times.positions[present[tops]]] = True
     require_any(chosen, values, f"no peak is above {described}", show_range=True)
     return keep(chosen, batch, axis, observed)
 
@@ -90,15 +91,13 @@ def annual_maxima(
         raise InputError(f"min_coverage must be from 0 to 1, but is {min_coverage!r}.")
     batch, values = read_observed(observed, axis, dim, backend)
     chosen = np.zeros(values.shape, dtype=bool)
-    for rows, positions, calendar in read_dates("dates", dates, batch, axis):
-        if not positions.size:
-            continue
-        order = np.argsort(calendar.elapsed)
-        years = np.split(order, _starts(calendar.water_year(start_month)[order])[1:])
+    for rows, times in read_dates(dates, batch, axis):
+        calendar, positions = times.calendar, times.positions
+        years = np.split(np.arange(len(positions)), _starts(calendar.water_year(start_month))[1:])
         days, highest = np.zeros((2, len(rows), len(years)), dtype=np.int64)
         for i, year in enumerate(years):
             block = values[np.ix_(rows, positions[year])]
-            present, day = ~np.isnan(block), calendar.elapsed[year] // DAY
+            present, day = ~np.isnan(block), calendar.days[year]
             days[:, i] = np.logical_or.reduceat(present, _starts(day), axis=1).sum(axis=1)
             highest[:, i] = positions[year][np.where(present, block, -np.inf).argmax(axis=1)]
         chosen[rows[:, None], highest] = days >= min_coverage * days.max(axis=1, keepdims=True)
@@ -114,16 +113,17 @@ def quantiles(values: np.ndarray, share: float) -> np.ndarray:
 def _levels(
     values: np.ndarray, threshold: Any, quantile: float | None, batch: Batch
 ) -> tuple[np.ndarray, str]:
-    """The threshold of each series, and words for it."""
+    """The greatest value that stands for each series' threshold, and words for that."""
     if (threshold is None) == (quantile is None):
         raise InputError("Pass either threshold or quantile, such as quantile=0.9, but not both.")
     if quantile is not None:
         share = checks.fraction("quantile", quantile)
         return quantiles(values, share), f"the {share:g} quantile"
+    precision = coarsest([batch.precisions[0], precision_of(threshold)])
     if isinstance(threshold, Real | str):
         level = checks.number("threshold", threshold)
-        return np.full(len(values), level), f"the threshold {level:g}"
-    return _one_per_series(threshold, batch), "its series' threshold"
+        return np.full(len(values), precision.bounds(level)[1]), f"the threshold {level:g}"
+    return precision.bounds(_one_per_series(threshold, batch))[1], "its series' threshold"
 
 
 def _one_per_series(threshold: Any, batch: Batch) -> np.ndarray:

@@ -18,8 +18,8 @@ def test_rows_with_identical_dates_come_together(axis):
     values, dates = np.ones((3, 5)), np.tile(DAYS, (3, 1))
     values[1, 3:], dates[1, 3:] = np.nan, np.datetime64("NaT")
     values, dates = (np.moveaxis(x, -1, axis) for x in (values, dates))
-    sets = read_dates("dates", dates, batch_of(values, axis=axis), axis)
-    assert [(rows.tolist(), c.day.tolist()) for rows, _, c in sets] == [
+    sets = read_dates(dates, batch_of(values, axis=axis), axis)
+    assert [(rows.tolist(), c.calendar.day.tolist()) for rows, c in sets] == [
         ([0, 2], [1, 2, 3, 4, 5]),
         ([1], [1, 2, 3]),
     ]
@@ -30,10 +30,9 @@ def test_series_may_have_different_calendars_or_none():
     for row, calendar in enumerate(["360_day", "noleap"]):
         dates[row, :2] = xr.date_range("2000-02-28", periods=2, calendar=calendar, use_cftime=True)
     values = [[1, 2, np.nan], [1, 2, np.nan], [np.nan] * 3]
-    assert [c.day.tolist() for *_, c in read_dates("dates", dates, batch_of(values))] == [
+    assert [c.calendar.day.tolist() for _, c in read_dates(dates, batch_of(values))] == [
         [28, 29],
         [28, 1],
-        [],
     ]
 
 
@@ -49,7 +48,7 @@ def test_series_may_have_different_calendars_or_none():
 )
 def test_bad_dates(dates, message):
     with pytest.raises(ValueError, match=message):
-        read_dates("dates", dates, batch_of(np.ones((3, 5))))
+        read_dates(dates, batch_of(np.ones((3, 5))))
 
 
 @pytest.mark.parametrize(

@@ -9,8 +9,9 @@ import numpy as np
 
 from gpuval.backend import slices
 from gpuval.boundary import Batch, Notes, checks
-from gpuval.boundary.calendar import DAY, Calendar
+from gpuval.boundary.notes import Note
 from gpuval.boundary.pairs import take_rows
+from gpuval.boundary.timeline import read_dates
 from gpuval.errors import InputError
 from gpuval.kernels import stream
 from gpuval.kernels.stream import Draws
@@ -21,6 +22,7 @@ from gpuval.permutation.nulls.block_sums import BlockTrial
 from gpuval.permutation.subject import Subject
 
 MOST_BLOCKS = 4_000
+_TOO_MANY = Note("too-many-blocks", f"more than {MOST_BLOCKS:,} blocks: use longer ones")
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,23 +45,15 @@ class Years(Null):
         self, batch: Batch, axis: int, n: np.ndarray, testable: np.ndarray, notes: Notes
     ) -> Iterator[Scheme]:
         present = gaps.presence(batch)
-        for rows, positions, calendar in gaps.dated_sets(self.dates, batch, axis, testable):
-            year, slot = self._cells(calendar)
+        sets = read_dates(self.dates, batch, axis)
+        for rows, times in gaps.testable_sets(sets, batch, testable, notes):
+            year, slot = times.years(self.start_month)
             shape = int(year.max()) + 1, int(slot.max(initial=0)) + 1
-            if gaps.is_regular(slot, shape[0] * shape[1], rows, notes):
+            if gaps.fits_a_grid(times, shape[0] * shape[1], rows, notes):
                 grid = np.full(shape, -1)
-                grid[year[slot >= 0], slot[slot >= 0]] = positions[slot >= 0]
+                grid[year[slot >= 0], slot[slot >= 0]] = times.positions[slot >= 0]
                 grid = _without_part_ends(grid[:, (grid >= 0).any(axis=0)])
                 yield from _block_schemes(rows, grid, present, n, notes, "whole years")
-
-    def _cells(self, calendar: Calendar) -> tuple[np.ndarray, np.ndarray]:
-        """Each date's year from 0, and its time step within the year; −1 if it has no match."""
-        year = calendar.water_year(self.start_month)
-        _, step = calendar.steps()
-        if step == 0:
-            return year - year.min(), (calendar.month - self.start_month) % 12
-        slot = (calendar.day_of_year(self.start_month) * DAY + calendar.second) // step
-        return year - year.min(), np.where(calendar.is_leap_day, -1, slot)
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,16 +98,17 @@ def _block_schemes(
     unit: str,
 ) -> Iterator["_BlockScheme"]:
     """`grid[block, slot]` is a position in time, or −1."""
+    too_few = Note("too-few", f"too few {unit} for any p to reach alpha")
     if len(grid) < 2:
-        notes.add(rows, f"too few {unit} for any p to reach alpha")
+        notes.add(rows, too_few)
         return
     rows = base.shortest_first(rows, n)
     moving, kept = np.zeros((len(rows), len(grid)), dtype=bool), np.zeros(len(rows))
     for part in slices(len(rows), base.VALUES_AT_ONCE // grid.size):
         moving[part], kept[part] = _moving(*(side[rows[part]].take(grid, 1) for side in present))
     counts = moving.sum(axis=1)
-    notes.add(rows[counts < 2], f"too few {unit} for any p to reach alpha")
-    notes.add(rows[counts > MOST_BLOCKS], f"more than {MOST_BLOCKS:,} blocks: use longer ones")
+    notes.add(rows[counts < 2], too_few)
+    notes.add(rows[counts > MOST_BLOCKS], _TOO_MANY)
     usable = gaps.enough_overlap(rows, kept, notes) & (counts >= 2) & (counts <= MOST_BLOCKS)
     for same in base.alike(np.flatnonzero(usable), moving[usable]):
         blocks = moving[same[0]]

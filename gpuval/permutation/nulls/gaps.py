@@ -15,9 +15,10 @@ import numpy as np
 
 from gpuval.backend import Array, map_beside, namespace, slices, take, tile_size, to_host
 from gpuval.boundary import Batch, Notes
-from gpuval.boundary.calendar import Calendar
-from gpuval.boundary.pairs import take_rows
-from gpuval.boundary.timeline import read_dates
+from gpuval.boundary.notes import Note
+from gpuval.boundary.pairs import is_complete, take_rows
+from gpuval.boundary.time_axis import STRAY, TimeAxis
+from gpuval.boundary.timeline import read_times
 from gpuval.kernels.sums import SumProblem
 from gpuval.metrics.catalogue import Metric
 from gpuval.metrics.sample import Sample
@@ -27,43 +28,43 @@ from gpuval.permutation.subject import Subject
 # Shares of the real order's pairs that a typical rearrangement keeps.
 _CONSERVATIVE_BELOW, _UNTESTABLE_BELOW = 0.8, 0.25
 _MOST_STEPS_PER_DATE = 100
+_IRREGULAR = Note(
+    "irregular-times", "the dates are too irregular for this null: resample to a regular step"
+)
+_TOO_GAPPY = Note("too-many-gaps", "gaps leave too few pairs when predictions are moved in time")
+_COMMON_GAPS = Note(
+    "common-gaps", "many gaps are common to both series, so p errs on the large side"
+)
 
 
 def timelines(
     dates: Any, batch: Batch, axis: int, testable: np.ndarray, notes: Notes
 ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     """Sets of rows, and for each regular time step its position in the arrays, or −1."""
-    if dates is None and not _is_time_index(batch.times):
-        yield np.flatnonzero(testable), np.arange(batch.arrays[0].shape[1])
-        return
-    for rows, positions, calendar in dated_sets(dates, batch, axis, testable):
-        steps, _ = calendar.steps()
-        if is_regular(steps, steps.max() + 1, rows, notes):
-            places = np.full(steps.max() + 1, -1)
-            places[steps] = positions
-            yield rows, places
+    for rows, times in testable_sets(read_times(dates, batch, axis), batch, testable, notes):
+        if fits_a_grid(times, times.steps.ticks.max() + 1, rows, notes):
+            yield rows, times.places()
 
 
-def dated_sets(
-    dates: Any, batch: Batch, axis: int, testable: np.ndarray
-) -> Iterator[tuple[np.ndarray, np.ndarray, Calendar]]:
-    for rows, positions, calendar in read_dates("dates", dates, batch, axis):
-        if testable[rows].any():
-            yield rows[testable[rows]], positions, calendar
+def testable_sets(
+    sets: list[tuple[np.ndarray, TimeAxis]], batch: Batch, testable: np.ndarray, notes: Notes
+) -> Iterator[tuple[np.ndarray, TimeAxis]]:
+    """The testable rows of each set. Those with a pair at a stray time get a note."""
+    for every, times in sets:
+        if not (rows := every[testable[every]]).size:
+            continue
+        if times.strays.size:
+            paired = is_complete(*(take(side, times.strays, axis=1) for side in batch.arrays))
+            notes.add(rows[to_host(paired).any(axis=1)[rows]], STRAY)
+        yield rows, times
 
 
-def is_regular(steps: np.ndarray, span: int, rows: np.ndarray, notes: Notes) -> bool:
-    """Whether a grid of `span` steps is a fair way to hold these. If not, the rows get a note."""
-    if span > _MOST_STEPS_PER_DATE * len(steps) + 10**5:
-        notes.add(rows, "the dates are too irregular for this null: resample to a regular step")
+def fits_a_grid(times: TimeAxis, cells: int, rows: np.ndarray, notes: Notes) -> bool:
+    """Whether a grid of `cells` is a fair way to hold these. If not, the rows get a note."""
+    if cells > _MOST_STEPS_PER_DATE * len(times.positions) + 10**5:
+        notes.add(rows, _IRREGULAR)
         return False
     return True
-
-
-def _is_time_index(times: Any) -> bool:
-    if times is None or not len(times):
-        return False
-    return hasattr(times[0], "year") and hasattr(times[0], "month")
 
 
 def presence(batch: Batch) -> list[np.ndarray]:
@@ -75,11 +76,8 @@ def presence(batch: Batch) -> list[np.ndarray]:
 def enough_overlap(rows: np.ndarray, kept: np.ndarray, notes: Notes) -> np.ndarray:
     """Which rows can be tested, when rearranging keeps the share `kept` of their pairs."""
     enough = ~(kept < _UNTESTABLE_BELOW)
-    notes.add(rows[~enough], "gaps leave too few pairs when predictions are moved in time")
-    notes.add(
-        rows[enough & (kept < _CONSERVATIVE_BELOW)],
-        "many gaps are common to both series, so p errs on the large side",
-    )
+    notes.add(rows[~enough], _TOO_GAPPY)
+    notes.add(rows[enough & (kept < _CONSERVATIVE_BELOW)], _COMMON_GAPS)
     return enough
 
 
