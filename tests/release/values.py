@@ -11,8 +11,8 @@ LONGEST = 12
 
 
 def plain(value):
-    if value is None or isinstance(value, str):
-        return value
+    if value is None:
+        return None
     if isinstance(value, pd.DataFrame):
         return {"columns": [str(name) for name in value], "cells": plain(dict(value.items()))}
     if isinstance(value, Mapping):
