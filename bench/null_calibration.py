@@ -13,6 +13,8 @@ from scipy.signal import lfilter
 import gpuval
 from bench.measure import print_table
 from gpuval import baselines, nulls
+from gpuval.boundary.notes import having
+from gpuval.permutation.nulls import dependence
 
 SERIES, SERIES_PER_SEED, PERMUTATIONS = 2000, 500, 199
 SKILL = 0.15
@@ -78,7 +80,7 @@ class Process:
                 method="auto" if null == "shift" else "random",
                 rng=seed,
             )
-            warned = ["use --null" in note for note in test.notes]
+            warned = having(test._notes, dependence.CODE)
             shares.append([np.mean(test.verdict == "not invalidated"), np.mean(warned)])
         return np.asarray(np.mean(shares, axis=0))
 

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from gpuval import baselines, binomial, bootstrap, cvse, nulls, regression, subsets
+from gpuval.metrics.catalogue import METRICS
 from gpuval.metrics.fit import fit_indices
 from gpuval.permutation.invalidation import invalidation_test
 
@@ -38,10 +39,7 @@ _STRENGTHS = 50 - 0.3 * _AGES + _rng.normal(size=(8, len(_AGES)))
 _SNOW = _rng.normal(size=(25, 1)) + _rng.normal(size=(25, 5))
 _VOLUMES = _SNOW[:, :3].sum(axis=1) + _rng.normal(size=(4, 25))
 
-_INDICES = (
-    *("nse", "e0.5", "e1", "e3", "v", "r", "r2", "c2m", "ccc", "wr2", "kge", "kge2012"),
-    *("log_nse", "spearman", "d", "rmse", "mae", "bias", "pbias"),
-)
+_INDICES = (*METRICS, "e0.5", "e1", "e3")
 
 
 def _test(name: str, times: int = len(_DATES), sites: int = 20, **options: Any) -> Check:

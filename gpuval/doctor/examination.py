@@ -6,7 +6,6 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, fields, is_dataclass
 from functools import partial
-from importlib import import_module
 from typing import Any
 
 import numpy as np
@@ -26,7 +25,7 @@ _TIMED_SHAPE, _TIMED_SECONDS = (128, 1000), 0.2
 
 
 @dataclass(frozen=True)
-class Outcome:
+class CheckResult:
     """`problem` is None when the check passed."""
 
     module: str
@@ -35,7 +34,7 @@ class Outcome:
 
 
 @dataclass(frozen=True)
-class Timing:
+class TimedJob:
     """One whole invalidation test of host arrays, transfers included."""
 
     series: int
@@ -45,12 +44,15 @@ class Timing:
     seconds: float
 
 
-def examine(system: System) -> list[Outcome]:
+Outcome, Timing = CheckResult, TimedJob
+
+
+def examine(system: System) -> list[CheckResult]:
     checks = list(CHECKS)
     if system.kernels == "numba":
         # Once loaded, the CPU kernels serve even jobs as small as these.
-        import_module("gpuval.kernels.cpu.shuffles")
-        import_module("gpuval.kernels.cpu.pcr.subsets")
+        import gpuval.kernels.cpu.pcr.subsets
+        import gpuval.kernels.cpu.shuffles  # noqa: F401
     if system.gpu:
         checks.append(Check("gpu", "CuPy in, CuPy out", _stays_on_the_gpu, known=True))
     if system.gpu and system.kernels == "cuda":
@@ -62,11 +64,11 @@ def examine(system: System) -> list[Outcome]:
     for done, check in enumerate(checks):
         progress.report("Checking", done / len(checks))
         with progress.listening(None), keeping_quiet():
-            outcomes.append(Outcome(check.module, check.name, _problem(check, system.backend)))
+            outcomes.append(CheckResult(check.module, check.name, _problem(check, system.backend)))
     return outcomes
 
 
-def time_a_job(backend: str) -> Timing:
+def time_a_job(backend: str) -> TimedJob:
     """The job grows until it is long enough to time. Its result is on the host, so it is done."""
     observed, predicted = np.random.default_rng(0).normal(size=(2, *_TIMED_SHAPE))
     run = partial(invalidation_test, observed, predicted, rng=1, backend=backend)
@@ -77,7 +79,7 @@ def time_a_job(backend: str) -> Timing:
             k, start = 4 * k, time.perf_counter()
             engine = run(n_permutations=k).engine
             seconds = time.perf_counter() - start
-    return Timing(*_TIMED_SHAPE, k, engine, seconds)
+    return TimedJob(*_TIMED_SHAPE, k, engine, seconds)
 
 
 def _problem(check: Check, backend: str) -> str | None:

@@ -2,12 +2,15 @@
 
 import functools
 import os
-import sys
 from importlib import import_module
+from typing import Literal
 
 from gpuval.errors import InputError
 
 _LOADING_SECONDS = 0.5
+
+loaded: set[Literal["permutation", "pcr"]] = set()
+"""The families of CPU kernels that have been imported. Each enters itself."""
 
 
 def enabled() -> bool:
@@ -33,5 +36,5 @@ def worthwhile(portable_seconds: float) -> bool:
     A small job does not wait for Numba to load, let alone compile. Once a larger job has loaded
     the permutation kernels, they serve every job.
     """
-    loaded = "gpuval.kernels.cpu.shuffles" in sys.modules
-    return enabled() and (loaded or portable_seconds >= _LOADING_SECONDS) and numba_works()
+    wanted = "permutation" in loaded or portable_seconds >= _LOADING_SECONDS
+    return enabled() and wanted and numba_works()

@@ -18,9 +18,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gpuval import kernels
+from gpuval.kernels.splitmix import GAMMA as GAMMA
+from gpuval.kernels.splitmix import mix as mix
 
-GAMMA = np.uint64(0x9E3779B97F4A7C15)
-MULTIPLIERS = np.uint64(0xBF58476D1CE4E5B9), np.uint64(0x94D049BB133111EB)
 _WORDS_AT_ONCE = 2**14
 SECONDS_PER_INDEX = 15e-9
 
@@ -51,12 +51,6 @@ class Draws:
         """The keys of this range in the streams of `seeds`. A column of seeds gives a row each."""
         ranks = np.arange(self.start, self.stop, dtype=np.uint64)
         return mix(mix(seeds + GAMMA) + (ranks + 1) * GAMMA)
-
-
-def mix(words: np.ndarray) -> np.ndarray:
-    words = (words ^ (words >> 30)) * MULTIPLIERS[0]
-    words = (words ^ (words >> 27)) * MULTIPLIERS[1]
-    return np.asarray(words ^ (words >> 31))
 
 
 class Shuffles:

@@ -10,8 +10,9 @@ import numpy as np
 from gpuval.backend import Array, map_beside, on_input_device, slices, to_host, workers
 from gpuval.backend.dispatch import CHOICES
 from gpuval.boundary import Result, checks, chunks, read_batch
-from gpuval.boundary.notes import NO_PAIRS, Notes, texts
+from gpuval.boundary.notes import NO_PAIRS, Notes
 from gpuval.boundary.pairs import EqualLength, by_length, pair_counts
+from gpuval.boundary.precision import Precision
 from gpuval.boundary.result import NOT_A_COLUMN
 from gpuval.errors import InputError
 from gpuval.metrics import formulas, scoring
@@ -72,28 +73,40 @@ def fit_indices(
     inputs = {"observed": observed, "predicted": predicted}
     checks.one_of("backend", backend, CHOICES)
     workers.check_client(client)
-    score = partial(_score_block, metrics=chosen, log_epsilon=epsilon, backend=backend)
     if any(map(chunks.is_chunked, inputs.values())):
         chunked = chunks.read_chunked(inputs, axis, dim)
-        batch, blocks = chunked.outline, chunked.map(score, client, "Scoring")
-    elif client is not None:
-        batch = read_batch(inputs, axis=axis, dim=dim, backend="numpy")
-        blocks = _score_on_workers(score, batch.arrays, client)
+        batch = chunked.outline
     else:
-        batch = read_batch(inputs, axis=axis, dim=dim, backend=backend)
-        scores = score_rows(*batch.arrays, metrics=chosen, log_epsilon=epsilon)
-        blocks = iter([(np.arange(batch.layout.size), (scores, batch.backend.name))])
-    (n, columns, notes), ran = _joined(blocks)
+        chunked = None
+        batch = read_batch(
+            inputs, axis=axis, dim=dim, backend=backend if client is None else "numpy"
+        )
+    options: dict[str, Any] = {
+        "metrics": chosen,
+        "epsilon": epsilon,
+        "precisions": batch.precisions,
+    }
+    score = partial(_score_block, backend=backend, **options)
+    if chunked:
+        scores, ran = _joined(chunked.map(score, client, "Scoring"))
+    elif client is not None:
+        scores, ran = _joined(_score_on_workers(score, batch.arrays, client))
+    else:
+        scores, ran = _score_rows(*batch.arrays, **options), batch.backend.name
+    n, columns, found = scores
+    notes = Notes(len(n))
+    notes.found = found
+    notes.add_to_all(batch.notes)
     restore = batch.layout.restore
     return FitIndices(
         n=restore(n),
         indices={metric.name: restore(columns[metric.name]) for metric in chosen},
         slope=restore(columns["slope"]),
         intercept=restore(columns["intercept"]),
-        notes=restore(texts(notes)),
+        notes=restore(notes.texts),
         backend=ran,
         _layout=batch.layout,
-        _notes=notes,
+        _notes=notes.found,
     )
 
 
@@ -105,13 +118,18 @@ def read_metrics(metrics: str | Sequence[str]) -> list[Metric]:
 
 
 @np.errstate(all="ignore")
-def score_rows(
-    observed: Array, predicted: Array, *, metrics: Sequence[Metric], log_epsilon: float | None
+def _score_rows(
+    observed: Array,
+    predicted: Array,
+    *,
+    metrics: Sequence[Metric],
+    epsilon: float | None,
+    precisions: Sequence[Precision],
 ) -> Scores:
     """Pair counts, the metrics with the slope and intercept, and notes, of `(series, time)`."""
 
     def score_group(group: EqualLength) -> Scores:
-        sample = Sample(*group.pairs(observed, predicted), log_epsilon)
+        sample = Sample(*group.pairs(observed, predicted), epsilon, precisions)
         scores, notes = scoring.score(sample, metrics)
         scores["slope"] = to_host(formulas.slope(sample.moments))
         scores["intercept"] = to_host(formulas.intercept(sample.moments))
@@ -131,7 +149,7 @@ def score_rows(
 
 def _score_block(observed: Any, predicted: Any, backend: str, **options: Any) -> tuple[Scores, str]:
     batch = read_batch({"observed": observed, "predicted": predicted}, backend=backend)
-    return score_rows(*batch.arrays, **options), batch.backend.name
+    return _score_rows(*batch.arrays, **options), batch.backend.name
 
 
 def _score_on_workers(

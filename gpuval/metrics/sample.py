@@ -1,17 +1,18 @@
 """Complete pairs of equal-length series, and the sums that the fit indices are made of."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Generic, Literal, TypeAlias, TypeVar, assert_never
 
 import numpy as np
 
 from gpuval.backend import Array, beside, namespace, to_host
+from gpuval.boundary.precision import FLOAT64, Precision
 
 EPS = float(np.finfo(np.float64).eps)
-# A mean this small beside the values is the rounding left by taking anomalies.
-_ZERO_MEAN = 1e-12
+# A mean this small beside the values is the rounding left by taking anomalies, in float64 or float32.
+_ZERO_MEAN, _ZERO_NARROW_MEAN = 1e-12, 1e-6
 # Squares, and products of squares, are safe within these magnitudes.
 _SAFE = 2.0**100
 
@@ -53,11 +54,14 @@ class Moments:
 class Side:
     """The observed or the predicted values, `(series, n)`, about their means."""
 
-    def __init__(self, values: Array, extremes: tuple[Array, Array]) -> None:
+    def __init__(
+        self, values: Array, extremes: tuple[Array, Array], unit: Array, precision: Precision
+    ) -> None:
+        """`values` are in multiples of `unit` already, and `extremes` are as they were stored."""
         xp = namespace(values)
-        self.values, (self.least, self.greatest) = values, extremes
+        self.values, self.constant = values, precision.is_constant(*extremes)
+        self.least, self.greatest = (extreme / unit for extreme in extremes)
         self.magnitude = xp.maximum(xp.abs(self.least), xp.abs(self.greatest))
-        self.constant = self.greatest - self.least <= 2 * EPS * self.magnitude
         # Taking a value off first is exact where the spread is small beside the level.
         deviations = values - values[:, :1]
         offset = xp.mean(deviations, axis=1)
@@ -65,8 +69,17 @@ class Side:
         if to_host(self.constant).any():
             deviations = xp.where(self.constant[:, None], 0.0, deviations)
         mean = values[:, 0] + offset
-        self.mean = xp.where(xp.abs(mean) <= _ZERO_MEAN * self.magnitude, 0.0, mean)
+        narrow = precision.eps_of(*extremes) > EPS
+        rounding = (_ZERO_MEAN + narrow * _ZERO_NARROW_MEAN) * self.magnitude
+        self.mean = xp.where(xp.abs(mean) <= rounding, 0.0, mean)
         self.deviations = deviations
+
+    @property
+    def steady(self) -> Array:
+        """The values, less a constant series' rounding, which ranks would take for variation."""
+        if not to_host(self.constant).any():
+            return self.values
+        return namespace(self.values).where(self.constant[:, None], self.values[:, :1], self.values)
 
 
 class Sample:
@@ -75,7 +88,13 @@ class Sample:
     `unit` is 1, or a power of two for values so large or small that their squares would not fit.
     """
 
-    def __init__(self, observed: Array, predicted: Array, log_epsilon: float | None = None) -> None:
+    def __init__(
+        self,
+        observed: Array,
+        predicted: Array,
+        log_epsilon: float | None = None,
+        precisions: Sequence[Precision] = (),
+    ) -> None:
         self.xp = xp = namespace(observed)
         self.n, self.log_epsilon = observed.shape[1], log_epsilon
         extremes = [(xp.min(x, axis=1), xp.max(x, axis=1)) for x in (observed, predicted)]
@@ -84,8 +103,9 @@ class Sample:
         self.unit = beside(observed, unit)
         if (unit != 1).any():
             observed, predicted = observed / self.unit[:, None], predicted / self.unit[:, None]
-            extremes = [(low / self.unit, high / self.unit) for low, high in extremes]
-        self.o, self.p = Side(observed, extremes[0]), Side(predicted, extremes[1])
+        stored = precisions or (FLOAT64, FLOAT64)
+        self.o = Side(observed, extremes[0], self.unit, stored[0])
+        self.p = Side(predicted, extremes[1], self.unit, stored[1])
 
     @cached
     def errors(self) -> Array:
@@ -108,11 +128,11 @@ class Sample:
 
     @cached
     def logs(self) -> "Sample":
-        return Sample(self.logarithm(self.o.values), self.logarithm(self.p.values))
+        return Sample(self.logarithm(self.o.steady), self.logarithm(self.p.steady))
 
     @cached
     def ranks(self) -> "Sample":
-        return Sample(mid_ranks(self.o.values), mid_ranks(self.p.values))
+        return Sample(mid_ranks(self.o.steady), mid_ranks(self.p.steady))
 
     def view(self, of: View) -> "Sample":
         match of:

@@ -14,6 +14,7 @@ from gpuval.errors import InputError
 from gpuval.kernels.stream import Draws
 from gpuval.metrics.catalogue import Metric
 from gpuval.permutation import distribute, multiple
+from gpuval.permutation.decimals import as_written
 from gpuval.permutation.distribute import Job, Team
 from gpuval.permutation.engines.rescore import RescoredTrial
 from gpuval.permutation.nulls.base import ENUMERATED_BY_DEFAULT, Null, Scheme, too_few
@@ -55,8 +56,10 @@ class Tally:
 
 
 def tally(batch: Batch, axis: int, null: Null, question: Question, team: Team | None) -> Tally:
-    o, p = batch.arrays
-    subject = Subject(o, p, pair_counts(o, p), question.metric, question.log_epsilon)
+    o, p = map(as_written, batch.arrays, batch.precisions)
+    subject = Subject(
+        o, p, pair_counts(o, p), question.metric, question.log_epsilon, batch.precisions
+    )
     size, notes = len(subject.n), Notes(len(subject.n))
     statistic, is_reversed = subject.real_order(null._caution, notes)
     testable = ~np.isnan(statistic) & (subject.n > 1)
@@ -68,6 +71,7 @@ def tally(batch: Batch, axis: int, null: Null, question: Question, team: Team | 
         count[job.scheme.rows] += found
         engines.add(engine)
     total, exact, decidable = _extent(jobs, question.alpha, notes)
+    notes.add_to_all(batch.notes)
     score, best = np.full(size, np.nan), np.zeros(0)
     if question.adjust == "max":
         family = [job.scheme for job in jobs if decidable[job.scheme.rows[0]]]
@@ -147,8 +151,8 @@ def tally_chunks(
     client = team and team.client
     sharing = team if team and len(chunked.blocks) < workers.slots(client) else None
     backend = "numpy" if sharing else team.backend if team else backend
-    times = chunked.outline.times
-    function = partial(_tally_block, times=times, question=question, backend=backend, team=sharing)
+    known = {name: getattr(chunked.outline, name) for name in ("times", "precisions", "notes")}
+    function = partial(_tally_block, known=known, question=question, backend=backend, team=sharing)
     null_of = _null_by_block(null, chunked, axis)
     size, rows, parts = chunked.outline.layout.size, [], []
     best, nulls = np.float64(-np.inf), _room_for_nulls(size, 0)
@@ -174,13 +178,13 @@ def _tally_block(
     observed: Any,
     predicted: Any,
     null: Null,
-    times: Any,
+    known: dict[str, Any],
     question: Question,
     backend: str,
     team: Team | None,
 ) -> Tally:
     batch = read_batch({"observed": observed, "predicted": predicted}, backend=backend)
-    return tally(replace(batch, times=times), -1, null, question, team)
+    return tally(replace(batch, **known), -1, null, question, team)
 
 
 def _null_by_block(

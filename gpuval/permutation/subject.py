@@ -11,6 +11,7 @@ from gpuval.backend import Array, beside, map_beside, namespace, to_host
 from gpuval.backend.arrays import is_device_array
 from gpuval.boundary.notes import NO_PAIRS, Notes
 from gpuval.boundary.pairs import EqualLength, by_length
+from gpuval.boundary.precision import Precision
 from gpuval.errors import InputError, InputTypeError
 from gpuval.metrics import scoring
 from gpuval.metrics.catalogue import Metric, lookup
@@ -82,6 +83,7 @@ class Subject:
     n: np.ndarray
     metric: Metric | OwnMetric
     log_epsilon: float | None
+    precisions: tuple[Precision, ...]
 
     @property
     def summed(self) -> Metric | None:
@@ -93,7 +95,7 @@ class Subject:
         """The metric of rows of complete pairs."""
         if isinstance(self.metric, OwnMetric):
             return self.metric(observed, predicted)
-        return self.metric.score(Sample(observed, predicted, self.log_epsilon))
+        return self.metric.score(Sample(observed, predicted, self.log_epsilon, self.precisions))
 
     def groups(self, rows: np.ndarray) -> Iterator[EqualLength]:
         """`rows` by length. If they come shortest first, their order is kept."""
@@ -107,7 +109,7 @@ class Subject:
 
         def run(group: EqualLength) -> Outcome:
             pairs = group.pairs(self.observed, self.predicted)
-            return function(group.rows, Sample(*pairs, self.log_epsilon))
+            return function(group.rows, Sample(*pairs, self.log_epsilon, self.precisions))
 
         return list(map_beside(self.observed, run, self.groups(rows)))
 

@@ -32,7 +32,7 @@ def layout(kernel, term="product"):
     [(0, 0, 1, 1), (1, 0, 300, 2), (2**64 - 1, 2**33 - 2, 2**33 + 9, 257), (5, 9, 11, 70_001)],
 )
 def test_the_stream_is_the_hosts(gpu, seed, start, stop, longest):
-    shuffles = launch.Shuffles(Draws(seed, start, stop), longest, gpu.zeros(1))
+    shuffles = launch.DeviceShuffles(Draws(seed, start, stop), longest, gpu.zeros(1))
     for n in {longest, longest // 2 + 1}:
         np.testing.assert_array_equal(shuffles.at(n).get(), permutations(seed, start, stop, n))
 
@@ -126,7 +126,7 @@ def test_screening_settles_nearly_every_sum(gpu, term):
     problems = close_calls(term, [(12, 1_000)], draws)
     band = cuda.bands.Band(moved(gpu, problems))
     band.x = band.x * np.nan
-    found = launch.count(band, launch.Shuffles(draws, 1_000, band.x).at(1_000)).get()
+    found = launch.count(band, launch.DeviceShuffles(draws, 1_000, band.x).at(1_000)).get()
     missed = sum(counts for _, counts in gather.counts(problems, draws, None)) - found
     assert 0 < missed.sum() <= 2 * 12 + 5
 

@@ -4,14 +4,15 @@ import os
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 
 import numpy as np
 import pytest
 
 from gpuval import invalidation_test
 from gpuval.backend import to_host
-from gpuval.kernels.stream import permutations
-from tests.metrics.reference import TESTABLE, count_as_good
+from gpuval.permutation import reference
+from tests.metrics.reference import TESTABLE, index
 
 
 def awkward_batch(seed):
@@ -55,17 +56,18 @@ def test_across_kernels_threads_chunks_and_batches(
 
 
 @pytest.mark.parametrize("metric", TESTABLE)
-def test_counts_equal_scoring_each_drawn_order(metric, put):
+def test_each_engine_gives_the_count_of_the_reference(metric, put, tuned, portable):
     observed, predicted = np.random.default_rng(1).gamma(2, size=(2, 5, 25))
     observed[1, 3], predicted[2, 5:9] = np.nan, np.inf
-    expected = []
-    for o, p in zip(observed, predicted, strict=True):
-        o, p = o[np.isfinite(o + p)], p[np.isfinite(o + p)]
-        expected.append(count_as_good(metric, o, p, p[permutations(9, 0, 300, len(p))]))
-    result = invalidation_test(
-        put(observed), put(predicted), metric=metric, n_permutations=300, rng=9
-    )
-    assert to_host(result.count).tolist() == expected
+    sign = -1 if metric in ("rmse", "mae") else 1
+    expected = [
+        reference.invalidation_test(o, p, lambda o, p: sign * index(metric, o, p), 300, seed=9)
+        for o, p in zip(observed, predicted, strict=True)
+    ]
+    test = partial(invalidation_test, metric=metric, n_permutations=300, rng=9)
+    for result in portable(test, put(observed), put(predicted)), test(observed, predicted):
+        assert list(zip(to_host(result.count), to_host(result.pvalue), strict=True)) == expected
+    assert result.engine == "numba"
 
 
 @pytest.mark.parametrize("metric", ["nse", "r2", "e1"])

@@ -9,7 +9,6 @@ from typing import Any, TypeVar, cast
 import numba
 
 Function = TypeVar("Function", bound=Callable[..., Any])
-_SHARED = ("jit", "stream", "sums")
 
 
 def kernel(function: Function) -> Function:
@@ -18,7 +17,7 @@ def kernel(function: Function) -> Function:
     Kernels are serial and release the GIL; `backend.map_threads` spreads them. Numba's own
     `parallel=True` aborts when called from several threads or after a fork.
     """
-    function.__qualname__ += f"_{_fingerprint(function.__module__)}"
+    function.__qualname__ += f"_{_fingerprint()}"
     options = {"nogil": True, "error_model": "numpy"}
     try:
         return cast(Function, numba.njit(cache=True, **options)(function))
@@ -27,12 +26,12 @@ def kernel(function: Function) -> Function:
 
 
 @functools.cache
-def _fingerprint(module: str) -> str:
-    """Of the sources that a kernel may draw on: those of its family, such as `cpu_*`, and ours.
+def _fingerprint() -> str:
+    """Of the sources that a kernel may draw on.
 
     It goes into the name of the cache file. Numba itself watches only the kernel's own file, so
     after an update it could mix old and new code.
     """
-    family, folder = module.rpartition(".")[2].partition("_")[0], Path(__file__).parent
-    files = [*sorted(folder.glob(f"{family}*.py")), *(folder / f"{name}.py" for name in _SHARED)]
-    return f"{zlib.crc32(b''.join(path.read_bytes() for path in files if path.exists())):08x}"
+    folder = Path(__file__).parent
+    files = sorted([*folder.rglob("*.py"), *folder.parent.glob("*.py")])
+    return f"{zlib.crc32(b''.join(path.read_bytes() for path in files)):08x}"

@@ -4,12 +4,15 @@ from typing import Any
 
 import numpy as np
 
+from gpuval import kernels
 from gpuval.kernels.cpu.jit import kernel
-from gpuval.kernels.stream import GAMMA, MULTIPLIERS
+from gpuval.kernels.splitmix import GAMMA, MULTIPLIERS
 
 # Indices are unsigned throughout: Numba checks each signed one for wrap-around.
 U = np.uint64
 _WORDS_AT_ONCE = 256
+
+kernels.loaded.add("permutation")
 
 
 def index_type(n: int) -> Any:

@@ -48,14 +48,14 @@ def _chunks(
             given = beside(like, np.ascontiguousarray(arrange(task), dtype=np.uint32))
             outputs = [kernel(band, given.reshape(len(task), band.height)) for band in parts]
         else:
-            shuffles = launch.Shuffles(task, longest, like)
+            shuffles = launch.DeviceShuffles(task, longest, like)
             outputs = [kernel(band, shuffles.at(band.height)) for band in parts]
         return len(task), namespace(like).concat(outputs, axis=-1)
 
     room = min(_MOST_BYTES, memory.free_bytes() // 2)
     pairings = _POW_PAIRINGS if parts[0].term == "POWER" else _PAIRINGS
     size = min(
-        room // (launch.Shuffles.BYTES_PER_INDEX * longest + output_bytes),
+        room // (launch.DeviceShuffles.BYTES_PER_INDEX * longest + output_bytes),
         pairings // sum(band.rows * band.height for band in parts),
     )
     return memory.in_chunks(run, draws.start, draws.stop, size)

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from gpuval.backend import Array, namespace
-from gpuval.kernels import stream
+from gpuval.kernels import splitmix
 from gpuval.kernels.cuda.bands import LANES, RUN, Band
 from gpuval.kernels.stream import Draws
 
@@ -28,8 +28,8 @@ _SMALLEST_TEAM = 8
 def program(variant: str) -> tuple[str, tuple[str, ...]]:
     """The source and compiler options of `STREAM` or of one of `bands.TERMS`."""
     if variant == STREAM:
-        words = {"GAMMA": stream.GAMMA}
-        words |= {f"MULTIPLIER_{i}": word for i, word in enumerate(stream.MULTIPLIERS)}
+        words = {"GAMMA": splitmix.GAMMA}
+        words |= {f"MULTIPLIER_{i}": word for i, word in enumerate(splitmix.MULTIPLIERS)}
         name, macros = "stream.cu", {macro: f"{word}ULL" for macro, word in words.items()}
     else:
         sizes = {"THREADS": THREADS, "LANES": LANES, "PASS": PASS, "RUN": RUN, f"TERM_{variant}": 1}
@@ -55,7 +55,7 @@ def _enough_blocks(like: Array) -> int:
     return _BLOCKS_PER_PROCESSOR * _processors(like.device.id)
 
 
-class Shuffles:
+class DeviceShuffles:
     """The drawn shuffles of any length up to `longest`, on the device that holds `like`."""
 
     BYTES_PER_INDEX = 12

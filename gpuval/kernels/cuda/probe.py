@@ -45,7 +45,7 @@ def _agrees(term: str) -> bool:
     moved = [replace(p, **{k: xp.asarray(getattr(p, k)) for k in names}) for p in problems]
     for first in (0, 1):
         band = bands.Band(moved[first:])
-        orders = launch.Shuffles(_DRAWS, band.height + 9, band.x).at(band.height)
+        orders = launch.DeviceShuffles(_DRAWS, band.height + 9, band.x).at(band.height)
         if not np.array_equal(to_host(orders), stream.orders(_DRAWS, band.height)):
             return False
         found = to_host(launch.add_up(band, orders))

@@ -7,6 +7,7 @@ sums that reach the threshold are counted by merging: 35 million sums at n = 14,
 
 import functools
 import math
+from collections.abc import Callable
 from itertools import combinations
 
 import numpy as np
@@ -25,13 +26,13 @@ def count_at_least(tables: Array, thresholds: Array) -> np.ndarray:
     counts = np.zeros(series, dtype=np.int64)
 
     def count_rows(rows: slice) -> np.ndarray:
-        first, second = _Half(tables[rows, :half, :]), _Half(tables[rows, half:, :])
+        first, second = _half(tables[rows, :half, :]), _half(tables[rows, half:, :])
 
         def count_subsets(chosen: slice) -> np.ndarray:
             # Subsets in lexical order have their complements in the reverse order.
             ranks = np.arange(chosen.start, chosen.stop)
-            needed = thresholds[rows][:, None, None] - first.sums(ranks)
-            return _pairs_in_order(needed, second.sums(subsets - 1 - ranks))
+            needed = thresholds[rows][:, None, None] - first(ranks)
+            return _pairs_in_order(needed, second(subsets - 1 - ranks))
 
         parts = slices(subsets, tile_size(tables) // per_subset)
         return np.asarray(sum(map_beside(tables, count_subsets, parts)))
@@ -44,25 +45,19 @@ def count_at_least(tables: Array, thresholds: Array) -> np.ndarray:
     return counts
 
 
-class _Half:
-    """Some places, and the sum of every order of each subset of the items that could fill them."""
+def _half(tables: Array) -> Callable[[np.ndarray], Array]:
+    """For these places, the sums `(series, subsets, orders)` of subsets given by lexical rank."""
+    shorter = namespace(tables).zeros_like(tables[:, :1, :1])
+    for size in range(1, tables.shape[1]):
+        shorter = _extend(tables, shorter, size, slice(None))
+    return functools.partial(_extend, tables, shorter, tables.shape[1])
 
-    def __init__(self, tables: Array) -> None:
-        self.tables, self.places = tables, tables.shape[1]
-        self.shorter = namespace(tables).zeros_like(tables[:, :1, :1])
-        for size in range(1, self.places):
-            self.shorter = self._extend(size, slice(None))
 
-    def sums(self, subsets: np.ndarray) -> Array:
-        """`(series, subsets, orders)`, for subsets given by their lexical rank."""
-        return self._extend(self.places, subsets)
-
-    def _extend(self, size: int, subsets: np.ndarray | slice) -> Array:
-        """An order of a subset is one of its items, last, after an order of the others."""
-        items, others = (table[subsets] for table in _subsets(self.tables.shape[2], size))
-        last = take(self.tables[:, size - 1, :], items, axis=1)
-        sums = take(self.shorter, others, axis=1) + last[..., None]
-        return namespace(sums).reshape(sums, (sums.shape[0], len(items), -1))
+def _extend(tables: Array, shorter: Array, size: int, subsets: np.ndarray | slice) -> Array:
+    """An order of a subset is one of its items, last, after an order of the others."""
+    items, others = (table[subsets] for table in _subsets(tables.shape[2], size))
+    sums = take(shorter, others, axis=1) + take(tables[:, size - 1, :], items, axis=1)[..., None]
+    return namespace(sums).reshape(sums, (sums.shape[0], len(items), -1))
 
 
 @functools.cache

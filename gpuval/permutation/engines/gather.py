@@ -1,6 +1,6 @@
 """The portable engine: a (k × n) gather and a reduction, in tiles. It defines the right answer."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -30,7 +30,7 @@ def sums(problems: Sequence[SumProblem], draws: Draws, arrange: Arrange | None) 
     like, longest = problems[0].x, problems[-1].n
     xp, tile = namespace(like), tile_size(like)
     tiles = [
-        _Tile(problem.part(rows))
+        (problem.n, _tile(problem.part(rows)))
         for problem in problems
         for rows in slices(problem.size, max(_SERIES_PER_TILE, tile // (64 * problem.n)))
     ]
@@ -38,9 +38,9 @@ def sums(problems: Sequence[SumProblem], draws: Draws, arrange: Arrange | None) 
     def run(task: Draws) -> Array:
         if arrange:
             orders = arrange(task)
-            return xp.concat([t.sums(orders) for t in tiles], axis=1)
+            return xp.concat([add_up(orders) for _, add_up in tiles], axis=1)
         shuffles = Shuffles(task.keys(), longest, enumerating=task.seed is None)
-        return xp.concat([t.sums(shuffles.at(t.problem.n)) for t in tiles], axis=1)
+        return xp.concat([add_up(shuffles.at(n)) for n, add_up in tiles], axis=1)
 
     series = sum(problem.size for problem in problems)
     size = min(
@@ -65,21 +65,16 @@ def counts(
         yield block.shape[0], to_host(xp.count_nonzero(reaches(block, low, high), axis=0))
 
 
-class _Tile:
-    """A few series side by side, so that one index fetches a whole row of memory."""
+def _tile(problem: SumProblem) -> Callable[[np.ndarray], Array]:
+    """The sums of given orders. Series lie side by side, so an index fetches a row of memory."""
+    x, y = series_last(problem.x), series_last(problem.y)
+    ones, at_once = beside(x, np.ones(problem.n)), tile_size(x) // (problem.size * problem.n)
 
-    def __init__(self, problem: SumProblem) -> None:
-        self.problem = problem
-        self.x, self.y = series_last(problem.x), series_last(problem.y)
-        self.ones = beside(self.x, np.ones(problem.n))
+    def add_up(orders: np.ndarray) -> Array:
+        parts = slices(len(orders), at_once)
+        return namespace(x).concat([ones @ problem.terms(x, take(y, orders[i])) for i in parts])
 
-    def sums(self, orders: np.ndarray) -> Array:
-        at_once = tile_size(self.x) // (self.problem.size * self.problem.n)
-        parts = [
-            self.ones @ self.problem.terms(self.x, take(self.y, orders[part]))
-            for part in slices(len(orders), at_once)
-        ]
-        return namespace(self.x).concat(parts, axis=0)
+    return add_up
 
 
 def series_last(values: Array) -> Array:

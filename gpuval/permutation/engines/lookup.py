@@ -74,7 +74,7 @@ def merit_a_kernel(tables: Array, draws: Draws) -> bool:
 def count_drawn(
     terms: np.ndarray, pairs: np.ndarray | None, known: np.ndarray, draws: Draws
 ) -> Iterator[tuple[float, np.ndarray]]:
-    """Counts by `cpu_tables.count_reaching`, which explains the arguments."""
+    """Counts by `kernels.cpu.tables.count_reaching`, which explains the arguments."""
     from gpuval.kernels.cpu import shuffles
     from gpuval.kernels.cpu import tables as cpu_tables
 

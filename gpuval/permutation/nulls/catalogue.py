@@ -26,7 +26,7 @@ class Timing:
 class NullKind:
     """Typed as `name` or `name:argument`. The three functions are given the argument.
 
-    `describe` completes "the predictions were ...".
+    `describe` completes "the predictions were ...". The tests try `example` on monthly series.
     """
 
     name: str
@@ -57,7 +57,7 @@ _RECORDS = [
     NullKind(
         name="blocks",
         usage="blocks:LENGTH",
-        example="blocks:30",
+        example="blocks:12",
         accepts=spellings.is_count,
         build=lambda length, timing: Blocks(int(length), dates=timing.steps()),
         describe="exchanged in blocks of {} time steps".format,

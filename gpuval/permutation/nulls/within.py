@@ -13,7 +13,7 @@ from gpuval.boundary.notes import Note, Notes
 from gpuval.boundary.pairs import by_length, is_complete, take_rows
 from gpuval.boundary.timeline import read_groups
 from gpuval.errors import InputError
-from gpuval.kernels import stream
+from gpuval.kernels import splitmix, stream
 from gpuval.kernels.stream import Draws
 from gpuval.kernels.sums import Arrange
 from gpuval.metrics.catalogue import Metric
@@ -134,7 +134,7 @@ def _shuffles(groups: list[np.ndarray], draws: Draws) -> Iterator[np.ndarray]:
 
 
 def _seeds(seed: int, groups: int) -> np.ndarray:
-    return np.asarray(np.uint64(seed) ^ stream.mix(np.arange(groups, dtype=np.uint64)))
+    return np.asarray(np.uint64(seed) ^ splitmix.mix(np.arange(groups, dtype=np.uint64)))
 
 
 def _by_kernel(groups: list[np.ndarray], draws: Draws, n: int) -> np.ndarray:

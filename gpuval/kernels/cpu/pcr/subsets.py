@@ -11,18 +11,21 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gpuval import kernels
 from gpuval.kernels.cpu.jit import kernel
 from gpuval.kernels.cpu.pcr.eigen import at, eigenpair, tridiagonalise
 from gpuval.kernels.cpu.pcr.lanes import WIDTH, Lanes, aligned, rows, spread, total, where
 
 UNSURE = -1.0
 
+kernels.loaded.add("pcr")
+
 # A decision needs this much to spare, and a variance this share of what it was subtracted from.
 _MARGIN = 1e-7
 _SMALL = 1e-3
 
 
-class Table(NamedTuple):
+class Tabulated(NamedTuple):
     """The predictors, then the target, then a column of ones."""
 
     columns: np.ndarray  # (columns, blocks of years, WIDTH), NaN in gaps and after the last year
@@ -53,7 +56,7 @@ _MEAN, _SCALE, _SIGN, _BETA, _D, _E, _V, _P, _Q, _OUTCOME = range(10)
 _N, _COUNT, _SURE = range(3)
 
 
-def tabulate(standardised: np.ndarray, signs: np.ndarray) -> Table:
+def tabulate(standardised: np.ndarray, signs: np.ndarray) -> Tabulated:
     """`standardised` is (predictors + 1, years), the target last and complete, NaN in gaps."""
     values = np.vstack([standardised, np.ones(standardised.shape[1])])
     width, years = values.shape
@@ -63,10 +66,10 @@ def tabulate(standardised: np.ndarray, signs: np.ndarray) -> Table:
     gaps = np.isnan(values)
     filled = np.where(gaps, 0.0, values)
     gappy_years = np.ascontiguousarray(values.T[gaps.any(axis=0)])
-    return Table(columns, filled @ filled.T, gappy_years, np.append(signs, [0.0, 0.0]))
+    return Tabulated(columns, filled @ filled.T, gappy_years, np.append(signs, [0.0, 0.0]))
 
 
-def subset_cvse(table: Table, subsets: np.ndarray, limits: Limits) -> np.ndarray:
+def subset_cvse(table: Tabulated, subsets: np.ndarray, limits: Limits) -> np.ndarray:
     """The CVSE of each row of `subsets`: NaN if it has no valid model, or `UNSURE`."""
     m = subsets.shape[1]
     work = _Work(
@@ -83,7 +86,7 @@ def subset_cvse(table: Table, subsets: np.ndarray, limits: Limits) -> np.ndarray
 
 @kernel
 def _score(
-    table: Table, subsets: np.ndarray, limits: Limits, work: _Work, cvse: np.ndarray
+    table: Tabulated, subsets: np.ndarray, limits: Limits, work: _Work, cvse: np.ndarray
 ) -> None:
     size, m = subsets.shape
     members, vectors, weights = work.members, work.vectors, work.weights
@@ -105,7 +108,7 @@ def _score(
 
 
 @kernel
-def _cross_products(table: Table, work: _Work, m: int) -> None:
+def _cross_products(table: Tabulated, work: _Work, m: int) -> None:
     """Each subset's cross-products over its complete years. `_SCALE` gets the table's diagonal."""
     members, matrix, products, gappy = work.members, work.matrix, table.products, table.gappy_years
     year_values = work.vectors[_P]
