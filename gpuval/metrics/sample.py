@@ -11,8 +11,8 @@ from gpuval.backend import Array, beside, namespace, to_host
 from gpuval.boundary.precision import FLOAT64, Precision
 
 EPS = float(np.finfo(np.float64).eps)
-# A mean this small beside the values is the rounding left by taking anomalies, in float64 or float32.
-_ZERO_MEAN, _ZERO_NARROW_MEAN = 1e-12, 1e-6
+# A mean this small beside the values is the rounding left by taking anomalies.
+_ZERO_MEAN, _ZERO_FLOAT32_MEAN = 1e-12, 1e-6
 # Squares, and products of squares, are safe within these magnitudes.
 _SAFE = 2.0**100
 
@@ -69,9 +69,11 @@ class Side:
         if to_host(self.constant).any():
             deviations = xp.where(self.constant[:, None], 0.0, deviations)
         mean = values[:, 0] + offset
-        narrow = precision.eps_of(*extremes) > EPS
-        rounding = (_ZERO_MEAN + narrow * _ZERO_NARROW_MEAN) * self.magnitude
-        self.mean = xp.where(xp.abs(mean) <= rounding, 0.0, mean)
+        is_zero = xp.abs(mean) <= _ZERO_MEAN * self.magnitude
+        if precision.eps > EPS:
+            is_narrow = precision.eps_of(*extremes) > EPS
+            is_zero |= is_narrow & (xp.abs(mean) <= _ZERO_FLOAT32_MEAN * self.magnitude)
+        self.mean = xp.where(is_zero, 0.0, mean)
         self.deviations = deviations
 
     @property

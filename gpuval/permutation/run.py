@@ -56,6 +56,7 @@ class Tally:
 
 
 def tally(batch: Batch, axis: int, null: Null, question: Question, team: Team | None) -> Tally:
+    batch = timeline.in_time_order(batch)
     o, p = map(as_written, batch.arrays, batch.precisions)
     subject = Subject(
         o, p, pair_counts(o, p), question.metric, question.log_epsilon, batch.precisions

@@ -104,3 +104,34 @@ def test_float32_that_is_constant_up_to_rounding(route, metric):
 def test_float32_anomalies_have_no_mean():
     o = np.random.default_rng(4).normal(size=50).astype(np.float32)
     assert np.isnan(fit_indices(o - o.mean(), o, metrics="pbias")["pbias"])
+
+
+@pytest.mark.parametrize("null", MEANINGS)
+@pytest.mark.parametrize("route", ["pandas", "dask", "client"])
+def test_the_order_of_labelled_rows_changes_nothing(null, route):
+    o, p = (x.cumsum().rename_axis("time") for x in monthly(5))
+    mixed = [x.sample(frac=1, random_state=i) for i, x in enumerate((o, p))]
+    if route == "dask":
+        mixed = [x.to_xarray().chunk() for x in mixed]
+    with ThreadPoolExecutor(1) as pool:
+        client = pool if route == "client" else None
+        assert outcome(*mixed, null=null, client=client) == outcome(o, p, null=null)
+
+
+def test_plain_groups_follow_their_rows():
+    o, p = monthly()
+    mixed = o.sample(frac=1, random_state=0)
+    within = nulls.Within(mixed.index.month.to_numpy())
+    assert outcome(mixed, p, null=within) == outcome(o, p, null="within:month")
+
+
+@pytest.mark.parametrize("function", [fit_indices, invalidation_test])
+@pytest.mark.parametrize("route", ["memory", "dask", "client"])
+def test_what_arose_in_reading_is_noted(function, route):
+    values = np.array([[1.0, 4, 2, 8, 5], [np.nan] * 5])
+    o, p = (xr.DataArray(values, dims=["x", "time"], attrs={"units": u}) for u in ("m", "ft"))
+    with ThreadPoolExecutor(1) as pool:
+        client = pool if route == "client" else None
+        result = function(o.chunk(x=1) if route == "dask" else o, p, client=client)
+    assert having(result._notes, "units").all()
+    assert all("unit" in note for note in result.notes.values)

@@ -59,7 +59,7 @@ class Within(Null):
                 "Groups can be named only as month or day, of input that has a time index, but "
                 f"are {self.groups!r}. Pass null=Within(groups), with a label for each time."
             )
-        return np.asarray(calendar_groups(batch.times, _OF_DATES[self.groups]))
+        return calendar_groups(batch.times.to_series(), _OF_DATES[self.groups])
 
 
 def _note_persistence(
