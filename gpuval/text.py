@@ -4,8 +4,8 @@ import math
 import unicodedata
 from typing import Any
 
-_METRICS = {"r": "r", "d": "d", "r2": "r²", "wr2": "wr²", "log_nse": "log NSE"}
-_METRICS |= {"spearman": "Spearman's ρ", "bias": "bias", "pbias": "percent bias"}
+TEST_NAMES = {"individuals": "individuals", "xbar": "X-bar", "s": "S", "xbar/s": "X-bar or S"}
+NO_MATPLOTLIB = 'plots need matplotlib. In the gpuval folder, run: pip install ".[plot]"'
 # Persian and the Indic scripts are misspelled without the zero-width joiners.
 _JOINERS = "\u200c\u200d"
 
@@ -42,4 +42,6 @@ def number(value: float, digits: int = 4) -> str:
 
 
 def metric_name(metric: str) -> str:
-    return _METRICS.get(metric, metric.upper() if len(metric) <= 7 else legible(metric))
+    from gpuval.metrics.catalogue import label
+
+    return label(metric) or legible(metric)

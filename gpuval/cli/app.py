@@ -5,8 +5,9 @@ import gc
 import os
 import sys
 import warnings
+from functools import update_wrapper
 from importlib import import_module
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -25,8 +26,24 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
+
+
+def _command(name: str) -> Any:
+    """`command.py` has a function of that name, or a dataclass of options for `run.run`."""
+    module = import_module(f"gpuval.cli.{name}.command")
+    if hasattr(module, name):
+        return getattr(module, name)
+    declared = getattr(module, f"{name.title()}Command")
+
+    def run(**given: Any) -> None:
+        # Imported only now, so that --help loads nothing heavy.
+        import_module(f"gpuval.cli.{name}.run").run(declared(**given))
+
+    return update_wrapper(run, declared, ("__doc__", "__annotations__"), ())
+
+
 for _name in COMMANDS:
-    app.command()(getattr(import_module(f"gpuval.cli.{_name}.command"), _name))
+    app.command(_name)(_command(_name))
 
 
 def _print_version(asked: bool) -> None:
@@ -46,7 +63,10 @@ def _root(
 
 
 def main(arguments: list[str] | None = None) -> None:
-    """Run a command and exit: 0 when it ran, 2 for bad input, 130 on Ctrl-C, 143 on SIGTERM."""
+    """Run a command and exit: 0 when it ran, 2 for bad input, 1 for a fault of our own.
+
+    Ctrl-C gives 130 and SIGTERM 143.
+    """
     # On the way out Python would otherwise spend tenths of a second collecting its libraries.
     atexit.register(gc.freeze)
     try:

@@ -9,7 +9,7 @@ import numpy as np
 from gpuval.backend import to_host
 from gpuval.boundary import Result
 from gpuval.errors import InputError, InputTypeError
-from gpuval.plots.text import shortened
+from gpuval.text import NO_MATPLOTLIB, shortened
 
 if TYPE_CHECKING:
     import matplotlib.axes
@@ -30,7 +30,6 @@ AS_TYPED: dict[str, Any] = {"parse_math": False, "usetex": False}
 
 DENSE = 2000
 """With more points than this, marks are stored as pixels even in a vector format."""
-NO_MATPLOTLIB = 'plots need matplotlib. In the gpuval folder, run: pip install ".[plot]"'
 
 
 def axes(ax: "Axes | None", xlabel: Any, ylabel: Any) -> Axes:

@@ -12,7 +12,7 @@ from gpuval.metrics.fit import fit_indices
 from gpuval.permutation.invalidation import InvalidationResult
 from gpuval.plots import canvas
 from gpuval.plots.canvas import BLACK, BLUE, DENSE, ORANGE, RED, SKY, Axes, Picker
-from gpuval.plots.text import metric_name, number
+from gpuval.text import metric_name, number
 
 _FEW = 120
 _USUAL_STEPS_IN_A_GAP = 4

@@ -9,10 +9,10 @@ from gpuval.backend.dispatch import NUMPY
 from gpuval.boundary import as_float, labels
 from gpuval.boundary.verdicts import INVALIDATED, NOT_INVALIDATED, UNDETERMINED
 from gpuval.errors import InputError
-from gpuval.metrics.catalogue import LOWER_IS_BETTER, ORDER_BLIND, lookup
+from gpuval.metrics.catalogue import Metric, lookup
 from gpuval.plots import canvas
 from gpuval.plots.canvas import BLUE, GREY, ORANGE, Axes
-from gpuval.plots.text import metric_name, number
+from gpuval.text import metric_name, number
 
 _MARKS = {INVALIDATED: ("x", "×"), UNDETERMINED: ("$?$", "?")}
 _BARS = {NOT_INVALIDATED: (BLUE, ""), INVALIDATED: (ORANGE, "////"), UNDETERMINED: (GREY, "..")}
@@ -28,15 +28,16 @@ def overview(
     `values` and `verdicts` are 2-D arrays, DataFrames or DataArrays, such as the `statistic` and
     `verdict` of a test. Verdicts other than "not invalidated" are marked, in up to 80 × 60 cells.
     """
-    metric, grid = lookup(metric).name, _as_frame("values", values)
+    record = lookup(metric)
+    grid = _as_frame("values", values)
     cells = as_float("values", grid, NUMPY)
     ax = canvas.axes(ax, grid.columns.name or "Model", grid.index.name or "Site")
-    low, high = _scale(cells, metric)
-    shades = "cividis_r" if metric in LOWER_IS_BETTER else "cividis"
+    low, high = _scale(cells, record)
+    shades = "cividis_r" if record.better == "lower" else "cividis"
     image = ax.imshow(cells, shades, vmin=low, vmax=high, aspect="auto", interpolation="nearest")
     beyond = int((cells < low).any()) + 2 * int((cells > high).any())
     extend = ("neither", "min", "max", "both")[beyond]
-    ax.figure.colorbar(image, ax=ax, label=metric_name(metric), extend=extend, aspect=25)
+    ax.figure.colorbar(image, ax=ax, label=record.label, extend=extend, aspect=25)
     canvas.name_ticks(ax.xaxis, grid.columns, 30, 24)
     canvas.name_ticks(ax.yaxis, grid.index)
     dark = np.asarray(image.to_rgba(cells))[..., :3].mean(axis=-1) < 0.47
@@ -56,7 +57,7 @@ def overview(
 def draw_spread(ax: "Axes | None", values: np.ndarray, verdicts: np.ndarray, metric: str) -> Axes:
     """A histogram, stacked by verdict. The first bar also holds everything below −1."""
     known = np.isfinite(values)
-    lumped = metric not in LOWER_IS_BETTER and (values < -1).any() and (values > -1).any()
+    lumped = lookup(metric).better != "lower" and (values < -1).any() and (values > -1).any()
     shown = np.maximum(values, -1) if lumped else values
     name = metric_name(metric) + " (the first bar holds all below −1)" * bool(lumped)
     ax = canvas.axes(ax, name, "Series")
@@ -88,13 +89,13 @@ def draw_intervals(ax: "Axes | None", spans: Any, metric: str, threshold: float 
     return ax
 
 
-def _scale(cells: np.ndarray, metric: str) -> tuple[float, float]:
+def _scale(cells: np.ndarray, metric: Metric) -> tuple[float, float]:
     """0 to 1 for an index that is 1 when perfect, so that colours mean the same in every plot."""
     known = cells[np.isfinite(cells)]
-    if metric not in LOWER_IS_BETTER | ORDER_BLIND or not known.size:
+    if metric.better == "higher" or not known.size:
         return 0, 1
     top = float(np.quantile(np.abs(known), 0.98, method="higher")) or 1.0
-    return -top if metric in ORDER_BLIND else 0, top
+    return (2 * metric.best - top, top) if metric.better == "nearer" else (0, top)
 
 
 def _fits(shape: tuple[int, ...], most: tuple[int, int]) -> bool:

@@ -8,8 +8,8 @@ from gpuval.boundary import checks
 from gpuval.plots import canvas
 from gpuval.plots.canvas import BLUE, RED, Axes
 from gpuval.regression import Power
+from gpuval.text import TEST_NAMES
 
-TEST_NAMES = {"individuals": "individuals", "xbar": "X-bar", "s": "S", "xbar/s": "X-bar or S"}
 CHANGES = {
     "mean_shift": "Shift of the mean, in standard deviations",
     "sd_ratio": "New standard deviation over the old",

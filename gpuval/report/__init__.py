@@ -2,8 +2,8 @@
 
 from gpuval.report.figures import Panel, Plot, can_draw
 from gpuval.report.findings import Block, Findings
-from gpuval.report.page import Report, write
+from gpuval.report.page import write
 from gpuval.report.run import Run
 from gpuval.report.table import Listing
 
-__all__ = ["Block", "Findings", "Listing", "Panel", "Plot", "Report", "Run", "can_draw", "write"]
+__all__ = ["Block", "Findings", "Listing", "Panel", "Plot", "Run", "can_draw", "write"]

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from gpuval.report.markup import Html, badge, joined, tag
+from gpuval.text import NO_MATPLOTLIB
 
 _PIXELS_PER_INCH, _HALF_A_PAGE = 96, 6
 STYLE: dict[str, Any] = {
@@ -53,8 +54,6 @@ def can_draw() -> bool:
 
 def render(panels: Iterable[Panel]) -> Html:
     """`panels` is left unread without matplotlib, so a generator's work is spared."""
-    from gpuval.plots.canvas import NO_MATPLOTLIB
-
     if not can_draw():
         return tag("p", f"There are none here, because {NO_MATPLOTLIB}", class_="warning")
     return joined(map(_panel, panels)) or tag("p", "There is nothing to plot.")

@@ -2,41 +2,16 @@
 
 import base64
 import hashlib
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
 from importlib import resources
 from pathlib import Path
 
 from gpuval.report import figures, markup, run, table
-from gpuval.report.findings import Block, Findings
+from gpuval.report.findings import Findings
 from gpuval.report.markup import Html, tag
 from gpuval.tables import atomic_path
 
 
-@dataclass(frozen=True)
-class Report:
-    """`headline` is the finding in a sentence, and each string of `summary` a paragraph."""
-
-    subject: str
-    headline: str
-    summary: Sequence[str]
-    notes: Sequence[str]
-    listings: Sequence[table.Listing]
-    panels: Iterable[figures.Panel]
-
-
-def write(path: Path, report: Findings | Report, done: run.Run) -> None:
-    if isinstance(old := report, Report):
-        body = [Block("", x) if isinstance(x, Html) else x for x in old.summary]
-        report = Findings(
-            subject=old.subject,
-            headline=old.headline,
-            body=body,
-            notes=old.notes,
-            listings=lambda: old.listings,
-            panels=lambda: old.panels,
-        )
-    assert isinstance(report, Findings)
+def write(path: Path, report: Findings, done: run.Run) -> None:
     script, title = _asset("table.js"), _title(report, done)
     head = tag(
         "head",

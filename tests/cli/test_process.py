@@ -60,7 +60,8 @@ def test_kernels_run_where_no_cache_can_be_written(tmp_path):
     shutil.copytree(
         Path(gpuval.__file__).parent, package, ignore=shutil.ignore_patterns("__pycache__")
     )
-    (package / "kernels" / "__pycache__").touch()
+    for module in package.glob("kernels/**/__init__.py"):
+        module.with_name("__pycache__").touch()
     (tmp_path / "home").touch()
     home = dict.fromkeys(["HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"], str(tmp_path / "home"))
     job = (

@@ -134,7 +134,7 @@ def test_select_refuses(edit, flags, message, basin, cli):
 
 def test_forecast_from_values(cli):
     ran = cli("forecast", VERSION_1, "--value", "Snow=16", "--value", "rain = 16")
-    assert ran.out.splitlines()[3].split() == ["76", "89.79", "100", "110.8", "127.3"]
+    assert ran.out.splitlines()[4].split() == ["76", "89.79", "100", "110.8", "127.3"]
     assert "--error nested" in ran.out
 
 

@@ -1,8 +1,7 @@
 import pytest
 from matplotlib.layout_engine import ConstrainedLayoutEngine
 
-from gpuval.cli.shared import reporting
-from gpuval.report import figures
+from gpuval.report import common, figures
 from tests.report.reading import Page
 
 
@@ -26,7 +25,7 @@ def report(cli, tmp_path, monkeypatch):
 
 @pytest.fixture
 def overview_only(monkeypatch):
-    monkeypatch.setattr(reporting, "chosen_few", lambda *_: {})
+    monkeypatch.setattr(common, "chosen_few", lambda *_: {})
 
 
 @pytest.fixture

@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from gpuval.plots.text import legible, number
+from gpuval.text import legible, number
 from gpuval.report import Listing, table
 
 

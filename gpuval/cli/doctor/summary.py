@@ -1,17 +1,18 @@
 """What `gpuval doctor` prints."""
 
 import json
-import sys
 from dataclasses import asdict
 
-from gpuval.cli.shared.terminal import say, say_table
+from gpuval.cli.shared.terminal import say
 from gpuval.doctor.examination import Outcome, Timing
 from gpuval.doctor.system import System
+from gpuval.report.findings import small_table
 
 JSON_VERSION = 1
 
 
 def show_system(system: System) -> None:
+    """Said first: if a check crashes the process, a bug report still has this much."""
     versions = [f"{name} {version}" for name, version in system.versions.items() if version]
     lines = {
         "Versions": ", ".join(versions),
@@ -29,19 +30,14 @@ def show_system(system: System) -> None:
         if text:
             say(f"{label + ':':<10}{text}")
     say("\nChecks against known values, and against portable code on NumPy:")
-    # If a check crashes the process, a bug report still has this much.
-    sys.stdout.flush()
 
 
 def show_checks(system: System, outcomes: list[Outcome], timing: Timing | None) -> None:
     modules: dict[str, list[Outcome]] = {}
     for outcome in outcomes:
         modules.setdefault(outcome.module, []).append(outcome)
-    say_table(
-        ["module", "passed"],
-        ([m, f"{sum(not o.problem for o in own)} of {len(own)}"] for m, own in modules.items()),
-    )
-    say()
+    rows = ([m, f"{sum(not o.problem for o in own)} of {len(own)}"] for m, own in modules.items())
+    say(small_table(["module", "passed"], rows).text + "\n")
     if timing:
         pairings = timing.series * timing.length * timing.n_permutations
         say(

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from gpuval import report, tables
-from gpuval.cli.shared import reporting
+from gpuval.cli.shared import outputs
 from gpuval.cli.shared.repeat import current_run
 from gpuval.cli.shared.terminal import say, showing_progress
 from gpuval.cluster import course, parts
@@ -58,9 +58,7 @@ def check_outputs(
         inputs = [*inputs, folder / MANIFEST]
         if folder.resolve() in [x.resolve().parent for x in (output, page) if x]:
             folder.mkdir(parents=True, exist_ok=True)
-    tables.check_output(output, inputs)
-    if page is not None:
-        reporting.check(page, inputs)
+    outputs.check({"--output": output}, page, inputs)
 
 
 def run(

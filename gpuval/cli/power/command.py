@@ -1,19 +1,22 @@
 """`gpuval power`: would a sampling plan notice a change?"""
 
+from dataclasses import dataclass
 from typing import Annotated
 
 import typer
 
 from gpuval.cli.shared import options
 from gpuval.cli.shared.options import option
-from gpuval.cli.shared.terminal import showing_progress
 
 
-def power(
+@dataclass(frozen=True, kw_only=True)
+class PowerCommand:
+    """Simulate the type I error and power of a surveillance plan, or find the smallest plan."""
+
     fit_times: Annotated[
         str | None, option("--fit-times", "LIST", "Such as 0,3,6,12 or 1:10 or 0:24:3, or dates.")
-    ] = None,
-    new_times: Annotated[str | None, option("--new-times", "LIST", "The times to test.")] = None,
+    ] = None
+    new_times: Annotated[str | None, option("--new-times", "LIST", "The times to test.")] = None
     fitting_replicates: Annotated[
         int | None,
         option(
@@ -21,7 +24,7 @@ def power(
             "R",
             "Units at each fitting time (1). With --target, the most (20).",
         ),
-    ] = None,
+    ] = None
     validation_replicates: Annotated[
         int | None,
         option(
@@ -29,58 +32,27 @@ def power(
             "R",
             "Units at each new time (1). With --target, the most (20).",
         ),
-    ] = None,
+    ] = None
     test: Annotated[
         str | None,
         option("--test", "NAME", "individuals, xbar, s or xbar/s. Without it, all that apply."),
-    ] = None,
+    ] = None
     mean_shift: Annotated[
         str | None, option("--mean-shift", "LIST", "Moves of the mean, in standard deviations.")
-    ] = None,
+    ] = None
     sd_ratio: Annotated[
         str | None, option("--sd-ratio", "LIST", "New standard deviations over the old.")
-    ] = None,
-    degree: Annotated[int | None, option("--degree", "D", "Of the polynomial in time (1).")] = None,
+    ] = None
+    degree: Annotated[int | None, option("--degree", "D", "Of the polynomial in time (1).")] = None
     target: Annotated[
         float | None, option("--target", "POWER", "Find the smallest plan with this power.")
-    ] = None,
+    ] = None
     paper_tables: Annotated[
         bool, typer.Option("--paper-tables", help="Simulate the nine tables of Hamada and Abes.")
-    ] = False,
-    simulations: Annotated[int, option("--simulations", "N", "Runs for each figure.")] = 10_000,
-    alpha: options.Alpha = 0.05,
-    seed: options.Seed = None,
-    output: options.Output = None,
-    report: options.Report = None,
-    backend: options.Backend = "auto",
-) -> None:
-    """Simulate the type I error and power of a surveillance plan, or find the smallest plan."""
-    from gpuval.cli.power import results, summary
-    from gpuval.cli.shared import conventions
-    from gpuval.tables import check_output, write_table
-
-    check_output(output, [])
-    if report is not None:
-        from gpuval.cli.power import report as power_report
-        from gpuval.cli.shared import reporting
-
-        reporting.check(report, [])
-    request = results.Request(
-        fit_times=fit_times,
-        new_times=new_times,
-        fitting_replicates=fitting_replicates,
-        validation_replicates=validation_replicates,
-        test=test,
-        mean_shift=mean_shift,
-        sd_ratio=sd_ratio,
-        degree=degree,
-        target=target,
-    )
-    with showing_progress():
-        found = results.compute(request, paper_tables, simulations, alpha, seed, backend)
-    if output is not None:
-        write_table(found.frame, output)
-    summary.show(found)
-    if report is not None:
-        power_report.write(report, found, request, backend)
-    conventions.say_written(output, report)
+    ] = False
+    simulations: Annotated[int, option("--simulations", "N", "Runs for each figure.")] = 10_000
+    alpha: options.Alpha = 0.05
+    seed: options.Seed = None
+    output: options.Output = None
+    report: options.Report = None
+    backend: options.Backend = "auto"

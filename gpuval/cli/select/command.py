@@ -1,5 +1,6 @@
 """`gpuval select`: choose a water-supply forecast equation, and learn how far to trust it."""
 
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated
 
@@ -7,136 +8,82 @@ import typer
 
 from gpuval.cli.shared import options
 from gpuval.cli.shared.options import option
-from gpuval.cli.shared.terminal import say, showing_progress
-from gpuval.errors import InputError
 
 
-def select(
-    context: typer.Context,
+@dataclass(frozen=True, kw_only=True)
+class SelectCommand:
+    """Search for the predictors that forecast a seasonal volume best."""
+
     files: Annotated[
         list[Path],
         typer.Argument(
             metavar="FILE...", help="A row per year. Several files are forecast dates, in order."
         ),
-    ],
-    target: Annotated[str | None, option("--target", "COL", "The volume to forecast.")] = None,
-    year: Annotated[str | None, option("--year", "COL", "The year of each row.")] = None,
+    ]
+    target: Annotated[str | None, option("--target", "COL", "The volume to forecast.")] = None
+    year: Annotated[str | None, option("--year", "COL", "The year of each row.")] = None
     predictors: Annotated[
         list[str] | None,
         option("--predictors", "COL,COL", "The candidates. By default, every other column."),
-    ] = None,
+    ] = None
     force: Annotated[
         list[str] | None, option("--force", "COL,COL", "Predictors that every model must hold.")
-    ] = None,
+    ] = None
     exclude: Annotated[
         list[str] | None, option("--exclude", "COL,COL", "Columns to leave out.")
-    ] = None,
+    ] = None
     max_predictors: Annotated[
         int | None, option("--max-predictors", "N", "The largest model.", 1)
-    ] = None,
-    keep: Annotated[int, option("--keep", "N", "The length of the list of best models.", 1)] = 30,
+    ] = None
+    keep: Annotated[int, option("--keep", "N", "The length of the list of best models.", 1)] = 30
     min_years: Annotated[
         int, option("--min-years", "N", "The fewest complete years a model may have.", 6)
-    ] = 6,
+    ] = 6
     transform: Annotated[
         str | None, option("--transform", "NAME", "Fit the target's sqrt, cbrt or log.")
-    ] = None,
+    ] = None
     components: Annotated[
         int | None, option("--components", "K", "A fixed count, not the t and sign rules.", 1)
-    ] = None,
+    ] = None
     t_critical: Annotated[
         float, option("--t-critical", "T", "The least |t| of a component.", 0)
-    ] = 1.2,
+    ] = 1.2
     refit_components: Annotated[
         bool,
         typer.Option("--refit-components", help="Find the components anew in each fold. Slow."),
-    ] = False,
+    ] = False
     nested: Annotated[
         bool,
         typer.Option("--nested/--no-nested", help="Repeat the search without each year."),
-    ] = True,
+    ] = True
     permutations: Annotated[
         int, option("--permutations", "K", "Repeat the search on K shuffled targets.", 0)
-    ] = 0,
-    alpha: options.Alpha = 0.05,
-    seed: options.Seed = None,
+    ] = 0
+    alpha: options.Alpha = 0.05
+    seed: options.Seed = None
     forecast_date: Annotated[
         str | None,
         option("--forecast-date", "COL", "Search the rows of each forecast date apart."),
-    ] = None,
+    ] = None
     station: Annotated[
         str | None,
         option("--station", "REGEX", "The part of a predictor's name that is its station."),
-    ] = None,
+    ] = None
     penalty: Annotated[
         float, option("--penalty", "P", "The share of CVSE worth one change of station.", 0)
-    ] = 0.01,
+    ] = 0.01
     rank: Annotated[
         int | None, option("--rank", "N", "Take this model of the list, not the winner.", 1)
-    ] = None,
-    missing: options.Missing = None,
-    output: options.Output = None,
+    ] = None
+    missing: options.Missing = None
+    output: options.Output = None
     predictions: Annotated[
         Path | None, option("--predictions", "FILE", "Write each year's held-out predictions.")
-    ] = None,
+    ] = None
     save: Annotated[
         Path | None, option("--save", "FILE", "Write the equation, as .json, for forecast.")
-    ] = None,
-    report: options.Report = None,
-    backend: options.Backend = "auto",
-    scheduler: options.Scheduler = None,
-    workers: options.Workers = None,
-) -> None:
-    """Search for the predictors that forecast a seasonal volume best."""
-    from gpuval.cli.select import inputs, results, summary
-    from gpuval.cli.select import outputs as select_outputs
-    from gpuval.cluster.connect import connected
-    from gpuval.tables import read_table
-
-    outputs = select_outputs.Outputs(output, predictions, save)
-    tables = [read_table(path, missing=options.split(missing)) for path in files]
-    lists = map(options.split, (predictors, force, exclude))
-    columns = inputs.Columns(target, year, forecast_date, *lists)
-    issues = inputs.read_issues(files, tables, columns)
-    outputs.check(files, [issue.date for issue in issues])
-    if report is not None:
-        from gpuval.cli.select import report as select_report
-
-        select_report.check(report, files)
-    request = results.Request(
-        keep=keep,
-        options={
-            "max_predictors": max_predictors,
-            "min_years": min_years,
-            "n_components": components,
-            "t_critical": t_critical,
-            "refit_components": refit_components,
-            "transform": transform,
-            "backend": backend,
-        },
-        nested=nested,
-        permutations=permutations,
-        alpha=alpha,
-        seed=seed,
-        station=station,
-        penalty=penalty,
-        rank=rank,
-    )
-    if not (nested or permutations) and (scheduler is not None or workers is not None):
-        raise InputError(
-            "Workers share the repeated searches, but with --no-nested and no --permutations "
-            "there are none. Leave out --scheduler and --workers."
-        )
-    with connected(scheduler, workers, say) as client, showing_progress():
-        found = results.compute(issues, request, client)
-    remarks = [note for table in tables for note in table.notes]
-    if not permutations:
-        remarks += options.idle(context, "without --permutations", "alpha")
-    if components is not None:
-        remarks += options.idle(context, "with --components", "t_critical")
-    if len(issues) == 1:
-        remarks += options.idle(context, "with one forecast date", "penalty", "station")
-    summary.show(found, remarks)
-    outputs.write(found)
-    if report is not None:
-        select_report.write(report, found, remarks)
+    ] = None
+    report: options.Report = None
+    backend: options.Backend = "auto"
+    scheduler: options.Scheduler = None
+    workers: options.Workers = None

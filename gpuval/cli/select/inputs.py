@@ -3,30 +3,18 @@
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from gpuval.cli.shared import conventions
+from gpuval.cli.select.command import SelectCommand
+from gpuval.cli.shared.options import split
 from gpuval.errors import InputError
 from gpuval.tables import Table
-from gpuval.tables.columns.names import YEARS
+from gpuval.tables.names import YEARS
 
 _TARGET_NAMES = ("volume", "target", "runoff", "inflow", "flow", "observed", "y")
-
-
-@dataclass(frozen=True)
-class Columns:
-    """The columns that the options name."""
-
-    target: str | None
-    year: str | None
-    forecast_date: str | None
-    predictors: list[str]
-    force: list[str]
-    exclude: list[str]
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,26 +26,26 @@ class Issue:
     X: Any
     y: Any
     force: list[str]
-    choices: list[str]
+    roles: dict[str, str | None]
 
 
-def read_issues(files: Sequence[Path], tables: Sequence[Table], columns: Columns) -> list[Issue]:
+def read_issues(tables: Sequence[Table], given: SelectCommand) -> list[Issue]:
     """An issue per file, or per value of the forecast-date column in order of appearance."""
-    if len(tables) > 1 and columns.forecast_date is not None:
+    if len(tables) > 1 and given.forecast_date is not None:
         raise InputError("--forecast-date divides one file. With several, each is a forecast date.")
-    for stem, count in Counter(path.stem for path in files).items():
+    for stem, count in Counter(path.stem for path in given.files).items():
         if count > 1:
             raise InputError(
                 f'A file\'s name is its forecast date, but {count} are named "{stem}".'
             )
     named = [
-        _resolve(tables, getattr(columns, option), f"--{option}")
+        _resolve(tables, split(getattr(given, option)), f"--{option}")
         for option in ("predictors", "force", "exclude")
     ]
     return [
         issue
-        for path, table in zip(files, tables, strict=True)
-        for issue in _issues(table, path.stem if len(files) > 1 else None, columns, *named)
+        for path, table in zip(given.files, tables, strict=True)
+        for issue in _issues(table, path.stem if len(tables) > 1 else None, given, *named)
     ]
 
 
@@ -69,7 +57,7 @@ def _resolve(tables: Sequence[Table], names: list[str], flag: str) -> set[str]:
         for table in tables:
             try:
                 found.add(table.column(name, flag))
-            except ValueError as error:
+            except InputError as error:
                 errors.append(error)
         if len(errors) == len(tables):
             raise errors[-1]
@@ -79,14 +67,14 @@ def _resolve(tables: Sequence[Table], names: list[str], flag: str) -> set[str]:
 def _issues(
     table: Table,
     date: str | None,
-    columns: Columns,
+    given: SelectCommand,
     wanted: set[str],
     forced: set[str],
     excluded: set[str],
 ) -> list[Issue]:
-    target = conventions.find(table, columns.target, _TARGET_NAMES, "--target")
-    year = table.find(columns.year, YEARS, "--year", required=False)
-    dates = table.find(columns.forecast_date, (), "--forecast-date", required=False)
+    target = table.require(given.target, _TARGET_NAMES, "--target")
+    year = table.find(given.year, YEARS, "--year", required=False)
+    dates = table.find(given.forecast_date, (), "--forecast-date", required=False)
     if target in wanted | forced:
         raise InputError(f'"{target}" is the target, so it cannot be a predictor.')
     if both := forced & excluded:
@@ -97,10 +85,8 @@ def _issues(
         raise InputError(f"{table.name}: no column is left to be a predictor.")
     X = pd.DataFrame({name: _predictor(table, name, name in wanted | forced) for name in names})
     y = pd.Series(table.numbers(target), name=target)
-    issues, choices = (
-        [],
-        conventions.describe({"target": target, "year": year, "forecast date": dates}),
-    )
+    roles = {"target": target, "year": year, "forecast date": dates}
+    issues = []
     for label, rows in _rows_by_date(table, dates, date).items():
         years = _years(table, year, rows, y.notna().to_numpy())
         known = X.iloc[rows].set_axis(years)
@@ -108,14 +94,14 @@ def _issues(
         known = known.dropna(axis=1, how="all") if dates else known
         source = f"{table.name}, {label}" if dates else table.name
         force = [name for name in known.columns if name in forced]
-        issues.append(Issue(label, source, known, y.iloc[rows].set_axis(years), force, choices))
+        issues.append(Issue(label, source, known, y.iloc[rows].set_axis(years), force, roles))
     return issues
 
 
 def _predictor(table: Table, name: str, asked_for: bool) -> np.ndarray:
     try:
         values = table.numbers(name)
-    except ValueError as error:
+    except InputError as error:
         raise InputError(f'{error} If it is not a predictor, pass --exclude "{name}".') from None
     if not asked_for and _is_counter(values[np.isfinite(values)]):
         raise InputError(

@@ -2,14 +2,10 @@
 
 import os
 from collections.abc import Iterator, Sequence
-from dataclasses import asdict
-from importlib import import_module
 from pathlib import Path
 from typing import Any
 
-import typer.main
-
-from gpuval.cli.shared.options import was_typed
+from gpuval.cli.shared import options
 from gpuval.report import Run
 
 # They change no result. A colleague has no such cluster, and a finished folder would not be redone.
@@ -18,11 +14,7 @@ _WHERE_IT_RAN = ("scheduler", "workers", "run_dir")
 
 def current_run(backend: str, seed: int | None) -> Run:
     """The options as they were typed, and the `seed` even if it was not."""
-    # Later releases of Typer have their own copy of Click, and earlier ones use the package.
-    home = typer.main if hasattr(typer.main, "get_current_context") else import_module("click")
-    context = home.get_current_context()
-    if context.info_name == "merge":
-        return _merged_run(list(map(Path, context.params["dirs"])), backend)
+    context = options.context()
     values = context.params | ({} if seed is None else {"seed": seed})
     command, settings = ["gpuval", context.info_name], {}
     inputs: list[Path] = []
@@ -33,28 +25,10 @@ def current_run(backend: str, seed: int | None) -> Run:
             command += map(_not_an_option, given)
         elif given:
             settings[parameter.opts[0]] = ", ".join(map(_shown, given))
-            typed = name == "seed" or was_typed(context, name)
+            typed = name == "seed" or options.was_typed(name)
             if typed and name not in _WHERE_IT_RAN:
                 command += _words(parameter.opts[0], given, parameter.secondary_opts)
     return Run(command, settings, inputs, seed, backend)
-
-
-def _merged_run(folders: Sequence[Path], backend: str) -> Run:
-    """The one `evaluate` command that gives what the shards gave."""
-    from gpuval.cluster.folder import open_all
-    from gpuval.evaluation import Settings
-
-    manifest = open_all(folders)[0].manifest
-    inputs, used = [Path(x.path) for x in manifest.inputs], manifest.read_settings()
-    command, settings = ["gpuval", "evaluate", *map(str, inputs)], {}
-    for name, value in (manifest.reading | asdict(used)).items():
-        if name != "extra" and (given := _items(value)):
-            flag = "--" + name.replace("_", "-")
-            settings[flag] = ", ".join(map(_shown, given))
-            if value != getattr(Settings, name, None):
-                listed = [",".join(map(str, given))] if len(given) > 1 else given
-                command += _words(flag, listed, [])
-    return Run(command, settings, inputs, used.seed, backend)
 
 
 def _items(value: Any) -> list[Any]:

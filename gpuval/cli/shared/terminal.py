@@ -4,8 +4,7 @@ import os
 import re
 import sys
 import time
-from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
@@ -28,78 +27,49 @@ def say(text: str = "") -> None:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
-def say_table(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
-    """Aligned columns. Floats show four significant digits; pass text for any other format."""
-    lines = [[_cell(value) for value in row] for row in [header, *rows]]
-    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
-    for line in lines:
-        say(("  " + "  ".join(map(str.ljust, line, widths))).rstrip())
-
-
-def say_notes(notes: Iterable[str], most: int = 8) -> None:
-    """Each distinct note of a `notes` column, with the number of series that have it."""
-    from gpuval.boundary.notes import SEPARATOR
-
-    tally = Counter(part for note in notes for part in note.split(SEPARATOR) if part)
-    if tally:
-        say("\nNotes:")
-    for note, count in tally.most_common(most):
-        say(f"  {count:,} series: {note}")
-    if len(tally) > most:
-        say(f"  and {len(tally) - most:,} more, in the notes column of --output")
-
-
-def _cell(value: Any) -> str:
-    if isinstance(value, float):
-        return "-" if value != value else f"{value:.4g}" if abs(value) < 1e4 else f"{value:.6g}"
-    return printable(str(value)).replace("\n", "\\n")
-
-
 @contextmanager
 def showing_progress() -> Iterator[None]:
     """Show the progress of long work: a bar in a terminal, plain log lines elsewhere."""
     from gpuval.backend.progress import listening
 
-    display = _Bar() if sys.stderr.isatty() else _Log()
+    with (_bar if sys.stderr.isatty() else _log)() as update, listening(update):
+        yield
+
+
+@contextmanager
+def _log() -> Iterator[Callable[[str, float], None]]:
+    start = last = time.monotonic()
+
+    def update(stage: str, fraction: float) -> None:
+        nonlocal last
+        if time.monotonic() - last >= _LOG_EVERY_SECONDS:
+            last = time.monotonic()
+            print(
+                f"{stage}: {fraction:.0%} after {last - start:.0f} s", file=sys.stderr, flush=True
+            )
+
+    yield update
+
+
+@contextmanager
+def _bar() -> Iterator[Callable[[str, float], None]]:
+    start = time.monotonic()
+    bar: Any = None
+
+    def update(stage: str, fraction: float) -> None:
+        nonlocal bar
+        if time.monotonic() - start < _BAR_AFTER_SECONDS:
+            return
+        from rich import console, markup, progress
+
+        if bar is None:
+            bar = progress.Progress(console=console.Console(stderr=True), transient=True)
+            bar.add_task("", total=1.0)
+        bar.update(bar.task_ids[0], description=markup.escape(printable(stage)), completed=fraction)
+        bar.start()
+
     try:
-        with listening(display.update):
-            yield
+        yield update
     finally:
-        display.close()
-
-
-class _Log:
-    def __init__(self) -> None:
-        self.start = self.last = time.monotonic()
-
-    def update(self, stage: str, fraction: float) -> None:
-        now = time.monotonic()
-        if now - self.last >= _LOG_EVERY_SECONDS:
-            self.last = now
-            print(f"{stage}: {fraction:.0%} after {now - self.start:.0f} s", file=sys.stderr)
-
-    def close(self) -> None:
-        sys.stderr.flush()
-
-
-class _Bar:
-    def __init__(self) -> None:
-        self.start = time.monotonic()
-        self.bar: Any = None
-
-    def update(self, stage: str, fraction: float) -> None:
-        if self.bar is None and time.monotonic() - self.start >= _BAR_AFTER_SECONDS:
-            from rich.console import Console
-            from rich.progress import Progress
-
-            self.bar = Progress(console=Console(stderr=True), transient=True)
-            self.task = self.bar.add_task("", total=1.0)
-        if self.bar is not None:
-            from rich.markup import escape
-
-            self.bar.update(self.task, description=escape(printable(stage)), completed=fraction)
-            self.bar.start()
-
-    def close(self) -> None:
-        if self.bar is not None:
-            self.bar.stop()
+        if bar is not None:
+            bar.stop()

@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 
 from gpuval.boundary import checks
+from gpuval.boundary.stamps import show
 from gpuval.cli.shared.options import split
 from gpuval.errors import InputError
-from gpuval.regression.times import show
 
 _PERIOD_UNITS = {"y": "years", "m": "months", "w": "weeks", "d": "days"}
 _MOST_PERIODS = 1000

@@ -1,23 +1,121 @@
-"""The columns of `gpuval verify` as the two sides of its pairs.
+"""The options and columns of `gpuval verify`, as counts or as pairs."""
 
-`rows` holds each series' rows of the table, and −1 after its last.
-"""
+from typing import Any
 
 import numpy as np
 
-from gpuval.binomial.inputs import Outcomes, Probabilities
+from gpuval.binomial.contingency import CELLS
+from gpuval.binomial.inputs import Outcomes, Pairs, Probabilities, read_pairs
+from gpuval.binomial.intervals import LARGEST_COUNT
+from gpuval.boundary import checks
+from gpuval.boundary.precision import with_precision
+from gpuval.cli.shared.options import flag_of, split
+from gpuval.cli.verify.command import VerifyCommand
 from gpuval.errors import InputError
-from gpuval.tables import Table
+from gpuval.tables import Table, find_scored
+from gpuval.tables.table import Groups
 from gpuval.tables.wording import counted
 
+ANY_TABLE = ("file", "by", "missing")
+_ANY_USE = ("confidence", "method", "alpha", "output", "report", "backend")
+_ANY_FORECASTS = (*ANY_TABLE, "observed", "threshold", "observed_threshold")
 
-def outcomes(
+
+def allow(given: VerifyCommand, use: str, *names: str) -> None:
+    """An option that would be ignored is an error."""
+    for name, value in vars(given).items():
+        if value is not None and value is not False and name not in (*names, *_ANY_USE):
+            flag = "FILE" if name == "file" else flag_of(name)
+            raise InputError(f"{flag} does not apply to {use}. Leave it out.")
+
+
+def refuse_alpha(given: VerifyCommand, use: str) -> None:
+    if given.alpha != VerifyCommand.alpha:
+        raise InputError(f"--alpha does not apply to {use}. --confidence sets the level.")
+
+
+def typed_counts(given: VerifyCommand) -> dict[str, list[int]]:
+    if lacking := [flag_of(cell) for cell in CELLS if getattr(given, cell) is None]:
+        raise InputError(
+            "Give a FILE of forecasts, all four counts, --accuracy or --sample-size. "
+            f"The counts lack {', '.join(lacking)}."
+        )
+    allow(given, "four counts", *CELLS)
+    return {cell: [_count(flag_of(cell), getattr(given, cell))] for cell in CELLS}
+
+
+def _count(flag: str, text: str) -> int:
+    try:
+        number = float(text)
+    except ValueError:
+        raise InputError(
+            f"{flag} must be a count, but is {text!r}. A column needs a FILE."
+        ) from None
+    return checks.whole_number(flag, number, 0, LARGEST_COUNT)
+
+
+def bins(text: str | None) -> Any:
+    if text is None or text == "distinct":
+        return text or 10
+    try:
+        numbers = [float(part) for part in split(text)]
+    except ValueError:
+        raise InputError(
+            f"--bins must be a count, edges such as 0,0.2,0.5,1, or distinct, but is {text!r}."
+        ) from None
+    return numbers[0] if len(numbers) == 1 else numbers
+
+
+def forecast_columns(table: Table, given: VerifyCommand) -> tuple[str, str, list[str]]:
+    """The observed column, and the role of the others: "forecast" or "probability"."""
+    forecasts, chances = split(given.forecast), split(given.probability)
+    if not forecasts and not chances:
+        forecasts = split(table.find(None, ["forecast", "predicted"], "--forecast", required=False))
+        is_of_classes = bool(given.bins is not None or given.percent or given.classes)
+        if not forecasts or is_of_classes:
+            flag = "--probability, or yes/no forecasts to --forecast"
+            chances = split(table.find(None, ["probability", "prob"], flag, is_of_classes))
+    if given.threshold and given.observed_threshold and (chances or given.forecast_threshold):
+        raise InputError("--threshold has no side left to apply to. Leave it out.")
+    if chances:
+        allow(given, "--probability", *_ANY_FORECASTS, "probability", "percent", "bins", "classes")
+        refuse_alpha(given, "--probability")
+    else:
+        allow(given, "yes/no forecasts", *_ANY_FORECASTS, "forecast", "forecast_threshold")
+    role = "probability" if chances else "forecast"
+    observed = table.find(given.observed, ["observed", "obs", "outcome"], "--observed", False)
+    try:
+        found = find_scored(table, observed, chances or forecasts, f"--{role}", split(given.by))
+    except InputError as error:
+        if chances or forecasts:
+            raise
+        raise InputError(f"{error} For probabilities, pass --probability.") from None
+    assert found.observed is not None
+    return found.observed, role, found.predicted
+
+
+def pairs(
+    table: Table, groups: Groups, given: VerifyCommand, observed: str, role: str, model: str
+) -> Pairs:
+    # Each series' rows of the table, and −1 after its last.
+    rows = np.nan_to_num(groups.padded(np.arange(float(len(table)))), nan=-1).astype(int)
+    return read_pairs(
+        _outcomes(table, rows, "observed", observed, given.observed_threshold or given.threshold),
+        _probabilities(table, rows, model, given.percent)
+        if role == "probability"
+        else _outcomes(table, rows, "forecast", model, given.forecast_threshold or given.threshold),
+        backend=given.backend,
+        place=lambda series, at: table.where(int(rows[series, at])),
+    )
+
+
+def _outcomes(
     table: Table, rows: np.ndarray, side: str, column: str, threshold: str | None
 ) -> Outcomes:
     advice = f"remove such rows, or pass --{side}-threshold"
     try:
-        values = np.append(table.numbers(column), np.nan)
-    except ValueError as error:
+        values = with_precision(np.append(table.numbers(column), np.nan), table.precision(column))
+    except InputError as error:
         if threshold is not None:
             hint = "For one side alone, pass --observed-threshold or --forecast-threshold."
             raise InputError(f"{error} A threshold needs numbers. {hint}") from None
@@ -25,7 +123,7 @@ def outcomes(
     return Outcomes(f'--{side} "{column}"', values[rows], threshold, advice)
 
 
-def probabilities(table: Table, rows: np.ndarray, column: str, percent: bool) -> Probabilities:
+def _probabilities(table: Table, rows: np.ndarray, column: str, percent: bool) -> Probabilities:
     values = np.append(table.numbers(column), np.nan)[rows]
     name = f'--probability "{column}"'
     if percent:

@@ -1,0 +1,44 @@
+"""Results as the commands' tables, whose `notes` column holds `Remarks` until it is shown."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gpuval.boundary import Result, notes
+from gpuval.errors import InputError
+
+
+def remarks_of(result: Result) -> Any:
+    """The `Remarks` of each series."""
+    if result._notes is None:  # UNCODED
+        said = np.ravel(getattr(result, "notes", ""))
+        said = np.broadcast_to(said, result._layout.size)
+        return [tuple(notes.Note("uncoded", x) for x in y.split("; ") if x) for y in said]
+    return result._notes
+
+
+def table_of(result: Result) -> Any:
+    return result.to_frame().assign(notes=remarks_of(result))
+
+
+def worded(frame: Any) -> Any:
+    if "notes" not in frame:
+        return frame
+    return frame.assign(notes=notes.texts(frame["notes"].to_numpy(), for_command=True))
+
+
+def with_keys(keys: Any, frame: Any) -> Any:
+    """`frame`, whose index numbers the series, in their order and after their `keys`."""
+    require_free_names(keys, frame)
+    frame = frame.sort_index(kind="stable")
+    parts = [keys.iloc[frame.index], frame]
+    return pd.concat([part.reset_index(drop=True) for part in parts], axis=1)
+
+
+def require_free_names(by: Iterable[str], taken: Iterable[str]) -> None:
+    if clash := sorted(set(by) & set(taken)):
+        raise InputError(
+            f'The results have a column "{clash[0]}" of their own. Rename that column in the input.'
+        )

@@ -1,0 +1,122 @@
+"""The work of `gpuval verify`: on forecasts, on counts, or for a sample yet to be taken."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gpuval import binomial
+from gpuval.binomial.contingency import CELLS, verify_pairs
+from gpuval.binomial.intervals import METHODS, IntervalRule
+from gpuval.binomial.probability import reliability_of_pairs
+from gpuval.boundary import checks, notes
+from gpuval.cli.shared import outputs
+from gpuval.cli.shared.frames import table_of, with_keys
+from gpuval.cli.shared.options import flag_of, split
+from gpuval.cli.shared.terminal import showing_progress
+from gpuval.cli.verify import findings, inputs
+from gpuval.cli.verify.command import VerifyCommand
+from gpuval.errors import InputError
+from gpuval.report import Findings
+from gpuval.tables import Table, find_by, read_table
+
+_Output = tuple[Findings, dict[Any, Any]]
+"""The findings, and the table for each path."""
+
+
+def run(given: VerifyCommand) -> None:
+    paths = {"--output": given.output, "--classes": given.classes}
+    outputs.check(paths, given.report, [given.file])
+    with showing_progress():
+        found, tables = _verify(given)
+    outputs.deliver(found, tables, given.report)
+
+
+def _verify(given: VerifyCommand) -> _Output:
+    confidence = checks.fraction("--confidence", given.confidence)
+    rule = IntervalRule(confidence, checks.one_of("--method", given.method, METHODS))
+    checks.fraction("--alpha", given.alpha)
+    if given.accuracy is not None or given.sample_size is not None:
+        return _sample_size(given, rule)
+    if given.file is None:
+        result = _from_counts(inputs.typed_counts(given), given)
+        frame = table_of(result)
+        return findings.of_yes_no(frame, [], [result]), {given.output: frame}
+    table = read_table(given.file, missing=split(given.missing))
+    counted = given.observed is None and table.find(None, ["hits"], "--hits", required=False)
+    if counted or any(getattr(given, cell) is not None for cell in CELLS):
+        return _table_of_counts(table, given)
+    return _forecasts(table, given, rule)
+
+
+def _sample_size(given: VerifyCommand, rule: IntervalRule) -> _Output:
+    inputs.refuse_alpha(given, "a sample size")
+    if given.accuracy is not None:
+        inputs.allow(given, "--accuracy", "accuracy")
+        n = binomial.sample_size(checks.fraction("--accuracy", given.accuracy), **vars(rule))
+    else:
+        inputs.allow(given, "--sample-size", "sample_size")
+        n = checks.whole_number("--sample-size", given.sample_size, 1)
+    row = {"n": n, "accuracy": binomial.accuracy(n, **vars(rule)), **vars(rule), "notes": ()}
+    frame = pd.DataFrame([row])
+    return findings.of_sample_size(frame), {given.output: frame}
+
+
+def _from_counts(counts: dict[str, Any], given: VerifyCommand) -> binomial.Verification:
+    settings = {x: getattr(given, x) for x in ("confidence", "method", "alpha", "backend")}
+    return binomial.from_counts(**counts, **settings)
+
+
+def _table_of_counts(table: Table, given: VerifyCommand) -> _Output:
+    """Each row is a contingency table of its own."""
+    inputs.allow(given, "a table of counts", *inputs.ANY_TABLE, *CELLS)
+    columns = {x: table.require(getattr(given, x), [x], flag_of(x)) for x in CELLS}
+    counts = {cell: table.numbers(column) for cell, column in columns.items()}
+    result = _from_counts(counts, given)
+    frame = table_of(result)
+    for row in np.flatnonzero((frame["n"] == 0) & (sum(map(np.abs, counts.values())) != 0)):
+        *first, last = frame.at[row, "notes"]
+        frame.at[row, "notes"] = (*first, replace(last, text=f"{last.text} at {table.where(row)}"))
+    by = [table.column(name, "--by") for name in split(given.by)]
+    keys = pd.DataFrame({x: table.text(x) for x in by} or {"row": np.arange(len(table)) + 1})
+    frame = with_keys(keys, _usable(frame))
+    found = findings.of_yes_no(frame, list(keys), [result])
+    roles = {cell: [column] for cell, column in columns.items()} | {"by": by}
+    return outputs.with_reading(found, roles, table.notes), {given.output: frame}
+
+
+def _forecasts(table: Table, given: VerifyCommand, rule: IntervalRule) -> _Output:
+    observed, role, models = inputs.forecast_columns(table, given)
+    groups = table.groups(find_by(table, split(given.by), [observed, *models]))
+    pairs = ((x, inputs.pairs(table, groups, given, observed, role, x)) for x in models)
+    keys, by = groups.keys, list(groups.keys)
+    names = list(dict.fromkeys([*by, "model"]))
+    if role == "probability":
+        bins = inputs.bins(given.bins)
+        scores = {model: reliability_of_pairs(x, bins, rule) for model, x in pairs}
+        frame = with_keys(keys, _usable(_stacked({k: table_of(x) for k, x in scores.items()}, by)))
+        classes = _stacked({model: x.classes.to_frame() for model, x in scores.items()}, by)
+        classes = with_keys(keys, classes[classes["n"] > 0])
+        found = findings.of_probabilities(frame, names, list(scores.values()), classes)
+    else:
+        tests, classes = {model: verify_pairs(x, rule, given.alpha) for model, x in pairs}, None
+        frame = with_keys(keys, _usable(_stacked({k: table_of(x) for k, x in tests.items()}, by)))
+        found = findings.of_yes_no(frame, names, list(tests.values()))
+    found = outputs.with_reading(
+        found, {"observed": [observed], role: models, "by": by}, table.notes
+    )
+    return found, {given.output: frame, given.classes: classes}
+
+
+def _stacked(by_model: dict[str, Any], by: list[str]) -> Any:
+    """A long table may name its models in a column, which then needs no second one."""
+    is_named = "model" in by and len(by_model) == 1
+    return pd.concat(by_model, names=["model"]).reset_index("model", drop=is_named)
+
+
+def _usable(frame: Any) -> Any:
+    if not frame["n"].any():
+        cause = notes.text(frame["notes"].iloc[0], for_command=True) if len(frame) else "no rows"
+        raise InputError(f"Nothing can be verified: {cause}.")
+    return frame
