@@ -17,12 +17,12 @@ from gpuval.backend import (
     tile_size,
     to_host,
 )
-from gpuval.boundary import Batch, Notes, Result, checks, labels, read_batch, stamps
+from gpuval.boundary import Batch, Notes, Result, checks, containers, read_batch, stamps
 from gpuval.boundary.calendar import Calendar
 from gpuval.boundary.notes import NO_PAIRS, Note
 from gpuval.boundary.pairs import by_length, is_complete, pair_counts, take_rows
 from gpuval.boundary.precision import FLOAT64
-from gpuval.boundary.series import restore_series
+from gpuval.boundary.series import labelled_like, restore_series
 from gpuval.boundary.time_axis import read_span
 from gpuval.boundary.timeline import read_groups, read_times
 from gpuval.errors import InputError
@@ -56,9 +56,8 @@ def calendar_groups(dates: Any, by: str = "month") -> Any:
         stamps.require_dates("dates", values)
         calendar = Calendar(stamps.local(values[dated]))
         groups[dated] = calendar.month if by == "month" else calendar.day_of_year() + 1
-    if labels.is_xarray(dates):
-        return dates.copy(data=groups).rename(by)
-    return type(dates)(groups, *dates.axes) if labels.is_pandas(dates) else groups
+    labelled = labelled_like(dates, groups)
+    return labelled.rename(by) if containers.is_xarray(dates) else labelled
 
 
 @on_input_device

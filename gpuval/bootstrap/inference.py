@@ -81,8 +81,9 @@ def interval(
 
     `metric` is any name that `fit_indices` takes, or a function of observed and predicted arrays
     that reduces their last axis. `resample` is "stationary" (blocks that suit each series'
-    persistence), "years" (water years, for seasonal series), "independent", or a `Stationary` or
-    `Years` with its settings. With `keep_replicates`, the result holds every replicate.
+    persistence), "stationary:LENGTH", "independent", "years" or "water-years" (from October, for
+    seasonal series), "years:MONTH", or a `Stationary` or `Years` with its settings. With
+    `keep_replicates`, the result holds every replicate.
     """
     confidence = checks.fraction("confidence", confidence)
     summary = Summary(read_metric(metric), keep_replicates, confidence=confidence)
@@ -116,13 +117,9 @@ def exceeds(
     needs `greater_is_better`. The p-value is one-sided, from the share of replicates that are no
     better than the threshold. The other arguments are as in `interval`.
     """
-    threshold, chosen = (
-        checks.number("threshold", threshold),
-        read_metric(metric, greater_is_better, directed=True),
-    )
-    summary = Summary(
-        chosen, keep_replicates, alpha=checks.fraction("alpha", alpha), threshold=threshold
-    )
+    threshold, alpha = checks.number("threshold", threshold), checks.fraction("alpha", alpha)
+    chosen = read_metric(metric, greater_is_better, directed=True)
+    summary = Summary(chosen, keep_replicates, alpha=alpha, threshold=threshold)
     inputs = {"observed": observed, "predicted": predicted}
     batch = read_batch(inputs, axis=axis, dim=dim, backend=backend)
     fields = summarise(summary, batch, axis, resample, n_replicates, rng, log_epsilon)

@@ -3,13 +3,16 @@
 import numpy as np
 
 from gpuval.backend import Array, map_beside, to_host
+from gpuval.boundary.notes import Note
 from gpuval.boundary.pairs import EqualLength, by_length
 from gpuval.metrics.formulas import ratio
 from gpuval.metrics.sample import Sample, dot
 
-NOTE = (
-    "persistence makes the independent bootstrap too sure: use --bootstrap stationary or "
-    'water-years (resample="stationary" or "years")'
+_TOO_SURE = "persistence makes the independent bootstrap too sure"
+NOTE = Note(
+    "persistent-resamples",
+    f'{_TOO_SURE}: use resample="stationary" or "years"',
+    f"{_TOO_SURE}: use --bootstrap stationary or water-years",
 )
 
 # At this autocorrelation the variance of a mean is half as much again.

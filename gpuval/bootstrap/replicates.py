@@ -21,12 +21,12 @@ from gpuval.backend import (
     to_host,
 )
 from gpuval.bootstrap import resamples, sums
-from gpuval.bootstrap.schemes import FEWEST_BLOCKS, Design, Plan
+from gpuval.bootstrap.schemes import FEWEST_BLOCKS, Cohort, Prepared
 from gpuval.boundary import Notes
 from gpuval.boundary.pairs import EqualLength, by_length
 from gpuval.kernels.stream import Draws
 from gpuval.metrics import scoring
-from gpuval.metrics.catalogue import SIGN_BLIND, Metric, MomentMetric
+from gpuval.metrics.catalogue import Metric, MomentMetric
 from gpuval.metrics.sample import Sample
 from gpuval.permutation.subject import OwnMetric
 
@@ -48,13 +48,13 @@ class Scores:
 
 
 @dataclass(frozen=True)
-class Job:
-    plan: Plan
+class Resampler:
+    plan: Prepared
     metric: Metric | OwnMetric
     log_epsilon: float | None
     draws: Draws
 
-    def scores(self) -> Iterator[tuple[Design, list[Scores]]]:
+    def scores(self) -> Iterator[tuple[Cohort, list[Scores]]]:
         """Each model's scores, for as many rows at a time as memory allows."""
         done, total = 0.0, sum(len(design.rows) for design in self.plan.designs)
         for design in self.plan.designs:
@@ -66,9 +66,9 @@ class Job:
                 sizes = None if design.sizes is None else design.sizes[rows]
                 part, models = replace(design, rows=design.rows[rows], sizes=sizes), []
                 share = len(part.rows) / (len(self.plan.arrays) - 1)
-                for predicted in self.plan.arrays[1:]:
+                for model in range(1, len(self.plan.arrays)):
                     with progress.portion(done / total, (done + share) / total):
-                        models.append(self._score(part, predicted))
+                        models.append(self._score(part, model))
                     done += share
                 yield part, models
 
@@ -76,11 +76,11 @@ class Job:
     def _from_sums(self) -> bool:
         return isinstance(self.metric, MomentMetric) and self.metric.of != "ranks"
 
-    def _score(self, design: Design, predicted: Array) -> Scores:
+    def _score(self, design: Cohort, model: int) -> Scores:
         size = len(design.rows)
         replicates = np.full((size, len(self.draws)), np.nan)
         scores = Scores(np.full(size, np.nan), replicates, np.zeros(size, dtype=bool))
-        order, parts = self._whole_series(design, predicted, scores)
+        order, parts = self._whole_series(design, model, scores)
         wanted = ~np.isnan(scores.statistic) & (design.blocks >= FEWEST_BLOCKS)
         if not wanted.any():
             return scores
@@ -90,15 +90,16 @@ class Job:
                 replicates[order, at] = values
                 pending[order, at] &= doubtful
         if pending.any():
-            self._rescore(design, predicted, pending, replicates)
+            self._rescore(design, self.plan.arrays[model], pending, replicates)
         replicates[~(np.isfinite(replicates) & wanted[:, None])] = np.nan
         return scores
 
     def _whole_series(
-        self, design: Design, predicted: Array, scores: Scores
+        self, design: Cohort, model: int, scores: Scores
     ) -> tuple[np.ndarray, list[sums.UnitSums]]:
         """Fill in the statistic and notes. Returns the order of the rows, and any unit sums."""
-        observed, metric = self.plan.arrays[0], self.metric
+        observed, predicted, metric = self.plan.arrays[0], self.plan.arrays[model], self.metric
+        precisions = self.plan.precisions[0], self.plan.precisions[model]
 
         def assess(group: EqualLength) -> tuple[np.ndarray, Notes, sums.UnitSums | None]:
             at, notes = group.rows, Notes(len(group.rows))
@@ -106,12 +107,12 @@ class Job:
             if isinstance(metric, OwnMetric):
                 values = to_host(metric(*pairs))
                 scores.statistic[at] = np.where(np.isfinite(values), values, np.nan)
-                notes.add(~np.isfinite(values), "the metric is not finite")
+                notes.add(~np.isfinite(values), scoring.NOT_FINITE)
                 return at, notes, None
-            sample = Sample(*pairs, self.log_epsilon)
+            sample = Sample(*pairs, self.log_epsilon, precisions)
             named, notes = scoring.score(sample, [metric])
             scores.statistic[at] = named[metric.name]
-            scores.reversed[at] = scoring.is_reversed(sample) & (metric.name in SIGN_BLIND)
+            scores.reversed[at] = scoring.is_reversed(sample) & metric.sign_blind
             if not (isinstance(metric, MomentMetric) and self._from_sums):
                 return at, notes, None
             sizes = None if design.sizes is None else design.sizes[at]
@@ -119,13 +120,12 @@ class Job:
 
         outcomes = list(self._map(assess, by_length(observed, self.plan.n[design.rows])))
         for at, notes, _ in outcomes:
-            for text in set(notes.texts) - {""}:
-                self.plan.notes.add(design.rows[at[notes.texts == text]], text)
+            self.plan.notes.extend(notes.found, design.rows[at])
         order = np.concatenate([at for at, _, _ in outcomes])
         return order, [part for _, _, part in outcomes if part is not None]
 
     def _sum_resamples(
-        self, design: Design, unit_sums: sums.UnitSums
+        self, design: Cohort, unit_sums: sums.UnitSums
     ) -> Iterator[tuple[slice, np.ndarray, np.ndarray]]:
         """Slices of the replicates, their values, and which of those are in doubt."""
         assert isinstance(self.metric, MomentMetric)
@@ -145,7 +145,7 @@ class Job:
             yield outcome
 
     def _rescore(
-        self, design: Design, predicted: Array, pending: np.ndarray, replicates: np.ndarray
+        self, design: Cohort, predicted: Array, pending: np.ndarray, replicates: np.ndarray
     ) -> None:
         """Fill in the `pending` replicates by building and scoring their resamples."""
         rows = np.flatnonzero(pending.any(axis=1)).tolist()
@@ -193,7 +193,7 @@ class Job:
         return map_beside(self.plan.arrays[0], function, tasks)
 
 
-def _totals_are_cheaper(design: Design, rows: int) -> bool:
+def _totals_are_cheaper(design: Cohort, rows: int) -> bool:
     terms = sums.N_TERMS * max(rows, 1)
     by_counts = design.units * (_COUNT_COST + terms * _PRODUCT_COST)
     return design.block_length > 1 and terms * design.likely_runs * _TOTALS_COST < by_counts

@@ -9,8 +9,9 @@ import numpy as np
 
 from gpuval.backend import Array, beside, namespace, to_host
 from gpuval.bootstrap import persistence, resamples
-from gpuval.boundary import Batch, Notes, checks
+from gpuval.boundary import Batch, Notes, checks, spellings
 from gpuval.boundary.notes import Note
+from gpuval.boundary.precision import Precision
 from gpuval.boundary.time_axis import TimeAxis
 from gpuval.boundary.timeline import in_time_order, read_dates, read_times
 from gpuval.errors import InputError, InputTypeError
@@ -19,6 +20,7 @@ from gpuval.kernels.stream import Draws
 FEWEST_BLOCKS = 5
 _ENOUGH_BLOCKS = 10
 _OTHER_YEARS = Note("other-years", "the resampled years do not match this series' years")
+_SPELLINGS = "stationary, independent, years, water-years, years:MONTH or stationary:LENGTH"
 _Sets = list[tuple[np.ndarray, TimeAxis]]
 
 
@@ -66,19 +68,15 @@ class Years:
 
 def parse_scheme(text: str, in_command: bool = False, dates: Any = None) -> Stationary | Years:
     """Bare `years` start in October, but in January in the command."""
-    short = {"independent": "stationary:1", "water-years": "years:10"}
-    short["years"] = "years:1" if in_command else "years:10"
-    kind, _, argument = short.get(text.strip().lower(), text).partition(":")
-    kind, argument = kind.strip().lower(), argument.strip()
-    number = int(argument) if argument.isdecimal() else 0
-    if kind == "years" and 1 <= number <= 12:
-        return Years(dates, start_month=number)
-    if kind == "stationary" and (not argument or 1 <= number <= 10**12):
-        return Stationary(number or None, dates=dates)
-    raise InputError(
-        f"{'--bootstrap must be' if in_command else 'resample must be one of'} stationary, "
-        f"independent, years, water-years, years:MONTH or stationary:LENGTH, but is {text!r}."
-    )
+    short = spellings.YEARS | {"independent": "stationary:1"}
+    if not in_command:
+        short["years"] = short["water-years"]
+    rules = {"years": spellings.is_month, "stationary": lambda x: not x or spellings.is_count(x)}
+    name = "--bootstrap" if in_command else "resample"
+    kind, argument = spellings.parse(name, text, _SPELLINGS, rules, short)
+    if kind == "years":
+        return Years(dates, start_month=int(argument))
+    return Stationary(int(argument) if argument else None, dates=dates)
 
 
 def read_scheme(resample: Any) -> Stationary | Years:
@@ -94,7 +92,7 @@ def read_scheme(resample: Any) -> Stationary | Years:
 
 
 @dataclass(frozen=True)
-class Design:
+class Cohort:
     """Rows that have the same number of `units`, and so the same resamples.
 
     `sizes`, `(rows, units)`, holds the pairs in each year; without it the units are the pairs.
@@ -122,17 +120,18 @@ class Design:
 
 
 @dataclass(frozen=True)
-class Plan:
+class Prepared:
     """The observations and each model's predictions in time order, and how to resample them."""
 
     arrays: tuple[Array, ...]
     n: np.ndarray
-    designs: list[Design]
+    designs: list[Cohort]
     block_length: np.ndarray | None
     notes: Notes
+    precisions: tuple[Precision, ...]
 
 
-def plan(scheme: Stationary | Years, batch: Batch, axis: int) -> Plan:
+def plan(scheme: Stationary | Years, batch: Batch, axis: int) -> Prepared:
     """Only times that have an observation and every model's prediction take part."""
     batch = in_time_order(batch)
     xp, (observed, *models) = batch.backend.xp, batch.arrays
@@ -153,22 +152,12 @@ def plan(scheme: Stationary | Years, batch: Batch, axis: int) -> Plan:
         arrays = _in_time_order((observed, *models), sets)
         lengths = _block_lengths(scheme, arrays, n, notes)
         designs, unit = _pair_designs(n, lengths), "pairs" if scheme.length == 1 else "blocks"
+    too_few = Note("too-few-to-resample", f"fewer than {FEWEST_BLOCKS} {unit}: too few to resample")
+    rough = Note("rough-bootstrap", f"fewer than {_ENOUGH_BLOCKS} {unit}: the bootstrap is rough")
     for design in designs:
-        if design.blocks < FEWEST_BLOCKS:
-            notes.add(
-                design.rows,
-                Note(
-                    "too-few-to-resample", f"fewer than {FEWEST_BLOCKS} {unit}: too few to resample"
-                ),
-            )
-        elif design.blocks < _ENOUGH_BLOCKS:
-            notes.add(
-                design.rows,
-                Note(
-                    "rough-bootstrap", f"fewer than {_ENOUGH_BLOCKS} {unit}: the bootstrap is rough"
-                ),
-            )
-    return Plan(arrays, n, designs, lengths, notes)
+        if design.blocks < _ENOUGH_BLOCKS:
+            notes.add(design.rows, too_few if design.blocks < FEWEST_BLOCKS else rough)
+    return Prepared(arrays, n, designs, lengths, notes, batch.precisions)
 
 
 def _in_time_order(arrays: tuple[Array, ...], sets: _Sets) -> tuple[Array, ...]:
@@ -187,7 +176,7 @@ def _in_time_order(arrays: tuple[Array, ...], sets: _Sets) -> tuple[Array, ...]:
 
 def _year_designs(
     scheme: Years, sets: _Sets, present: np.ndarray, n: np.ndarray, notes: Notes
-) -> list[Design]:
+) -> list[Cohort]:
     alike, given = defaultdict(list), scheme.resampled
     for row, years, sizes in _years_with_pairs(sets, scheme.start_month, present, n):
         alike[len(years) if given is None else years.tobytes()].append((row, years, sizes))
@@ -199,7 +188,7 @@ def _year_designs(
             problem = mismatch
         else:
             units = None if given is None else np.searchsorted(years, given)
-            designs.append(Design(rows, len(years), sizes=sizes, given=units))
+            designs.append(Cohort(rows, len(years), sizes=sizes, given=units))
     if problem and not designs:
         raise InputError(problem)
     return designs
@@ -232,11 +221,11 @@ def _mismatch(given: np.ndarray, years: np.ndarray) -> str | None:
     return None
 
 
-def _pair_designs(n: np.ndarray, lengths: np.ndarray) -> list[Design]:
+def _pair_designs(n: np.ndarray, lengths: np.ndarray) -> list[Cohort]:
     alike = defaultdict(list)
     for row in np.flatnonzero(n).tolist():
         alike[int(n[row]), int(lengths[row])].append(row)
-    return [Design(np.array(rows), *key) for key, rows in alike.items()]
+    return [Cohort(np.array(rows), *key) for key, rows in alike.items()]
 
 
 def _block_lengths(

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 
 from gpuval.bootstrap import schemes, tails
-from gpuval.bootstrap.replicates import Job, Scores
+from gpuval.bootstrap.replicates import Resampler, Scores
 from gpuval.boundary import Batch, Notes, checks, verdicts
+from gpuval.boundary.notes import NO_PAIRS, Note
 from gpuval.errors import InputError
 from gpuval.kernels.stream import Draws
-from gpuval.metrics import scoring
-from gpuval.metrics.catalogue import LOWER_IS_BETTER, ORDER_BLIND, Metric, lookup
+from gpuval.metrics.catalogue import Metric, lookup
 from gpuval.permutation import subject
 from gpuval.permutation.subject import OwnMetric
 
@@ -23,18 +23,24 @@ MOST_REPLICATES = 5_000_000
 # Replicates from sums are good to about this many digits, so closer values are ties.
 _TIE = 1e-8
 
+_PARTLY = Note("undefined-resamples", "the index is undefined in some resamples")
+_SHORT_OF_ENDS = Note("too-few-for-interval", "too few replicates to reach the interval's ends")
+_SHORT_OF_ALPHA = Note("too-few", "too few replicates for any p to reach alpha")
+
 
 def read_metric(
     metric: Any, greater_is_better: bool | None = None, directed: bool = False
 ) -> Metric | OwnMetric:
     """As for the invalidation test, with bias and pbias too. Only tests need a direction."""
-    if not callable(metric) and (named := lookup(metric)).name in ORDER_BLIND:
-        if greater_is_better is not None:
-            raise InputError(f"greater_is_better does not apply to {named.name!r}: 0 is best.")
-        return named
-    return subject.read_metric(
-        metric, True if callable(metric) and not directed else greater_is_better
-    )
+    if callable(metric):
+        return subject.read_metric(metric, greater_is_better if directed else True)
+    if not (named := lookup(metric)).order_blind:
+        return subject.read_metric(metric, greater_is_better)
+    if greater_is_better not in (None, {"higher": True, "lower": False}.get(named.better)):
+        raise InputError(
+            f"greater_is_better does not apply to {named.name!r}: {named.best:g} is best."
+        )
+    return named
 
 
 @dataclass(frozen=True)
@@ -48,23 +54,19 @@ class Summary:
     threshold: float | None = None
 
     def __post_init__(self) -> None:
-        named = not isinstance(self.metric, OwnMetric)
-        if (
-            named
-            and self.metric.name in ORDER_BLIND
-            and self.threshold is not None
-            and self.threshold <= 0
-        ):
+        metric = self.metric
+        by_size = isinstance(metric, Metric) and metric.better == "nearer" and metric.best == 0
+        if by_size and self.threshold is not None and self.threshold <= 0:
             raise InputError(
-                f"threshold is the largest acceptable size of {self.metric.name}, so it must be "
+                f"threshold is the largest acceptable size of {metric.name}, so it must be "
                 f"above 0, but is {self.threshold:g}."
             )
 
     def columns(self, size: int, n_replicates: int, paired: bool) -> dict[str, np.ndarray]:
         """The result's fields, as they stand for a series that cannot be resampled."""
-        names = ["statistic"] + ["rival_statistic", "difference"] * paired
+        names = ["statistic", "rival_statistic", "difference"] if paired else ["statistic"]
         if self.confidence is not None:
-            names += ["low", "high"] + ["standard_error"] * (not paired)
+            names += ["low", "high"] if paired else ["low", "high", "standard_error"]
         columns = {name: np.full(size, np.nan) for name in names}
         if self.alpha is not None:
             columns["pvalue"] = np.full(size, np.nan)
@@ -74,7 +76,7 @@ class Summary:
         return columns
 
     def reduce(
-        self, design: schemes.Design, models: list[Scores], notes: Notes
+        self, design: schemes.Cohort, models: list[Scores], notes: Notes
     ) -> dict[str, np.ndarray]:
         """The fields of the design's rows."""
         ours, rival = models[0], models[1] if len(models) > 1 else None
@@ -87,16 +89,16 @@ class Summary:
             return fields
         scored = ~np.isnan(fields.get("difference", ours.statistic))
         partly = scored & np.isnan(values).any(axis=1)
-        notes.add(design.rows[partly], "the index is undefined in some resamples")
+        notes.add(design.rows[partly], _PARTLY)
         if self.confidence is not None:
             fields["low"], fields["high"] = tails.bounds(values, self.confidence, design.blocks)
             fields["standard_error"] = _standard_deviation(values)
             if (values.shape[1] + 1) * tails.expanded((1 - self.confidence) / 2, design.blocks) < 1:
-                notes.add(design.rows[scored], "too few replicates to reach the interval's ends")
+                notes.add(design.rows[scored], _SHORT_OF_ENDS)
         if self.alpha is not None:
             p = tails.pvalue(self._no_better(ours, rival), values.shape[1], design.blocks)
             if not (decidable := tails.pvalue(0, values.shape[1], design.blocks) <= self.alpha):
-                notes.add(design.rows[scored], "too few replicates for any p to reach alpha")
+                notes.add(design.rows[scored], _SHORT_OF_ALPHA)
             verdict = np.where((p <= self.alpha) & ~ours.reversed, BETTER, NOT_SHOWN_BETTER)
             fields["pvalue"] = np.where(scored, p, np.nan)
             fields["verdict"] = np.where(scored & decidable, verdict, verdicts.UNDETERMINED)
@@ -104,18 +106,10 @@ class Summary:
 
     def _no_better(self, ours: Scores, rival: Scores | None) -> np.ndarray:
         """How many replicates fail to beat the rival's or the threshold. Ties and NaN fail."""
-        mine = self._merit(ours.replicates)
-        theirs = self._merit(rival.replicates if rival else np.asarray(self.threshold))
+        mine = self.metric.merit(ours.replicates)
+        theirs = self.metric.merit(rival.replicates if rival else np.asarray(self.threshold))
         tolerance = _TIE * (abs(mine) + abs(theirs) + abs(ours.statistic[:, None]))
         return np.asarray(np.count_nonzero(~(mine - theirs > tolerance), axis=1))
-
-    def _merit(self, values: np.ndarray) -> np.ndarray:
-        """The values, turned so that greater is better."""
-        if isinstance(self.metric, OwnMetric):
-            return values if self.metric.greater_is_better else -values
-        if self.metric.name in ORDER_BLIND:
-            return np.asarray(-abs(values))
-        return -values if self.metric.name in LOWER_IS_BETTER else values
 
 
 @np.errstate(all="ignore")
@@ -135,12 +129,13 @@ def summarise(
     given = scheme.resampled if isinstance(scheme, schemes.Years) else None
     draws = Draws(checks.seed(rng), 0, count) if given is None else Draws(None, 0, len(given))
     plan = schemes.plan(scheme, batch, axis)
-    plan.notes.add(plan.n == 0, scoring.NO_PAIRS)
+    plan.notes.add(plan.n == 0, NO_PAIRS)
     columns = summary.columns(len(plan.n), len(draws), paired=len(batch.arrays) > 2)
-    for design, models in Job(plan, summary.metric, epsilon, draws).scores():
+    for design, models in Resampler(plan, summary.metric, epsilon, draws).scores():
         fields = summary.reduce(design, models, plan.notes)
         for name in fields.keys() & columns.keys():
             columns[name][design.rows] = fields[name]
+    plan.notes.add_to_all(batch.notes)
     restore, kept = batch.layout.restore, columns.pop("replicates", None)
     return {name: restore(values) for name, values in columns.items()} | {
         "metric": summary.metric.name,
@@ -152,6 +147,7 @@ def summarise(
         "backend": batch.backend.name,
         "replicates": None if kept is None else restore(kept, "replicate"),
         "_layout": batch.layout,
+        "_notes": plan.notes.found,
     }
 
 

@@ -2,8 +2,10 @@
 
 from typing import Any
 
+import numpy as np
+
 from gpuval.backend import Array, namespace
-from gpuval.boundary import labels
+from gpuval.boundary import containers
 from gpuval.boundary.batch import Batch
 
 
@@ -12,8 +14,9 @@ def restore_series(values: Array, batch: Batch, axis: int, *inputs: Any) -> Arra
     layout, values = batch.layout, batch.backend.deliver(values)
     xp = namespace(values)
     shaped = xp.reshape(values, (*layout.shape, values.shape[1]))
-    if labels.is_xarray(layout.labels):
-        return _as_data_array(shaped, layout.labels, next(filter(labels.is_xarray, inputs)), axis)
+    if containers.is_xarray(layout.labels):
+        like = next(x for x in inputs if hasattr(x, "dims"))
+        return _as_data_array(shaped, layout.labels, like, axis)
     if batch.times is None or (layout.shape and layout.labels is None):
         return xp.moveaxis(shaped, -1, axis) if layout.shape else shaped
     import pandas as pd
@@ -24,10 +27,20 @@ def restore_series(values: Array, batch: Batch, axis: int, *inputs: Any) -> Arra
     return frame if axis == 1 else frame.T
 
 
+def labelled_like(original: Any, values: np.ndarray) -> Any:
+    """`values`, one for each of the `original`'s, with its labels if it has any."""
+    if containers.is_xarray(original):
+        return original.copy(data=values)
+    return type(original)(values, *original.axes) if containers.is_pandas(original) else values
+
+
 def _as_data_array(values: Array, series: Any, like: Any, axis: int) -> Any:
     import xarray as xr
 
     time = next(dim for dim in like.dims if dim not in series.dims)
-    coords = {**series.coords, **{k: c for k, c in like.coords.items() if time in c.dims}}
-    labelled = xr.DataArray(values, coords, (*series.dims, time), like.name)
+    coords = {
+        **series.coords,
+        **{k: c for k, c in getattr(like, "coords", {}).items() if time in c.dims},
+    }
+    labelled = xr.DataArray(values, coords, (*series.dims, time), getattr(like, "name", None))
     return labelled.transpose(*((..., *like.dims) if axis < 0 else (*like.dims, ...)))

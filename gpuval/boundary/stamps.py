@@ -19,7 +19,7 @@ ZONED = np.dtype([("instant", "datetime64[us]"), ("local", "datetime64[us]")])
 _ENDS_IN_OFFSET = re.compile(r"[T ]\d[\d:.,]* ?(Z|[+-]\d\d(:?\d\d)?)$")
 
 
-def read_stamps(name: str, times: Any) -> np.ndarray:
+def read_stamps(name: str, times: Any, wanted: str = "dates") -> np.ndarray:
     """From dates in any zone or calendar, ISO text, periods, timedeltas or numbers."""
     values = _unwrapped(times)
     if np.ma.is_masked(times):
@@ -31,7 +31,7 @@ def read_stamps(name: str, times: Any) -> np.ndarray:
     try:
         return _from_objects(values.astype(str) if values.dtype.kind == "S" else values)
     except (TypeError, ValueError, AttributeError) as error:
-        raise InputError(f"{name} must be dates, such as 2001-10-01: {error}") from None
+        raise InputError(f"{name} must be {wanted}, such as 2001-10-01: {error}") from None
 
 
 def is_present(stamps: np.ndarray) -> np.ndarray:

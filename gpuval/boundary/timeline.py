@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from gpuval.backend import namespace, take, to_host
-from gpuval.boundary import labels, stamps, time_axis
+from gpuval.boundary import align, containers, matching, stamps, time_axis
 from gpuval.boundary.batch import Batch
 from gpuval.boundary.time_axis import TimeAxis
 from gpuval.errors import InputError, InputTypeError
@@ -81,7 +81,9 @@ def _axis_of(rows: np.ndarray, series: np.ndarray, batch: Batch, own: bool = Fal
 
 def _order(values: Any, batch: Batch) -> np.ndarray | None:
     """How `values` must be reordered, if their labels have not seen to that."""
-    indexed = labels.is_pandas(values) or (labels.is_xarray(values) and _has_times(values, batch))
+    indexed = containers.is_pandas(values) or (
+        containers.is_xarray(values) and _has_times(values, batch)
+    )
     return batch.order if isinstance(batch, _Reordered) and not indexed else None
 
 
@@ -93,45 +95,44 @@ def read_groups(
     name: str, groups: Any, batch: Batch, axis: int = -1
 ) -> list[tuple[np.ndarray, np.ndarray]]:
     """Each set of rows, and their group codes along time: from 0 by sorted label, −1 for none."""
-    values = _by_label(name, groups, batch)
-    if isinstance(values, np.ma.MaskedArray):
-        values = np.where(np.ma.getmaskarray(values), None, values.data)  # type: ignore[call-overload]
-    sets = _identical(name, to_host(values), batch, _time_axis(groups, axis), _order(groups, batch))
-    return [(rows, _codes(name, series)) for rows, series in sets]
+    return [(rows, _codes(name, series)) for rows, series in read_sets(name, groups, batch, axis)]
 
 
 def read_sets(
     name: str, values: Any, batch: Batch, axis: int = -1
 ) -> list[tuple[np.ndarray, np.ndarray]]:
     """Each set of rows, and their dates or groups along time, aligned but not yet read."""
-    aligned = np.asanyarray(_by_label(name, values, batch))
+    if np.ma.is_masked(values) and values.dtype.kind == "M":
+        values = stamps.read_stamps(name, values)
+    values = containers.understood(name, values)
+    aligned = to_host(_by_label(name, values, batch))
     return _identical(name, aligned, batch, _time_axis(values, axis), _order(values, batch))
 
 
 def _time_axis(values: Any, axis: int) -> int:
     """Where time is after `_by_label`."""
-    return -1 if labels.is_labelled(values) else axis
+    return -1 if containers.is_labelled(values) else axis
 
 
 def _by_label(name: str, values: Any, batch: Batch) -> Any:
     """Labelled `values` in the order of the batch's times and series, with time last."""
     series = batch.layout.labels
-    if labels.is_xarray(values):
+    if containers.is_xarray(values):
         return _xarray_by_label(name, values, batch)
-    if not labels.is_pandas(values):
+    if not containers.is_pandas(values):
         return values
-    if _differs("time", batch.times, name, values.index):
-        values = values.reindex(batch.times)
+    if batch.times is not None:
+        values = align.reindexed("time", ("observed", batch.times), (name, values))
     if values.ndim == 1:
         return values
-    if not labels.is_xarray(series) and _differs("column", series, name, values.columns):
-        values = values.reindex(columns=series)
-    return values.to_numpy().T
+    if series is None or containers.is_xarray(series):
+        return values.to_numpy().T
+    return align.reindexed("column", ("observed", series), (name, values.T)).to_numpy()
 
 
 def _xarray_by_label(name: str, values: Any, batch: Batch) -> Any:
     series = batch.layout.labels
-    known = series.dims if labels.is_xarray(series) else ()
+    known = series.dims if containers.is_xarray(series) else ()
     along = [dim for dim in values.dims if dim not in known]
     if len(along) != 1:
         raise InputError(
@@ -140,16 +141,21 @@ def _xarray_by_label(name: str, values: Any, batch: Batch) -> Any:
         )
     for dim in [dim for dim in values.dims if dim in values.indexes]:
         ours = batch.times if dim in along else series.indexes.get(dim)
-        if _differs(dim, ours, name, values.indexes[dim]):
-            values = values.reindex({dim: ours})
+        if ours is not None:
+            values = along_index(name, values, dim, ours)
     if values.ndim > 1:
         absent = [dim for dim in known if dim not in values.dims]
         values = values.expand_dims(absent).transpose(*known, *along)
     return values
 
 
-def _differs(what: str, ours: Any, name: str, theirs: Any) -> bool:
-    return ours is not None and labels.needs_reindexing(what, ("observed", ours), (name, theirs))
+def along_index(name: str, array: Any, dim: Any, index: Any) -> Any:
+    """A DataArray's values at each label of the observations' `index`, in its order."""
+    at = matching.positions(dim, ("observed", index), (name, array.indexes[dim]), [])
+    if at is None:
+        return array
+    numbered = array.drop_vars(list(array.xindexes.get_all_coords(dim)))
+    return numbered.assign_coords({dim: np.arange(array.sizes[dim])}).reindex({dim: at})
 
 
 def _identical(
@@ -158,7 +164,7 @@ def _identical(
     """The distinct series among `values`, each with the rows of the batch that it serves."""
     shape, length, given = batch.layout.shape, batch.arrays[0].shape[1], values.shape
     if values.ndim > 1:
-        frame = batch.layout.labels is not None and not labels.is_xarray(batch.layout.labels)
+        frame = batch.layout.labels is not None and not containers.is_xarray(batch.layout.labels)
         time_first = frame and given == (length, *shape) != (*shape, length)
         values = np.moveaxis(values, 0 if time_first else axis, -1)
     try:

@@ -20,7 +20,7 @@ from gpuval.regression import times as time_axis
 from gpuval.regression.limits import f_limit, prediction_scale, t_limit
 from gpuval.regression.model import design_fault, predictors
 from gpuval.regression.replicates import find_replicates
-from gpuval.regression.samples import Sample, pair_samples, read_sample
+from gpuval.regression.samples import Points, pair_samples, read_sample
 
 TESTS = ("individuals", "xbar", "s", "xbar/s")
 Change: TypeAlias = tuple[float, float]
@@ -30,7 +30,7 @@ Rejects: TypeAlias = Callable[[float, float], Array]
 
 
 @dataclass(frozen=True)
-class Design:
+class SamplingDesign:
     """`root` is xR⁻¹ and `counts` is m, for each distinct new time. `df` is ν, that of s."""
 
     root: np.ndarray
@@ -51,13 +51,13 @@ class UnusableDesign(InputError):
 
 def read_times(
     fit_times: Any, new_times: Any, fit_covariates: Any, new_covariates: Any
-) -> tuple[Sample, Sample]:
+) -> tuple[Points, Points]:
     """One design's fitting and new points, as a batch of one on the host."""
     fit = _read_side("fit_", fit_times, fit_covariates)
     return pair_samples(fit, _read_side("new_", new_times, new_covariates), "numpy")[:2]
 
 
-def build_design(fit: Sample, new: Sample, degree: int) -> Design:
+def build_design(fit: Points, new: Points, degree: int) -> SamplingDesign:
     centre = masked_mean(fit.times, fit.present())
     known, wanted = predictors(fit, centre, degree)[0], predictors(new, centre, degree)[0]
     dependent = least_squares(known, fit.values[0]).dependent
@@ -67,7 +67,7 @@ def build_design(fit: Sample, new: Sample, degree: int) -> Design:
     root = np.linalg.solve(np.linalg.qr(X).R.T, x.T).T
     sets = find_replicates(new)
     one_of_each = sets.order[0, sets.last[0]]
-    return Design(root[one_of_each], sets.counts[0].astype(np.int64), len(X) - X.shape[1])
+    return SamplingDesign(root[one_of_each], sets.counts[0].astype(np.int64), len(X) - X.shape[1])
 
 
 @dataclass(frozen=True)
@@ -83,7 +83,7 @@ class Simulation:
     backend: Backend
     stream: tuple[int, ...] = ()  # tells apart independent simulations under one seed
 
-    def rates(self, design: Design, test: str, changes: Sequence[Change]) -> np.ndarray:
+    def rates(self, design: SamplingDesign, test: str, changes: Sequence[Change]) -> np.ndarray:
         """The share of runs that reject under each change. All changes share the same draws."""
         xp = self.backend.xp
         seeds = np.random.SeedSequence(self.seed, spawn_key=self.stream)
@@ -110,7 +110,7 @@ class Simulation:
 
     def _limit_test(
         self,
-        design: Design,
+        design: SamplingDesign,
         singly: bool,
         s: Array,
         fits: np.random.Generator,
@@ -130,14 +130,16 @@ class Simulation:
             xp.abs(shift + ratio * noise - predicted) > reach, axis=0
         )
 
-    def _spread_test(self, design: Design, s: Array, spreads: np.random.Generator) -> Rejects:
+    def _spread_test(
+        self, design: SamplingDesign, s: Array, spreads: np.random.Generator
+    ) -> Rejects:
         df = design.df_within
         statistic = self.backend.asarray(spreads.chisquare(df, s.shape[0]) / df) / (s * s)
         critical = float(f_limit(self.alpha, df, design.df))
         return lambda _, ratio: ratio * ratio * statistic > critical
 
 
-def _read_side(prefix: str, times: Any, covariates: Any) -> tuple[Sample, Layout]:
+def _read_side(prefix: str, times: Any, covariates: Any) -> tuple[Points, Layout]:
     # A design has no values. Its times stand in, to give the sample its shape.
     stand_in, _ = time_axis.as_numbers(f"{prefix}times", times)
     sample, layout = read_sample(prefix, times, stand_in, covariates, -1, None, "numpy")

@@ -16,16 +16,20 @@ from gpuval.backend import (
     tile_size,
     to_host,
 )
+from gpuval.boundary.notes import Note, Notes
+from gpuval.boundary.stamps import show
 from gpuval.linalg import OVERFLOW_NOTE, ROUNDING, least_squares, masked_mean
-from gpuval.regression import times as time_axis
-from gpuval.regression.samples import Sample
+from gpuval.regression.samples import Points
 
 HIGHEST_DEGREE = 10
-_PERFECT_FIT = "the fit is perfect (s = 0), so there are no limits to test against"
+_PERFECT_FIT = Note(
+    "perfect-fit", "the fit is perfect (s = 0), so there are no limits to test against"
+)
+_OVERFLOW = Note("overflow", getattr(OVERFLOW_NOTE, "text", OVERFLOW_NOTE))
 
 
 @dataclass(frozen=True)
-class Model:
+class Trend:
     """What is known per series is on the host, and what is known per point on the device.
 
     A series with no usable model says why in `faults`, and is NaN in all but `n`.
@@ -38,7 +42,7 @@ class Model:
     fitted: Array  # Ŷ at the fitting points
     predicted: Array  # Ŷ at the new points
     leverage: Array  # H = x(XᵀX)⁻¹xᵀ at the new points, in one row if every series has the same
-    faults: np.ndarray
+    faults: Notes
 
 
 class _Solution(NamedTuple):
@@ -55,27 +59,39 @@ class _Solution(NamedTuple):
     leverage: Array
 
 
-def fit_model(fit: Sample, new: Sample, degree: int) -> Model:
+def fit_model(fit: Points, new: Points, degree: int) -> Trend:
     line = degree == 1 and not fit.covariates
     solution = _line(fit, new) if line else _in_tiles(fit.spread(), new.spread(), degree)
     n, sse, size, dependent, centre, coefficients = map(to_host, solution[:6])
     df = n - dependent.shape[1]
     # Residuals no larger than the rounding of their terms are no evidence of scatter.
-    usable = (df > 0) & ~dependent.any(axis=1) & (sse > ROUNDING**2 * size)
-    faults = np.full(len(n), "", dtype=object)
+    rounding = np.maximum(ROUNDING**2 * size, _storage_error(fit))
+    usable = (df > 0) & ~dependent.any(axis=1) & (sse > rounding)
+    faults = Notes(len(n))
     for row in np.flatnonzero(~usable):
         fault = design_fault(fit, int(n[row]), dependent[row], centre[row], degree)
-        faults[row] = (fault or _PERFECT_FIT) if np.isfinite(size[row]) else OVERFLOW_NOTE
+        cause = Note("unusable-design", fault) if fault else _PERFECT_FIT
+        faults.found[row] = (cause if np.isfinite(size[row]) else _OVERFLOW,)
     df, blank = np.where(usable, df, np.nan), np.where(usable, 0.0, np.nan)[:, None]
     coefficients = _in_powers_of_time(coefficients, centre[:, 0], degree) + blank
     fitted, predicted, leverage = (
         x if usable.all() else x + beside(x, blank) for x in solution[6:]
     )
     s = np.sqrt(sse / df)
-    return Model(n.astype(np.int64), df, s, coefficients, fitted, predicted, leverage, faults)
+    return Trend(n.astype(np.int64), df, s, coefficients, fitted, predicted, leverage, faults)
 
 
-def predictors(sample: Sample, centre: Array, degree: int) -> Array:
+def _storage_error(fit: Points) -> np.ndarray | float:
+    """The most that storing the values in a narrow type can add to the sum of squared residuals."""
+    xp, precision = namespace(fit.values), fit.precisions[1]
+    if precision.dtype == "float64":
+        return 0.0
+    squares = xp.where(fit.present(), fit.values, 0.0) ** 2
+    eps = precision.eps_of(xp.sqrt(xp.max(squares, axis=1)))
+    return to_host(eps**2 * xp.sum(squares, axis=1))
+
+
+def predictors(sample: Points, centre: Array, degree: int) -> Array:
     """(series, point, predictor): t, (t − centre)², …, then the covariates.
 
     Plain powers of a year or a date are too nearly alike to be told apart.
@@ -86,7 +102,7 @@ def predictors(sample: Sample, centre: Array, degree: int) -> Array:
 
 
 def design_fault(
-    fit: Sample, n: int, dependent: np.ndarray, centre: np.ndarray, degree: int
+    fit: Points, n: int, dependent: np.ndarray, centre: np.ndarray, degree: int
 ) -> str | None:
     """Why one series' `n` fitting points cannot give a model and an s, whatever their values."""
     if n <= len(dependent):
@@ -98,12 +114,12 @@ def design_fault(
         name = list(fit.covariates)[first - degree - 1]
         return f"the covariate {name} is constant, or follows from time and the other covariates"
     if first == 1:
-        time = time_axis.show(fit.shown_times(centre)[0])
+        time = show(fit.shown_times(centre)[0])
         return f"the fitting points have one distinct time ({time}), so they show no trend"
     return f"too few distinct fitting times: degree {degree} needs at least {degree + 1}"
 
 
-def _in_tiles(fit: Sample, new: Sample, degree: int) -> _Solution:
+def _in_tiles(fit: Points, new: Points, degree: int) -> _Solution:
     size, points = fit.values.shape[0], fit.values.shape[1] + new.values.shape[1]
     tiles = slices(size, tile_size(fit.values) // points) or [slice(None)]
 
@@ -117,7 +133,7 @@ def _in_tiles(fit: Sample, new: Sample, degree: int) -> _Solution:
     return _Solution(*map(namespace(fit.values).concat, zip(*solved, strict=True)))
 
 
-def _line(fit: Sample, new: Sample) -> _Solution:
+def _line(fit: Points, new: Points) -> _Solution:
     """What `_any_model` gives for a straight line: b = Sₜᵧ/Sₜₜ and H = 1/n + (t − t̄)²/Sₜₜ."""
     xp, design = namespace(fit.values), fit.design()
     used = design.present()
@@ -159,7 +175,7 @@ def _centred(values: Array, used: Array, weight: Array, share: Array) -> tuple[A
     return mean + step, rest * weight if gaps else rest
 
 
-def _any_model(fit: Sample, new: Sample, degree: int) -> _Solution:
+def _any_model(fit: Points, new: Points, degree: int) -> _Solution:
     xp = namespace(fit.values)
     centre = masked_mean(fit.times, fit.present())
     known, wanted = predictors(fit, centre, degree), predictors(new, centre, degree)

@@ -9,7 +9,7 @@ import numpy as np
 from gpuval.backend import Array, progress, select
 from gpuval.backend.dispatch import NUMPY
 from gpuval.boundary import Layout, Result, checks
-from gpuval.regression.design import Design, Simulation, build_design, read_times
+from gpuval.regression.design import SamplingDesign, Simulation, build_design, read_times
 from gpuval.regression.simulation import provenance, read_simulation
 
 _SIMULATED = {
@@ -75,14 +75,14 @@ def paper_tables(
     return PowerTables(**columns, **provenance(simulation), _layout=Layout((len(rows),), NUMPY))
 
 
-def _design(validation: int, fitting: int, case: int) -> Design:
+def _design(validation: int, fitting: int, case: int) -> SamplingDesign:
     years = [11, 12, 13, 14] if case == 5 else [10 + case] * 4
     fit_times, new_times = np.repeat(np.arange(1, 11), fitting), np.repeat(years, validation)
     return build_design(*read_times(fit_times, new_times, None, None), degree=1)
 
 
 def _simulated_row(
-    table: str, cell: tuple[int, int, int], design: Design, simulation: Simulation
+    table: str, cell: tuple[int, int, int], design: SamplingDesign, simulation: Simulation
 ) -> dict[str, Any]:
     test, shift, ratio = _SIMULATED[table]
     with progress.listening(None):

@@ -7,8 +7,8 @@ import numpy as np
 
 from gpuval.backend import Array, on_input_device, progress, take, to_host
 from gpuval.backend.dispatch import NUMPY
-from gpuval.boundary import Layout, Notes, Result, as_float, checks
-from gpuval.boundary.notes import join_rows
+from gpuval.boundary import Layout, Notes, Result, as_float, checks, stamps
+from gpuval.boundary.notes import Note
 from gpuval.boundary.result import NOT_A_COLUMN
 from gpuval.boundary.verdicts import INVALIDATED, UNDETERMINED
 from gpuval.errors import InputError
@@ -16,8 +16,11 @@ from gpuval.linalg import ROUNDING
 from gpuval.regression import times as time_axis
 from gpuval.regression.model import HIGHEST_DEGREE
 from gpuval.regression.results import ValidationTests
-from gpuval.regression.samples import Sample, read_sample
+from gpuval.regression.samples import Points, read_sample
 from gpuval.regression.validation import VERDICTS, run_tests
+
+_LEFT_OUT = Note("period-left-out", "an earlier period was invalidated and is left out of the fit")
+_UNTESTED = Note("period-untested", "the fit includes an earlier period that could not be tested")
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -70,16 +73,16 @@ def cycle(
     degree = checks.whole_number("degree", degree, 0, HIGHEST_DEGREE)
     sample, layout = read_sample("", times, values, covariates, axis, dim, backend)
     ends = _read_cutoffs(cutoffs, sample.dated)
-    periods = _run_periods(sample, layout, ends, degree, alpha)
+    periods = _run_periods(sample, layout, _bounds(ends, cutoffs, times, sample), degree, alpha)
 
     verdicts = np.stack([_flat(period.verdict) for period in periods])
-    n_tested, n_invalidated = (
-        (verdicts != UNDETERMINED).sum(0),
-        (verdicts == INVALIDATED).sum(0),
-    )
-    notes = join_rows(*(_flat(period.notes) for period in periods))
+    n_tested = (verdicts != UNDETERMINED).sum(0)
+    n_invalidated = (verdicts == INVALIDATED).sum(0)
+    notes = Notes(layout.size)
+    for period in periods:
+        notes.extend(np.asarray(period._notes))
     if not layout.shape and not n_tested[0]:
-        raise InputError(f"Nothing can be tested: {notes[0]}.")
+        raise InputError(f"Nothing can be tested: {notes.texts[0]}.")
     return Cycle(
         cutoffs=sample.shown_times(ends),
         periods=tuple(periods),
@@ -87,34 +90,31 @@ def cycle(
         n_invalidated=layout.restore(n_invalidated),
         verdict=layout.restore(VERDICTS[np.where(n_tested > 0, n_invalidated > 0, 2)]),
         backend=layout.backend.name,
-        notes=layout.restore(notes),
+        notes=layout.restore(notes.texts),
         _layout=layout,
+        _notes=notes.found,
     )
 
 
 def _run_periods(
-    sample: Sample, layout: Layout, ends: np.ndarray, degree: int, alpha: float
+    sample: Points, layout: Layout, bounds: list[float], degree: int, alpha: float
 ) -> list[ValidationTests]:
-    whole_days = sample.dated and (ends == np.floor(ends)).all()
-    times = layout.backend.xp.floor(sample.times) if whole_days else sample.times
-    bounds = [*(ends + ROUNDING * np.abs(ends)).tolist(), np.inf]
+    times, count = sample.times, len(bounds) - 1
     accepted, periods = times <= bounds[0], []
     left_out = untested = np.zeros(layout.size, dtype=bool)
-    for i in range(len(ends)):
+    for i in range(count):
         due = (times > bounds[i]) & (times <= bounds[i + 1])
         notes = Notes(layout.size)
-        notes.add(left_out, "an earlier period was invalidated and is left out of the fit")
-        notes.add(untested, "the fit includes an earlier period that could not be tested")
-        with progress.portion(i / len(ends), (i + 1) / len(ends)):
+        notes.add(left_out, _LEFT_OUT)
+        notes.add(untested, _UNTESTED)
+        with progress.portion(i / count, (i + 1) / count):
             fit, new = _points(sample, accepted), _points(sample, due)
             periods.append(run_tests(fit, new, layout, degree, alpha, notes))
         verdict, n_new = _flat(periods[-1].verdict), _flat(periods[-1].individuals.n)
         failed = verdict == INVALIDATED
         accepted = accepted | (due & layout.backend.asarray(~failed, "bool")[:, None])
-        left_out, untested = (
-            left_out | failed,
-            untested | ((verdict == UNDETERMINED) & (n_new > 0)),
-        )
+        left_out = left_out | failed
+        untested = untested | ((verdict == UNDETERMINED) & (n_new > 0))
     return periods
 
 
@@ -127,7 +127,20 @@ def _read_cutoffs(cutoffs: Any, dated: bool) -> np.ndarray:
     return ends
 
 
-def _points(sample: Sample, keep: Array) -> Sample:
+def _bounds(ends: np.ndarray, cutoffs: Any, times: Any, sample: Points) -> list[float]:
+    """The latest time of each period. A cut-off without a zone is read on the times' own clock."""
+    given, named = time_axis.as_stamps("times", times), time_axis.as_stamps("cutoffs", cutoffs)
+    if sample.dated and (ends == np.floor(ends)).all():
+        bounds = np.nextafter(ends + 1, -np.inf)
+    else:
+        bounds = np.maximum(ends + ROUNDING * np.abs(ends), sample.precisions[0].bounds(ends)[1])
+    if given is not None and named is not None and given.dtype == stamps.ZONED != named.dtype:
+        instant, clock = (time_axis.in_days(x(given)) for x in (stamps.instants, stamps.local))
+        bounds = np.array([instant[clock <= bound].max(initial=-np.inf) for bound in bounds])
+    return [*bounds.tolist(), np.inf]
+
+
+def _points(sample: Points, keep: Array) -> Points:
     """The points to `keep`, without the columns that are gaps in every series."""
     columns = np.flatnonzero(to_host(keep).any(axis=0))
     return sample.only(keep).map(lambda x: take(x, columns if columns.size else np.zeros(1), 1))

@@ -10,23 +10,27 @@ import numpy as np
 
 from gpuval.backend import Array, on_input_device, progress, select
 from gpuval.backend.dispatch import NUMPY
-from gpuval.boundary import Layout, Result, checks
+from gpuval.boundary import Layout, Notes, Result, checks
+from gpuval.boundary.notes import Note
 from gpuval.boundary.result import NOT_A_COLUMN
 from gpuval.errors import InputError
 from gpuval.regression.design import (
     TESTS,
     Change,
-    Design,
+    SamplingDesign,
     Simulation,
     UnusableDesign,
     build_design,
     read_times,
 )
 from gpuval.regression.model import HIGHEST_DEGREE
-from gpuval.regression.samples import Sample
+from gpuval.regression.samples import Points
 from gpuval.regression.simulation import provenance, read_changes, read_simulation
 
 MOST_REPLICATES = 1000
+_CLOSE = Note(
+    "close-plan", "a plan is within simulation error of the target: more runs may change the choice"
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -114,15 +118,15 @@ def _demands(mean_shift: float, sd_ratio: float) -> dict[str, Change]:
 
 
 def _by_size(
-    fit: Sample, new: Sample, most: tuple[int, int], degree: int
-) -> Iterator[list[tuple[dict[str, Any], Design]]]:
+    fit: Points, new: Points, most: tuple[int, int], degree: int
+) -> Iterator[list[tuple[dict[str, Any], SamplingDesign]]]:
     """The plans of each total number of units, from the smallest."""
     n_fit, n_new = len(fit.times[0]), len(new.times[0])
 
     def units(plan: tuple[int, int]) -> int:
         return plan[0] * n_fit + plan[1] * n_new
 
-    def design(fitting: int, validation: int) -> Design:
+    def design(fitting: int, validation: int) -> SamplingDesign:
         repeated = fit.map(lambda x: np.tile(x, fitting)), new.map(lambda x: np.tile(x, validation))
         return build_design(*repeated, degree)
 
@@ -140,7 +144,7 @@ def _by_size(
 
 
 def _assess(
-    design: Design, changes: dict[str, Change], test: str | None, simulation: Simulation
+    design: SamplingDesign, changes: dict[str, Change], test: str | None, simulation: Simulation
 ) -> dict[str, Any]:
     row: dict[str, Any] = {}
     for name, change in changes.items():
@@ -159,16 +163,17 @@ def _weakest(row: dict[str, Any]) -> float:
 def _plan(
     best: dict[str, Any], tried: list[dict[str, Any]], wanted: float, simulation: Simulation
 ) -> Plan:
-    close = any(abs(_weakest(row) - wanted) < 2 * row["standard_error"] for row in tried)
+    notes = Notes(1)
+    if any(abs(_weakest(row) - wanted) < 2 * row["standard_error"] for row in tried):
+        notes.add_to_all((_CLOSE,))
     columns: dict[str, Any] = {name: np.array([row[name] for row in tried]) for name in best}
     return Plan(
         **best,
         **provenance(simulation),
-        notes="a plan is within simulation error of the target: more runs may change the choice"
-        if close
-        else "",
+        notes=notes.texts[0],
         tried=Plan(**columns, **provenance(simulation), _layout=Layout((len(tried),), NUMPY)),
         _layout=Layout((), NUMPY),
+        _notes=notes.found,
     )
 
 

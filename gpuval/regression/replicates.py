@@ -6,7 +6,7 @@ import numpy as np
 
 from gpuval.backend import Array, beside, namespace, to_host
 from gpuval.linalg import ROUNDING
-from gpuval.regression.samples import Sample
+from gpuval.regression.samples import Points
 
 
 @dataclass(frozen=True)
@@ -49,7 +49,7 @@ class Replicates:
         return _pick(sums, self.last)
 
 
-def find_replicates(sample: Sample) -> Replicates:
+def find_replicates(sample: Points) -> Replicates:
     sample = sample.design()
     xp, present = namespace(sample.values), sample.present()
     keys = [sample.times, *sample.covariates.values()]

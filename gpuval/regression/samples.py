@@ -10,30 +10,37 @@ import numpy as np
 from gpuval.backend import Array, Backend, namespace, select, take, to_host
 from gpuval.backend.arrays import is_device_array
 from gpuval.backend.dispatch import NUMPY
-from gpuval.boundary import Layout, as_float, labels, read_batch
+from gpuval.boundary import Layout, as_float, containers, read_batch
 from gpuval.boundary.batch import read_values
+from gpuval.boundary.notes import Remarks
+from gpuval.boundary.precision import Precision, precision_of, with_precision
 from gpuval.errors import InputError
 from gpuval.regression import times as time_axis
 
 
 @dataclass(frozen=True)
-class Sample:
+class Points:
     """Arrays of (series, point). A point that lacks any of them is NaN in all.
 
     When every series has the same times and covariates, those have one row. What depends on them
-    alone is then computed once, to the same bits, and broadcasts.
+    alone is then computed once, to the same bits, and broadcasts. `precisions` are those of the
+    times, the values and each covariate, and `notes` arose in reading.
     """
 
     times: Array
     values: Array
     covariates: dict[str, Array]
     dated: bool
+    precisions: tuple[Precision, ...]
+    notes: Remarks
 
-    def map(self, change: Callable[[Array], Array]) -> "Sample":
+    def map(self, change: Callable[[Array], Array]) -> "Points":
         covariates = {name: change(x) for name, x in self.covariates.items()}
-        return Sample(change(self.times), change(self.values), covariates, self.dated)
+        return replace(
+            self, times=change(self.times), values=change(self.values), covariates=covariates
+        )
 
-    def only(self, keep: Array) -> "Sample":
+    def only(self, keep: Array) -> "Points":
         """The same shape, with gaps where `keep` is False."""
         xp = namespace(keep)
         return self if to_host(xp.all(keep)) else self.map(lambda x: xp.where(keep, x, xp.nan))
@@ -41,11 +48,11 @@ class Sample:
     def present(self) -> Array:
         return namespace(self.values).isfinite(self.values)
 
-    def design(self) -> "Sample":
+    def design(self) -> "Points":
         """The series that have times of their own: all of them, or the first."""
         return replace(self, values=self.values[: self.times.shape[0], :])
 
-    def spread(self) -> "Sample":
+    def spread(self) -> "Points":
         """With a row of times and covariates for every series."""
         return self.map(lambda x: namespace(x).broadcast_to(x, self.values.shape))
 
@@ -56,7 +63,7 @@ class Sample:
 
 def read_sample(
     prefix: str, times: Any, values: Any, covariates: Any, axis: int, dim: str | None, backend: str
-) -> tuple[Sample, Layout]:
+) -> tuple[Points, Layout]:
     """The arguments `prefix`times, `prefix`values and `prefix`covariates."""
     numbers, dated = time_axis.as_numbers(f"{prefix}times", times)
     columns = _covariate_columns(f"{prefix}covariates", covariates, [times, values])
@@ -72,13 +79,14 @@ def read_sample(
     if batch.layout.size and all(to_host(xp.all(x == x[:1, :])) for x in [complete, *keys]):
         keys, complete = [x[:1, :] for x in keys], complete[:1, :]
     complete = functools.reduce(xp.logical_and, map(xp.isfinite, keys), complete)
-    sample = Sample(keys[0], measured, dict(zip(columns, keys[1:], strict=True)), dated)
+    named = dict(zip(columns, keys[1:], strict=True))
+    sample = Points(keys[0], measured, named, dated, batch.precisions, batch.notes)
     return sample.only(complete), batch.layout
 
 
 def pair_samples(
-    fit: tuple[Sample, Layout], new: tuple[Sample, Layout], backend: str
-) -> tuple[Sample, Sample, Layout]:
+    fit: tuple[Points, Layout], new: tuple[Points, Layout], backend: str
+) -> tuple[Points, Points, Layout]:
     """Give both the same series, paired by label where they have labels, and on one device."""
     (fit_sample, fit_layout), (new_sample, new_layout) = fit, new
     time_axis.require_same_kind({"fit_times": fit_sample.dated, "new_times": new_sample.dated})
@@ -100,17 +108,19 @@ def _covariate_columns(name: str, covariates: Any, beside: list[Any]) -> dict[st
     """`beside` are the times and values, whose dimensions do not count covariates."""
     if covariates is None:
         return {}
-    if labels.is_xarray(covariates):
-        known = {dim for x in beside if labels.is_xarray(x) for dim in x.dims}
+    covariates = containers.understood(name, covariates)
+    if containers.is_xarray(covariates):
+        known = {dim for x in beside if containers.is_xarray(x) for dim in x.dims}
         if not (own := [dim for dim in covariates.dims[not known :] if dim not in known]):
             return {"x1": covariates}
         covariates = covariates.assign_coords({own[-1]: covariates[own[-1]]}).to_dataset(own[-1])
     if isinstance(covariates, Mapping) or hasattr(covariates, "columns"):
-        return {str(key): x for key, x in covariates.items()}
-    if labels.is_pandas(covariates):
+        by_position = containers.rows_by_position(covariates)
+        return {str(key): x.to_numpy() if by_position else x for key, x in covariates.items()}
+    if containers.is_pandas(covariates):
         return {"x1": covariates}
-    home = select("auto" if is_device_array(covariates) else "numpy", covariates)
-    covariates = as_float(name, covariates, home)
+    if not is_device_array(covariates):
+        covariates = with_precision(as_float(name, covariates, NUMPY), precision_of(covariates))
     if covariates.ndim < 2:
         return {"x1": covariates}
     return {f"x{j + 1}": covariates[..., j] for j in range(covariates.shape[-1])}
@@ -125,7 +135,7 @@ def _paired_rows(fit: Layout, new: Layout) -> tuple[list[np.ndarray], Layout]:
     return read_values(numbers, "numpy")
 
 
-def _rows_of(sample: Sample, rows: np.ndarray, home: Backend) -> Sample:
+def _rows_of(sample: Points, rows: np.ndarray, home: Backend) -> Points:
     sample = sample.map(home.asarray)
     if np.array_equal(rows, np.arange(sample.values.shape[0])):
         return sample

@@ -6,11 +6,14 @@ from typing import Any
 import numpy as np
 
 from gpuval.backend import Array, Backend, on_input_device, select
-from gpuval.boundary import Layout, Result, checks
+from gpuval.boundary import Layout, Notes, Result, checks
 from gpuval.boundary.batch import read_values
+from gpuval.boundary.notes import Note
 from gpuval.errors import InputError
 from gpuval.regression.design import TESTS, Simulation, build_design, read_times
 from gpuval.regression.model import HIGHEST_DEGREE
+
+_BLIND = Note("blind-to-shift", "the S test does not respond to a shift in the mean")
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -60,21 +63,22 @@ def power(
     if not design.allows(test):
         raise InputError(
             f'The test "{test}" needs replicates, but no new time is repeated. '
-            'Sample several units at a time, or use the test "individuals".'
+            'Points several units at a time, or use the test "individuals".'
         )
     layout = replace(layout, backend=home)
     rates = simulation.rates(design, test, list(zip(shifts.tolist(), ratios.tolist(), strict=True)))
-    blind = (test == "s") & (shifts != 0)
-    notes = np.where(blind, "the S test does not respond to a shift in the mean", "")
+    notes = Notes(len(shifts))
+    notes.add((test == "s") & (shifts != 0), _BLIND)
     return Power(
         test=test,
         mean_shift=layout.restore(shifts),
         sd_ratio=layout.restore(ratios),
         power=layout.restore(rates),
         standard_error=layout.restore(simulation.standard_error(rates)),
-        notes=layout.restore(notes.astype(object)),
+        notes=layout.restore(notes.texts),
         **provenance(simulation),
         _layout=layout,
+        _notes=notes.found,
     )
 
 

@@ -1,13 +1,13 @@
-"""Times as numbers: dates count days from 1970-01-01, and durations count days."""
+"""Times as numbers: dates count days from 1970-01-01 in UTC, and durations count days."""
 
-import datetime
-import warnings
 from typing import Any
 
 import numpy as np
 
 from gpuval.backend.arrays import is_device_array
-from gpuval.boundary import labels
+from gpuval.boundary import stamps
+from gpuval.boundary.series import labelled_like
+from gpuval.boundary.stamps import show as show
 from gpuval.errors import InputError
 
 _EPOCH = np.datetime64("1970-01-01", "us")
@@ -15,23 +15,32 @@ _DAY = np.timedelta64(1, "D")
 _MILLISECONDS_A_DAY = 86_400_000
 
 
+def as_stamps(name: str, times: Any) -> np.ndarray | None:
+    """The stamps of dates or durations. None for anything else, which is read as numbers are."""
+    if is_device_array(times) or getattr(getattr(times, "dtype", None), "kind", "") in tuple("iuf"):
+        return None
+    try:
+        first = next((x for x in np.asarray(times).flat if not stamps.is_blank(x)), 0)
+    except ValueError:
+        return None  # Ragged: read_batch says so.
+    if isinstance(first, str) and "-" not in first[1:]:
+        return None  # NumPy would read the text "11" as a year.
+    found = stamps.read_stamps(name, times, "numbers, or dates")
+    if found.dtype.kind == "O":
+        # A model's calendar: each date stands for the ordinary one of the same name.
+        return stamps.read_stamps(name, np.where(stamps.is_present(found), found.astype(str), ""))
+    return None if found.dtype.kind == "f" else found
+
+
 def as_numbers(name: str, times: Any) -> tuple[Any, bool]:
     """`times` as numbers, with any labels kept, and whether they were dates."""
-    if is_device_array(times):
+    if (found := as_stamps(name, times)) is None:
         return times, False
-    try:
-        periods = str(getattr(times, "dtype", "")).startswith("period")
-        array = np.asarray(times.array.to_timestamp() if periods else times)
-    except ValueError:
-        return times, False  # Ragged: read_batch says so.
-    stamps = _stamps(name, array)
-    if stamps is None:
-        return times, False
-    dated = stamps.dtype.kind == "M"
-    days = np.where(np.ma.getmask(times), np.nan, (stamps - _EPOCH if dated else stamps) / _DAY)
-    if labels.is_pandas(times):
-        return type(times)(days, *times.axes), dated
-    return times.copy(data=days) if labels.is_xarray(times) else days, dated
+    return labelled_like(times, in_days(stamps.instants(found))), stamps.are_dates(found)
+
+
+def in_days(times: np.ndarray) -> np.ndarray:
+    return np.asarray((times - _EPOCH if times.dtype.kind == "M" else times) / _DAY)
 
 
 def as_dates(days: np.ndarray) -> np.ndarray:
@@ -39,48 +48,7 @@ def as_dates(days: np.ndarray) -> np.ndarray:
     return np.asarray(np.round(days * _MILLISECONDS_A_DAY).astype("datetime64[ms]"))
 
 
-def show(time: Any) -> str:
-    """A number or a date as a person would write it."""
-    if isinstance(time, np.datetime64 | datetime.date):
-        return str(np.datetime_as_string(np.datetime64(time), unit="auto"))
-    return f"{time:.15g}"
-
-
 def require_same_kind(dated: dict[str, bool]) -> None:
     if len(set(dated.values())) > 1:
         kinds = (f"{name} holds {'dates' if x else 'numbers'}" for name, x in dated.items())
         raise InputError(f"{' but '.join(kinds)}. Give both as dates, or both as numbers.")
-
-
-def _stamps(name: str, array: np.ndarray) -> np.ndarray | None:
-    """`array` as datetime64 or timedelta64, or None if it holds numbers."""
-    if array.dtype.kind in "Mm":
-        return array
-    if array.dtype.kind not in "OUT":
-        return None
-    present = np.array([not _is_missing(x) for x in array.flat], dtype=bool).reshape(array.shape)
-    first = next(iter(array[present]), None)
-    if hasattr(first, "calendar"):
-        # A model's calendar: each date stands for the ordinary one of the same name.
-        array, first = array.astype(str), str(first)
-    if isinstance(first, datetime.timedelta):
-        unit = "timedelta64[us]"
-    elif isinstance(first, datetime.date | np.datetime64) or "-" in _text_after_sign(first):
-        unit = "datetime64[us]"
-    else:
-        return None
-    try:
-        with warnings.catch_warnings(action="ignore", category=UserWarning):
-            # NumPy warns that it moves dates with a time zone to UTC, which is what is wanted.
-            return np.where(present, array.astype(object), np.array(None)).astype(unit)
-    except (TypeError, ValueError) as error:
-        raise InputError(f"{name} must be numbers, or dates such as 2020-12-31: {error}") from None
-
-
-def _is_missing(time: Any) -> bool:
-    return str(time) in ("", "None", "nan", "NaT", "<NA>")
-
-
-def _text_after_sign(time: Any) -> str:
-    """NumPy would read the text "11" as a year. Only text with a hyphen inside is a date."""
-    return time[1:] if isinstance(time, str) else ""

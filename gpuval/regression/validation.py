@@ -8,16 +8,20 @@ from scipy import special
 
 from gpuval.backend import Array, namespace, on_input_device, to_host
 from gpuval.boundary import Layout, Notes, checks
+from gpuval.boundary.notes import Note
 from gpuval.boundary.verdicts import INVALIDATED, NOT_INVALIDATED, UNDETERMINED
 from gpuval.errors import InputError
 from gpuval.regression.limits import f_limit, prediction_scale, t_limit, t_pvalues
-from gpuval.regression.model import HIGHEST_DEGREE, Model, fit_model
+from gpuval.regression.model import HIGHEST_DEGREE, Trend, fit_model
 from gpuval.regression.replicates import Replicates, find_replicates
 from gpuval.regression.results import Fit, LimitTest, SpreadTest, ValidationTests
-from gpuval.regression.samples import Sample, pair_samples, read_sample
+from gpuval.regression.samples import Points, pair_samples, read_sample
 
-NO_REPLICATES = "no time has replicates, so the X-bar and S tests do not apply"
-NO_NEW_VALUES = "no new values to test"
+NO_REPLICATES = Note(
+    "no-replicates", "no time has replicates, so the X-bar and S tests do not apply"
+)
+NO_NEW_VALUES = Note("no-new-values", "no new values to test")
+_ONE_OUTSIDE = Note("single-outside", "a single value is outside its limits, but X-bar and S pass")
 VERDICTS = np.array([NOT_INVALIDATED, INVALIDATED, UNDETERMINED], dtype=object)
 
 
@@ -60,7 +64,7 @@ def validation_tests(
 
 @np.errstate(over="ignore", invalid="ignore")
 def run_tests(
-    fit: Sample, new: Sample, layout: Layout, degree: int, alpha: float, notes: Notes
+    fit: Points, new: Points, layout: Layout, degree: int, alpha: float, notes: Notes
 ) -> ValidationTests:
     model, sets = fit_model(fit, new, degree), find_replicates(new)
     tests = _Tests(model, layout, alpha)
@@ -75,13 +79,11 @@ def run_tests(
     )
     rejected = np.where(replicated, by_xbar | by_s, by_individuals)
     tested = ~np.isnan(model.s) & (n_new > 0)
-    for fault in sorted(set(model.faults[np.isnan(model.s)])):
-        notes.add(model.faults == fault, fault)
+    notes.extend(model.faults.found)
     notes.add(n_new == 0, NO_NEW_VALUES)
     notes.add(tested & ~replicated, NO_REPLICATES)
-    notes.add(
-        by_individuals & ~rejected, "a single value is outside its limits, but X-bar and S pass"
-    )
+    notes.add(by_individuals & ~rejected, _ONE_OUTSIDE)
+    notes.add_to_all(fit.notes + new.notes)
     advice = np.array(["individuals", "xbar/s"], dtype=object)[replicated.astype(int)]
     return ValidationTests(
         fit=tests.fit(fit, degree),
@@ -94,22 +96,23 @@ def run_tests(
         backend=layout.backend.name,
         notes=layout.restore(notes.texts),
         _layout=layout,
+        _notes=notes.found,
     )
 
 
 @dataclass(frozen=True)
 class _Tests:
-    model: Model
+    model: Trend
     layout: Layout
     alpha: float
 
-    def individuals(self, new: Sample) -> LimitTest:
+    def individuals(self, new: Points) -> LimitTest:
         # Copied, so that the chart still agrees with its verdict if the caller reuses an array.
         chart, ones = new.map(lambda x: 1 * x), 1 + 0 * new.times
         return self._limit_test(chart, ones, self.model.predicted, self.model.leverage)
 
     def xbar_and_s(
-        self, new: Sample, sets: Replicates, df_within: np.ndarray
+        self, new: Points, sets: Replicates, df_within: np.ndarray
     ) -> tuple[LimitTest, SpreadTest]:
         means, sum_of_squares = sets.moments(new.values)
         chart = replace(new.design().map(sets.shared), values=means)
@@ -123,7 +126,7 @@ class _Tests:
         )
 
     def _limit_test(
-        self, chart: Sample, replicates: Array, predicted: Array, leverage: Array
+        self, chart: Points, replicates: Array, predicted: Array, leverage: Array
     ) -> LimitTest:
         """Reject when any value is outside Ŷ ± t·s·√(1/m + H)."""
         model, backend = self.model, self.layout.backend
@@ -170,7 +173,7 @@ class _Tests:
             )
         )
 
-    def fit(self, sample: Sample, degree: int) -> Fit:
+    def fit(self, sample: Points, degree: int) -> Fit:
         model, powers = self.model, ["intercept", "t", *(f"t^{k}" for k in range(2, degree + 1))]
         terms = [*powers[: degree + 1], *sample.covariates]
         return Fit(

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from gpuval.backend import Array, on_input_device, to_host
-from gpuval.boundary import Batch, as_float, checks, labels
+from gpuval.boundary import Batch, align, as_float, checks, containers
 from gpuval.boundary.precision import coarsest, precision_of
 from gpuval.boundary.time_axis import read_span
-from gpuval.boundary.timeline import read_dates, read_times
+from gpuval.boundary.timeline import along_index, read_dates, read_times
 from gpuval.errors import InputError
 from gpuval.subsets.choice import keep, read_observed, require_any
 
@@ -128,12 +128,13 @@ def _levels(
 
 def _one_per_series(threshold: Any, batch: Batch) -> np.ndarray:
     series, shape = batch.layout.labels, batch.layout.shape
-    if labels.is_xarray(threshold) and labels.is_xarray(series):
-        threshold = threshold.reindex_like(series).broadcast_like(series)
-    elif labels.is_pandas(threshold) and series is not None and len(shape) == 1:
+    if containers.is_xarray(threshold) and containers.is_xarray(series):
+        for dim in threshold.indexes.keys() & series.indexes.keys() & set(series.dims):
+            threshold = along_index("threshold", threshold, dim, series.indexes[dim])
+        threshold = threshold.variable.set_dims(dict(series.sizes) | dict(threshold.sizes)).values
+    elif containers.is_pandas(threshold) and series is not None and len(shape) == 1:
         index = batch.layout.index()
-        if labels.needs_reindexing("series", ("observed", index), ("threshold", threshold.index)):
-            threshold = threshold.reindex(index)
+        threshold = align.reindexed("series", ("observed", index), ("threshold", threshold))
     levels = to_host(as_float("threshold", threshold, batch.backend))
     try:
         return np.broadcast_to(levels, shape).reshape(-1)

@@ -16,8 +16,9 @@ from gpuval.errors import InputError
 from gpuval.kernels import stream
 from gpuval.kernels.stream import Draws
 from gpuval.metrics.catalogue import Metric
+from gpuval.permutation.engines.trial import Rearrangeable, Trial
 from gpuval.permutation.nulls import base, dependence, gaps
-from gpuval.permutation.nulls.base import Null, Rearrangeable, Scheme, Trial
+from gpuval.permutation.nulls.base import Null, Scheme
 from gpuval.permutation.nulls.block_sums import BlockTrial
 from gpuval.permutation.subject import Subject
 
@@ -98,16 +99,15 @@ def _block_schemes(
     unit: str,
 ) -> Iterator["_BlockScheme"]:
     """`grid[block, slot]` is a position in time, or −1."""
-    too_few = Note("too-few", f"too few {unit} for any p to reach alpha")
     if len(grid) < 2:
-        notes.add(rows, too_few)
+        notes.add(rows, base.too_few(unit))
         return
     rows = base.shortest_first(rows, n)
     moving, kept = np.zeros((len(rows), len(grid)), dtype=bool), np.zeros(len(rows))
     for part in slices(len(rows), base.VALUES_AT_ONCE // grid.size):
         moving[part], kept[part] = _moving(*(side[rows[part]].take(grid, 1) for side in present))
     counts = moving.sum(axis=1)
-    notes.add(rows[counts < 2], too_few)
+    notes.add(rows[counts < 2], base.too_few(unit))
     notes.add(rows[counts > MOST_BLOCKS], _TOO_MANY)
     usable = gaps.enough_overlap(rows, kept, notes) & (counts >= 2) & (counts <= MOST_BLOCKS)
     for same in base.alike(np.flatnonzero(usable), moving[usable]):

@@ -14,8 +14,9 @@ from gpuval.kernels.sums import PRODUCT, SumProblem
 from gpuval.metrics.catalogue import Metric, MomentMetric
 from gpuval.metrics.sample import EPS
 from gpuval.permutation.engines.gather import series_last
+from gpuval.permutation.engines.trial import Rearrangeable, SumTrial, Trial
 from gpuval.permutation.nulls import base, dependence, gaps
-from gpuval.permutation.nulls.base import Null, Rearrangeable, Scheme, SumTrial, Trial
+from gpuval.permutation.nulls.base import Null, Scheme
 from gpuval.permutation.subject import Subject
 
 
