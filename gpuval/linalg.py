@@ -56,10 +56,13 @@ class LeastSquares:
         return namespace(rows).sum((_design(rows, self._origin) @ self._r_inverse) ** 2, axis=-1)
 
 
-def least_squares(X: Array, y: Array, *, intercept: bool = True) -> LeastSquares:
+def least_squares(
+    X: Array, y: Array, *, intercept: bool = True, eps: Array | None = None
+) -> LeastSquares:
     """Regress float64 `y` (..., n) on `X` (..., n, predictors). The batch axes broadcast.
 
     A row with any value that is not finite is a gap, and has weight zero in that fit alone.
+    `eps` (..., predictors) is the relative precision of columns that were not stored as float64.
     """
     xp = namespace(X)
     used = xp.all(xp.isfinite(X), axis=-1) & xp.isfinite(y)
@@ -70,7 +73,11 @@ def least_squares(X: Array, y: Array, *, intercept: bool = True) -> LeastSquares
         xp.where(used[..., None], _design(X, shift), 0.0)
         for shift in (origin, None if origin is None else xp.zeros_like(origin))
     )
-    q, r_inverse, dependent = _factor(design, _norm(raw.mT))
+    sizes = _norm(raw.mT)
+    noise = ROUNDING * sizes
+    if eps is not None:
+        noise[..., int(intercept) :] += eps * sizes[..., int(intercept) :]
+    q, r_inverse, dependent = _factor(design, noise)
 
     target = xp.where(used, y - level, 0.0)
     solution = _times(r_inverse, _times(q, target))
@@ -107,15 +114,15 @@ def _design(rows: Array, origin: Array | None) -> Array:
     return xp.concat([ones, centred], axis=-1)
 
 
-def _factor(design: Array, sizes: Array) -> tuple[Array, Array, Array]:
-    """Qᵀ, R⁻¹ and the dependent columns. `sizes` are the columns' norms before centring."""
+def _factor(design: Array, noise: Array) -> tuple[Array, Array, Array]:
+    """Qᵀ, R⁻¹ and the dependent columns. `noise` is the norm of each column's rounding error."""
     xp = namespace(design)
     q = xp.zeros_like(design.mT)
-    r_inverse = xp.zeros_like(sizes[..., None] + sizes[..., None, :])
-    dependent = xp.zeros_like(sizes, dtype=xp.bool)
+    r_inverse = xp.zeros_like(noise[..., None] + noise[..., None, :])
+    dependent = xp.zeros_like(noise, dtype=xp.bool)
     for j in range(design.shape[-1]):
         # `rest` is what the earlier columns leave of this one, and equals design @ recipe.
-        rest, recipe = design[..., j], xp.zeros_like(sizes)
+        rest, recipe = design[..., j], xp.zeros_like(noise)
         recipe[..., j] = 1.0
         for _ in range(2 if j else 0):
             overlap = _times(q[..., :j, :], rest)
@@ -123,7 +130,7 @@ def _factor(design: Array, sizes: Array) -> tuple[Array, Array, Array]:
             recipe = recipe - _times(r_inverse[..., :j], overlap)
         length = _norm(rest)
         # Negated, so that a norm that overflowed is not taken for a sound column.
-        spanned = ~(length > ROUNDING * xp.sum(xp.abs(recipe) * sizes, axis=-1))
+        spanned = ~(length > xp.sum(xp.abs(recipe) * noise, axis=-1))
         length = xp.where(spanned, xp.inf, length)[..., None]
         q[..., j, :], r_inverse[..., j], dependent[..., j] = rest / length, recipe / length, spanned
     return q, r_inverse, dependent

@@ -9,11 +9,19 @@ from gpuval.backend import Array, on_input_device, to_host
 from gpuval.binomial.fisher import fisher_pvalue
 from gpuval.binomial.inputs import Outcomes, Pairs, Threshold, read_counts, read_pairs
 from gpuval.binomial.intervals import IntervalRule, ratio
-from gpuval.boundary import Layout, Notes, Result, checks
+from gpuval.boundary import Layout, Note, Notes, Result, checks
+from gpuval.boundary.notes import NO_PAIRS, Remarks
 from gpuval.boundary.verdicts import verdict
 from gpuval.errors import InputError
 
 CELLS = ("hits", "false_alarms", "misses", "correct_negatives")
+
+_NO_EVENTS = Note("no-events", "the event was never observed")
+_ONLY_EVENTS = Note("only-events", "the event was observed every time")
+_TOO_FEW = Note("too-few-cases", "too few cases for even perfect forecasts to pass")
+_ALWAYS_NO = Note("always-no", "the forecast is always no")
+_ALWAYS_YES = Note("always-yes", "the forecast is always yes")
+_NO_SKILL = Note("no-skill", "right no more often than always giving the commoner answer")
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -136,11 +144,16 @@ def verify_pairs(pairs: Pairs, rule: IntervalRule, alpha: float) -> Verification
     events, yes = (to_host(xp.sum(x, axis=1)) for x in (pairs.observed, pairs.forecast))
     n = to_host(xp.count_nonzero(pairs.valid, axis=1))
     cells = np.stack([hits, yes - hits, events - hits, n - yes - events + hits])
-    return _verification(cells, pairs.layout, pairs.faults, rule, alpha)
+    return _verification(cells, pairs.layout, pairs.faults, rule, alpha, pairs.notes)
 
 
 def _verification(
-    cells: np.ndarray, layout: Layout, notes: Notes, rule: IntervalRule, alpha: float
+    cells: np.ndarray,
+    layout: Layout,
+    notes: Notes,
+    rule: IntervalRule,
+    alpha: float,
+    read: Remarks = (),
 ) -> Verification:
     a, b, c, d = cells
     n = cells.sum(axis=0)
@@ -156,8 +169,8 @@ def _verification(
         "n": n.astype(np.int64),
         **_scores(cells),
         **_judgement(cells, alpha, notes),
-        "notes": notes.texts,
     }
+    notes.add_to_all(read)
     return Verification(
         **{name: layout.restore(values) for name, values in columns.items()},
         **{name: _proportion(*share, rule, layout) for name, share in shares.items()},
@@ -165,7 +178,9 @@ def _verification(
         method=rule.method,
         alpha=alpha,
         backend=layout.backend.name,
+        notes=layout.restore(notes.texts),
         _layout=layout,
+        _notes=notes.found,
     )
 
 
@@ -200,14 +215,11 @@ def _judgement(cells: np.ndarray, alpha: float, notes: Notes) -> dict[str, np.nd
     pvalue = np.where(both, fisher_pvalue(cells), np.nan)
     too_few = both & (fisher_pvalue(np.stack([events, none, none, non_events])) > level)
 
-    notes.add(empty & (notes.texts == ""), "no complete pairs")
-    notes.add(~empty & (events == 0), "the event was never observed")
-    notes.add(~empty & (non_events == 0), "the event was observed every time")
-    notes.add(too_few, "too few cases for even perfect forecasts to pass")
-    notes.add(~empty & (a + b == 0), "the forecast is always no")
-    notes.add(~empty & (c + d == 0), "the forecast is always yes")
-    notes.add(
-        both & (a + d <= np.maximum(events, non_events)),
-        "right no more often than always giving the commoner answer",
-    )
+    notes.add(empty & notes.blank, NO_PAIRS)
+    notes.add(~empty & (events == 0), _NO_EVENTS)
+    notes.add(~empty & (non_events == 0), _ONLY_EVENTS)
+    notes.add(too_few, _TOO_FEW)
+    notes.add(~empty & (a + b == 0), _ALWAYS_NO)
+    notes.add(~empty & (c + d == 0), _ALWAYS_YES)
+    notes.add(both & (a + d <= np.maximum(events, non_events)), _NO_SKILL)
     return {"pvalue": pvalue, "verdict": verdict(pvalue, level, both & ~too_few)}

@@ -1,6 +1,5 @@
 """Read outcomes, probabilities and counts, and set aside the series that hold anything else."""
 
-import operator
 import re
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -11,8 +10,10 @@ import numpy as np
 from gpuval.backend import Array, to_host
 from gpuval.backend.arrays import is_device_array
 from gpuval.binomial.intervals import LARGEST_COUNT
-from gpuval.boundary import Layout, Notes, checks, labels, read_batch
+from gpuval.boundary import Layout, Note, Notes, Precision, checks, containers, read_batch
 from gpuval.boundary.batch import read_values
+from gpuval.boundary.notes import Remarks
+from gpuval.boundary.precision import coarsest, precision_of
 from gpuval.errors import InputError
 
 Threshold: TypeAlias = float | str | None
@@ -27,7 +28,6 @@ _WORDS = (
     | dict.fromkeys(("no", "n", "false", "f"), 0.0)
     | dict.fromkeys(("", "na", "n/a", "none", "null", "<na>"), np.nan)
 )
-_COMPARISONS = {">": operator.gt, ">=": operator.ge, "<": operator.lt, "<=": operator.le}
 _FIRST_WORD_CODE = 2.0**52
 
 
@@ -36,6 +36,7 @@ class Pairs:
     """(series, time) on the device. Both sides are 0 where a pair is not `valid`.
 
     A series with a value that cannot be used has no valid pairs, and says why in `faults`.
+    `precision` is the forecasts', and `notes` arose in reading.
     """
 
     observed: Array
@@ -43,6 +44,8 @@ class Pairs:
     valid: Array
     layout: Layout
     faults: Notes
+    precision: Precision
+    notes: Remarks
 
 
 @dataclass
@@ -58,24 +61,26 @@ class Outcomes:
 
     def numbers(self) -> Any:
         """The values with words as numbers, and labels kept."""
-        values = self.values
-        if self.threshold is not None or is_device_array(values) or labels.is_dataset(values):
-            return values
-        if labels.is_pandas(values):
-            return type(values)(self._decode(labels.pandas_values(values)), *values.axes)
-        if labels.is_xarray(values):
-            return values.copy(data=self._decode(values.data))
-        return self._decode(values)
+        if self.threshold is not None or containers.is_dataset(self.values):
+            return self.values
+        values = containers.understood(self.name, self.values)
+        if containers.is_pandas(values):
+            decoded = type(values)(self._decode(containers.pandas_values(values)), *values.axes)
+            decoded.attrs = values.attrs
+            return decoded
+        if containers.is_xarray(values):
+            return values.copy(data=self._decode(values.to_numpy()))
+        return values if is_device_array(values) else self._decode(values)
 
-    def read(self, xp: Any, values: Array) -> tuple[Array, Array]:
+    def read(self, xp: Any, values: Array, precision: Precision) -> tuple[Array, Array]:
         """The values as 1 and 0, and where they are neither."""
         if self.threshold is None:
             return values, (values != 0) & (values != 1)
-        compare, level = _comparison(self.threshold)
-        if _is_float32(self.values):
-            # Stored in float32, 0.2 would otherwise count as above 0.2.
-            level = float(np.float32(level))
-        return xp.astype(compare(values, level), xp.float64), xp.zeros_like(values, dtype=xp.bool)
+        sign, level = _comparison(self.threshold)
+        low, high = coarsest([precision, precision_of(self.threshold)]).bounds(level)
+        above = values > high if sign in (">", "<=") else values >= low
+        events = above if sign.startswith(">") else ~above
+        return xp.astype(events, xp.float64), xp.zeros_like(events)
 
     def fault(self, value: float, place: str) -> str:
         rule = f"{self.name} must be 1/0, yes/no or true/false"
@@ -89,11 +94,10 @@ class Outcomes:
         except ValueError:
             return values  # Ragged: read_batch says so.
         if array.dtype.kind not in "OSUT":
-            return values
+            return array
         text = array if array.dtype.kind == "U" else np.array(array.tolist(), dtype=str)
         words, back = np.unique(text, return_inverse=True)
-        numbers = np.array([self._number(str(word)) for word in words])[back]
-        return np.where(np.ma.getmask(values), np.nan, numbers)
+        return np.array([self._number(str(word)) for word in words])[back]
 
     def _number(self, word: str) -> float:
         if (known := _WORDS.get(word.strip().lower())) is not None:
@@ -117,9 +121,10 @@ class Probabilities:
     def numbers(self) -> Any:
         return self.values
 
-    def read(self, xp: Any, values: Array) -> tuple[Array, Array]:
+    def read(self, xp: Any, values: Array, precision: Precision) -> tuple[Array, Array]:
         """The values within [0, 1], and where more than rounding put them outside."""
-        return xp.clip(values, 0.0, 1.0), (values < -ROUNDING) | (values > 1 + ROUNDING)
+        least, most = precision.bounds(0)[0] - ROUNDING, precision.bounds(1)[1] + ROUNDING
+        return xp.clip(values, 0.0, 1.0), (values < least) | (values > most)
 
     def fault(self, value: float, place: str) -> str:
         hint = f": {self.advice}" if 1 < value <= 100 else ""
@@ -141,8 +146,8 @@ def read_pairs(
     xp, faults = batch.backend.xp, Notes(batch.layout.size)
     valid = xp.isfinite(batch.arrays[0]) & xp.isfinite(batch.arrays[1])
     read = []
-    for side, raw in zip(sides, batch.arrays, strict=True):
-        values, wrong = side.read(xp, raw)
+    for side, raw, precision in zip(sides, batch.arrays, batch.precisions, strict=True):
+        values, wrong = side.read(xp, raw, precision)
         wrong = wrong & xp.isfinite(raw)
         spoiled = xp.any(wrong, axis=1)
         for row in np.flatnonzero(to_host(spoiled)).tolist():
@@ -152,7 +157,7 @@ def read_pairs(
         valid = valid & ~spoiled[:, None]
         read.append(values)
     first, second = (xp.where(valid, values, 0.0) for values in read)
-    return Pairs(first, second, valid, batch.layout, faults)
+    return Pairs(first, second, valid, batch.layout, faults, batch.precisions[1], batch.notes)
 
 
 def read_counts(counts: dict[str, Any], backend: str) -> tuple[np.ndarray, Layout, Notes]:
@@ -171,17 +176,17 @@ def read_counts(counts: dict[str, Any], backend: str) -> tuple[np.ndarray, Layou
 def _fault(layout: Layout, faults: Notes, row: int, message: str) -> None:
     if not layout.shape:
         raise InputError(f"{message}.")
-    faults.add(np.array([row]), message)
+    faults.add(np.array([row]), Note("bad-value", message))
 
 
 def _position(at: int, times: Any) -> str:
     return f"position {at}" if times is None else f"index {times[at]}"
 
 
-def _comparison(threshold: Any) -> tuple[Callable[[Array, float], Array], float]:
+def _comparison(threshold: Any) -> tuple[str, float]:
     """A number means "above it". Text may begin with >, >=, < or <=."""
     if not isinstance(threshold, str):
-        return operator.gt, checks.number("A threshold", threshold)
+        return ">", checks.number("A threshold", threshold)
     sign = re.match(r"\s*([<>]=?)", threshold)
     try:
         level = float(threshold[sign.end() if sign else 0 :])
@@ -189,9 +194,4 @@ def _comparison(threshold: Any) -> tuple[Callable[[Array, float], Array], float]
         raise InputError(
             f'A threshold must be a number, or text such as ">=5" or "<0", but is {threshold!r}.'
         ) from None
-    return _COMPARISONS[sign[1] if sign else ">"], checks.number("A threshold", level)
-
-
-def _is_float32(values: Any) -> bool:
-    dtypes = values.dtypes if hasattr(values, "columns") else [getattr(values, "dtype", "")]
-    return all(str(dtype).lower().endswith("float32") for dtype in dtypes)
+    return sign[1] if sign else ">", checks.number("A threshold", level)

@@ -11,11 +11,16 @@ from gpuval.backend import Array, on_input_device, progress, to_host
 from gpuval.backend.dispatch import NUMPY
 from gpuval.binomial.inputs import ROUNDING, Outcomes, Pairs, Probabilities, Threshold, read_pairs
 from gpuval.binomial.intervals import IntervalRule, ratio
-from gpuval.boundary import Layout, Result, as_float, checks
+from gpuval.boundary import Note, Notes, Result, as_float, checks
+from gpuval.boundary.notes import NO_PAIRS
 from gpuval.boundary.result import NOT_A_COLUMN
 from gpuval.errors import InputError
 
 MOST_CLASSES = 2000
+
+_ONE_OUTCOME = Note("one-outcome", "only one outcome was observed, so skill is undefined")
+_NO_SKILL = Note("no-skill", "no better than always forecasting the base rate")
+_OFF = Note("miscalibrated", "frequencies differ from the probabilities by more than chance")
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -116,14 +121,17 @@ def reliability_of_pairs(pairs: Pairs, bins: Any, rule: IntervalRule) -> Reliabi
     columns = _brier_parts(n, events, expected, to_host(xp.sum(error * error, axis=1)))
     columns["n_off"] = classes["off"].sum(axis=1)
     columns["calibration_pvalue"] = _calibration_pvalue(n, events, classes["probability"])
-    columns["notes"] = _notes(pairs, columns, rule)
+    notes = _notes(pairs, columns, rule)
+    by_class = {k: layout.restore_along(x, "class", start.tolist()) for k, x in classes.items()}
     return Reliability(
         **{name: layout.restore(values) for name, values in columns.items()},
-        classes=_restore_classes(start, stop, classes, layout),
+        classes=Classes(start=start, stop=stop, **by_class, _layout=layout),
         confidence=rule.confidence,
         method=rule.method,
         backend=layout.backend.name,
+        notes=layout.restore(notes.texts),
         _layout=layout,
+        _notes=notes.found,
     )
 
 
@@ -160,9 +168,10 @@ def _class_sums(pairs: Pairs, start: np.ndarray) -> np.ndarray:
     """The cases, the events and the sum of the probabilities, as (3, series, class)."""
     xp = pairs.layout.backend.xp
     left, sums = pairs.valid, []
-    for done, next_start in enumerate([*start[1:].tolist(), np.inf]):
+    stops = np.minimum(start * (1 - ROUNDING) - 1e-12, pairs.precision.bounds(start)[0])[1:]
+    for done, stop in enumerate([*stops.tolist(), np.inf]):
         progress.report("Classes", done / len(start))
-        inside = left & (pairs.forecast < next_start * (1 - ROUNDING) - 1e-12)
+        inside = left & (pairs.forecast < stop)
         left = left ^ inside
         weight = xp.astype(inside, xp.float64)
         sums.append(
@@ -185,15 +194,6 @@ def _classes(
         "high": high,
         "off": (probability < low) | (probability > high),
     }
-
-
-def _restore_classes(
-    start: np.ndarray, stop: np.ndarray, classes: dict[str, np.ndarray], layout: Layout
-) -> Classes:
-    restored = {
-        name: layout.restore_along(x, "class", start.tolist()) for name, x in classes.items()
-    }
-    return Classes(start=start, stop=stop, **restored, _layout=layout)
 
 
 def _brier_parts(
@@ -229,13 +229,11 @@ def _calibration_pvalue(n: np.ndarray, events: np.ndarray, p: np.ndarray) -> np.
     return np.where(used > 0, np.minimum(2 * smallest * used, 1), np.nan)
 
 
-def _notes(pairs: Pairs, columns: dict[str, np.ndarray], rule: IntervalRule) -> np.ndarray:
+def _notes(pairs: Pairs, columns: dict[str, np.ndarray], rule: IntervalRule) -> Notes:
     notes = pairs.faults
-    notes.add((columns["n"] == 0) & (notes.texts == ""), "no complete pairs")
-    notes.add(columns["uncertainty"] == 0, "only one outcome was observed, so skill is undefined")
-    notes.add(columns["brier_skill"] <= 1e-12, "no better than always forecasting the base rate")
-    notes.add(
-        columns["calibration_pvalue"] <= 1 - rule.confidence,
-        "frequencies differ from the probabilities by more than chance",
-    )
-    return notes.texts
+    notes.add((columns["n"] == 0) & notes.blank, NO_PAIRS)
+    notes.add(columns["uncertainty"] == 0, _ONE_OUTCOME)
+    notes.add(columns["brier_skill"] <= 1e-12, _NO_SKILL)
+    notes.add(columns["calibration_pvalue"] <= 1 - rule.confidence, _OFF)
+    notes.add_to_all(pairs.notes)
+    return notes

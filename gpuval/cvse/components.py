@@ -1,7 +1,7 @@
 """Principal components regression by Garen's procedure (Garen 1992), for a batch of subsets.
 
 `X` is (subsets, predictors, years) and `y` is (subsets or 1, years). This is the portable
-definition; `kernels.pcr` is its tuned twin.
+definition; `kernels.cpu.pcr` is its tuned twin.
 """
 
 from dataclasses import dataclass
@@ -10,8 +10,10 @@ from typing import Any
 import numpy as np
 
 from gpuval.backend import Array, namespace
-from gpuval.boundary import checks
+from gpuval.boundary import Precision, checks
+from gpuval.boundary.precision import FLOAT64
 from gpuval.cvse import criteria
+from gpuval.cvse.inputs import column_eps
 from gpuval.errors import InputError
 from gpuval.linalg import ROUNDING, masked_mean
 
@@ -21,19 +23,27 @@ T_CRITICAL = 1.2
 
 # An eigenvalue, correlation or standardised coefficient below this is rounding, and has no sign.
 NEGLIGIBLE = 1e-10
+# However coarse their storage, predictors with a lower correlation are different ones.
+_LEAST_DUPLICATE = 0.9999
 
 
 @dataclass(frozen=True)
 class Rules:
-    """How components are chosen (by t and sign, unless `n_components` is set) and validated."""
+    """How components are chosen (by t and sign, unless `n_components` is set) and validated.
+
+    `precision` is that in which the predictors were stored.
+    """
 
     n_components: int | None = None
     t_critical: float = T_CRITICAL
     min_years: int = MIN_YEARS
     refit: bool = False
+    precision: Precision = FLOAT64
 
 
-def read_rules(n_components: Any, t_critical: Any, min_years: Any, refit: Any) -> Rules:
+def read_rules(
+    n_components: Any, t_critical: Any, min_years: Any, refit: Any, precision: Precision
+) -> Rules:
     if checks.number("t_critical", t_critical) < 0:
         raise InputError(f"t_critical must be 0 or more, but is {t_critical!r}.")
     return Rules(
@@ -41,6 +51,7 @@ def read_rules(n_components: Any, t_critical: Any, min_years: Any, refit: Any) -
         float(t_critical),
         checks.whole_number("min_years", min_years, MIN_YEARS),
         bool(refit),
+        precision,
     )
 
 
@@ -76,10 +87,20 @@ def correlation_signs(X: Array, y: Array) -> Array:
     return xp.where(xp.abs(r) > NEGLIGIBLE, xp.sign(r), 0.0)
 
 
-def has_duplicate(z: Array) -> Array:
+def rounding_angle(X: Array, scaled: Standardised, precision: Precision) -> Array:
+    """How far storage in a type narrower than float64 may have turned each predictor's z."""
+    xp = namespace(X)
+    if (eps := column_eps(X, precision)) is None:
+        return xp.zeros_like(scaled.mean)
+    return eps / 2 * (1 + xp.abs(scaled.mean) * X.shape[-1] ** 0.5 / scaled.length)
+
+
+def has_duplicate(z: Array, angles: Array) -> Array:
     """Whether each standardised predictor repeats an earlier one, perhaps in other units."""
     xp = namespace(z)
-    return xp.any(xp.tril(xp.abs(z @ z.mT), k=-1) > 1 - NEGLIGIBLE, axis=-1)
+    cosine = xp.cos(angles[..., None] + angles[..., None, :])
+    least = xp.where(cosine > _LEAST_DUPLICATE, cosine, _LEAST_DUPLICATE) - NEGLIGIBLE
+    return xp.any(xp.tril(xp.abs(z @ z.mT), k=-1) > least, axis=-1)
 
 
 class Components:

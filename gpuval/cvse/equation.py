@@ -10,9 +10,10 @@ from typing import Any, Self
 import numpy as np
 
 from gpuval.backend.dispatch import NUMPY
-from gpuval.boundary import Layout, Notes, Result, as_float, checks, containers
+from gpuval.boundary import Layout, Note, Notes, Precision, Result, as_float, checks, containers
 from gpuval.boundary.batch import read_values
 from gpuval.boundary.matching import require_unique
+from gpuval.boundary.precision import coarsest, precision_of
 from gpuval.cvse import transforms
 from gpuval.errors import InputError, InputTypeError
 
@@ -67,7 +68,8 @@ class Equation:
         `error="nested"` the `nested_error`, which allows for the search.
         """
         spread = self._spread(error)
-        rows, layout = self._read(X)
+        X = containers.understood("X", X)
+        rows, layout, precision = self._read(X)
         rows = np.where(np.isfinite(rows), rows, np.nan)
         centre = self.coefficients[0] + rows @ np.array(self.coefficients[1:])
         volumes = {
@@ -78,14 +80,16 @@ class Equation:
         for name, x, low, high in zip(
             self.predictors, rows.T, self.lowest, self.highest, strict=True
         ):
-            notes.add(np.isnan(x), f"predictor {name} is missing")
-            notes.add((x < low) | (x > high), f"predictor {name} is outside its fitted range")
-        notes.add(volumes["exceedance_90"] < 0, "a volume is negative")
+            outside = (x < precision.bounds(low)[0]) | (x > precision.bounds(high)[1])
+            notes.add(np.isnan(x), Note("missing", f"predictor {name} is missing"))
+            notes.add(outside, Note("outside", f"predictor {name} is outside its fitted range"))
+        notes.add(volumes["exceedance_90"] < 0, Note("negative", "a volume is negative"))
         return Forecast(
             **{name: layout.restore(values) for name, values in volumes.items()},
             notes=layout.restore(notes.texts),
             backend=layout.backend.name,
             _layout=layout,
+            _notes=notes.found,
         )
 
     def save(self, path: str | os.PathLike[str]) -> None:
@@ -118,21 +122,20 @@ class Equation:
             )
         return self.nested_error
 
-    def _read(self, X: Any) -> tuple[np.ndarray, Layout]:
-        X = containers.understood("X", X)
+    def _read(self, X: Any) -> tuple[np.ndarray, Layout, Precision]:
         if containers.is_xarray(X):
             X = _by_predictor(X, str(self.predictors[0]))
         if isinstance(X, Mapping) or containers.is_pandas(X):
             named = {f"The predictor {p!r}": _lookup(X, p) for p in self.predictors}
             columns, layout = read_values(named, "numpy")
-            return np.stack(columns, axis=-1), layout
+            return np.stack(columns, axis=-1), layout, coarsest(map(precision_of, named.values()))
         rows, width = as_float("X", X, NUMPY), len(self.predictors)
         if rows.shape[-1:] != (width,):
             raise InputError(
                 f"The last axis of X must hold the predictors {list(self.predictors)} and no "
                 f"others, but X has shape {rows.shape}."
             )
-        return rows.reshape(-1, width), Layout(rows.shape[:-1], NUMPY)
+        return rows.reshape(-1, width), Layout(rows.shape[:-1], NUMPY), precision_of(X)
 
 
 def _by_predictor(X: Any, first: str) -> dict[Any, Any]:

@@ -6,21 +6,29 @@ from dataclasses import dataclass
 import numpy as np
 
 from gpuval.backend import Array, namespace, progress, slices
-from gpuval.boundary import Notes
+from gpuval.boundary import Note, Notes, Precision
 from gpuval.cvse import components, criteria, transforms
 from gpuval.cvse.components import Components, Rules
+from gpuval.cvse.inputs import column_eps
 from gpuval.linalg import OVERFLOW_NOTE, least_squares
 
 TILE = 2**18
 """The number of predictor values fitted at once."""
 
-LEVERAGE_NOTE = "a year has a leverage of 1, so there is no leave-one-out error"
-TOO_FEW_NOTE = "too few complete years"
-CONSTANT_TARGET_NOTE = "the target is constant"
+_LEVERAGE = Note("leverage", "a year has a leverage of 1, so there is no leave-one-out error")
+_TOO_FEW = Note("too-few-years", "too few complete years")
+_CONSTANT_TARGET = Note("constant-target", "the target is constant")
+_CONSTANT = Note("constant-predictor", "a predictor is constant")
+_DUPLICATE = Note("duplicate-predictor", "a predictor duplicates another")
+_SINGULAR = Note(
+    "singular", "a predictor is constant, a duplicate or a combination of others (singular design)"
+)
+_TOO_MANY = Note("no-model", "too few years or independent predictors for that many components")
+_NONE_PASSES = Note("no-model", "no number of components passes the t and sign rules")
 
 
 @dataclass(frozen=True)
-class Fit:
+class Solution:
     """Per-series arrays on the fitted scale. Per-year ones are 0 in gaps."""
 
     coefficients: Array
@@ -31,18 +39,18 @@ class Fit:
     n_coefficients: Array
     full_variance: Array
     intercept: bool
-    failures: dict[str, Array]
-    remarks: dict[str, Array]
+    failures: dict[Note, Array]
+    remarks: dict[Note, Array]
 
 
-Fitter = Callable[[Array, Array], Fit]
+Fitter = Callable[[Array, Array], Solution]
 
 
-def fit_least_squares(X: Array, y: Array, *, intercept: bool) -> Fit:
+def fit_least_squares(X: Array, y: Array, *, intercept: bool, precision: Precision) -> Solution:
     xp = namespace(X)
-    fit = least_squares(X.mT, y, intercept=intercept)
+    fit = least_squares(X.mT, y, intercept=intercept, eps=column_eps(X, precision))
     p = xp.full_like(fit.n, fit.coefficients.shape[-1])
-    return Fit(
+    return Solution(
         fit.coefficients,
         fit.used,
         fit.residuals,
@@ -51,17 +59,12 @@ def fit_least_squares(X: Array, y: Array, *, intercept: bool) -> Fit:
         p,
         criteria.standard_error(fit.sse, fit.n, p) ** 2,
         intercept,
-        failures={
-            TOO_FEW_NOTE: fit.n <= p,
-            "a predictor is constant, a duplicate or a combination of others (singular design)": (
-                ~fit.full_rank
-            ),
-        },
-        remarks={CONSTANT_TARGET_NOTE: components.standardise(y, fit.used).constant},
+        failures={_TOO_FEW: fit.n <= p, _SINGULAR: ~fit.full_rank},
+        remarks={_CONSTANT_TARGET: components.standardise(y, fit.used).constant},
     )
 
 
-def fit_components(X: Array, y: Array, *, rules: Rules) -> Fit:
+def fit_components(X: Array, y: Array, *, rules: Rules) -> Solution:
     xp = namespace(X)
     fit = Components(X, y)
     count = fit.count(components.correlation_signs(X, y), rules)
@@ -69,8 +72,8 @@ def fit_components(X: Array, y: Array, *, rules: Rules) -> Fit:
     intercept = fit.y.mean - xp.vecdot(slopes, fit.x.mean)
     rank = xp.sum(xp.astype(fit.exists, xp.float64), axis=-1)
     full_sse = criteria.sum_of_squares(fit.residuals(rank))
-    fixed = rules.n_components is not None
-    return Fit(
+    angles = components.rounding_angle(X, fit.x, rules.precision)
+    return Solution(
         xp.concat([intercept[:, None], slopes], axis=-1),
         fit.used,
         fit.residuals(count),
@@ -80,16 +83,12 @@ def fit_components(X: Array, y: Array, *, rules: Rules) -> Fit:
         criteria.standard_error(full_sse, fit.n, rank + 1) ** 2,
         intercept=True,
         failures={
-            TOO_FEW_NOTE: fit.n < rules.min_years,
-            CONSTANT_TARGET_NOTE: fit.y.constant,
-            "a predictor is constant": xp.any(fit.x.constant, axis=-1),
-            "too few years or independent predictors for that many components"
-            if fixed
-            else "no number of components passes the t and sign rules": count == 0,
+            _TOO_FEW: fit.n < rules.min_years,
+            _CONSTANT_TARGET: fit.y.constant,
+            _CONSTANT: xp.any(fit.x.constant, axis=-1),
+            _NONE_PASSES if rules.n_components is None else _TOO_MANY: count == 0,
         },
-        remarks={
-            "a predictor duplicates another": xp.any(components.has_duplicate(fit.x.z), axis=-1)
-        },
+        remarks={_DUPLICATE: xp.any(components.has_duplicate(fit.x.z, angles), axis=-1)},
     )
 
 
@@ -103,7 +102,7 @@ def overflows(X: Array, y: Array) -> Array:
 def fit_batch(
     fitter: Fitter, X: Array, y: Array, transform: str | None, variance: Array | None
 ) -> tuple[dict[str, Array], np.ndarray]:
-    """The numeric fields of a result and its notes, computed in tiles of bounded size."""
+    """The numeric fields of a result and its `Remarks`, computed in tiles of bounded size."""
     xp, size = namespace(X), X.shape[0]
     tiles = []
     for rows in slices(size, TILE // (X.shape[1] * max(X.shape[1:]))) or [slice(0, 0)]:
@@ -122,7 +121,10 @@ def _describe(
     target = transforms.forward(y, transform)
     fit = fitter(X, target)
     outside = xp.any(transforms.outside_domain(y, transform), axis=-1)
-    failures = {f"a target value has no {transform}": outside, OVERFLOW_NOTE: overflows(X, y)}
+    failures = {
+        Note("outside-domain", f"a target value has no {transform}"): outside,
+        Note("overflow", OVERFLOW_NOTE): overflows(X, y),
+    }
     failed, notes = _verdicts(fit, failures)
     n = xp.sum(xp.astype(fit.used, xp.float64), axis=-1)
     yearly = {
@@ -145,7 +147,7 @@ def _describe(
     return fields | {name: xp.astype(x, xp.int64) for name, x in counts.items()}, notes
 
 
-def _statistics(fit: Fit, target: Array, n: Array, variance: Array) -> dict[str, Array]:
+def _statistics(fit: Solution, target: Array, n: Array, variance: Array) -> dict[str, Array]:
     xp, p = namespace(target), fit.n_coefficients
     sse = criteria.sum_of_squares(fit.residuals)
     values = criteria.summarise(sse, criteria.sum_of_squares(fit.loo_residuals), n, p)
@@ -161,15 +163,15 @@ def _statistics(fit: Fit, target: Array, n: Array, variance: Array) -> dict[str,
     }
 
 
-def _verdicts(fit: Fit, failures: dict[str, Array]) -> tuple[Array, np.ndarray]:
+def _verdicts(fit: Solution, failures: dict[Note, Array]) -> tuple[Array, np.ndarray]:
     """Which series have no model, and the notes. A failed series gets its first cause alone."""
     xp = namespace(fit.used)
     failed = xp.zeros_like(fit.used[:, 0])
     notes = Notes(failed.shape[0])
-    for text, where in (failures | fit.failures).items():
-        notes.add(where & ~failed, text)
+    for note, where in (failures | fit.failures).items():
+        notes.add(where & ~failed, note)
         failed = failed | where
     saturated = xp.any(xp.isnan(fit.loo_residuals), axis=-1)
-    for text, where in (fit.remarks | {LEVERAGE_NOTE: saturated}).items():
-        notes.add(where & ~failed, text)
-    return failed, notes.texts
+    for note, where in (fit.remarks | {_LEVERAGE: saturated}).items():
+        notes.add(where & ~failed, note)
+    return failed, notes.found

@@ -111,7 +111,7 @@ def regress(
     fullest model under comparison. By default that is this model, so Cp = p.
     """
     record = read_record(X, y, dim, backend)
-    fitter = partial(fit_least_squares, intercept=bool(intercept))
+    fitter = partial(fit_least_squares, intercept=bool(intercept), precision=record.precision)
     variance = _per_series(full_variance, record)
     values, notes = fit_batch(fitter, record.X, record.y, transforms.check(transform), variance)
     return build(Regression, record, values, notes, transform)
@@ -148,7 +148,7 @@ def pcr(
 
 
 def component_rules(record: Record, n_components: Any, t_critical: Any, refit: Any) -> Rules:
-    rules = read_rules(n_components, t_critical, MIN_YEARS, refit)
+    rules = read_rules(n_components, t_critical, MIN_YEARS, refit, record.precision)
     if (rules.n_components or 0) > len(record.names):
         raise InputError(
             f"n_components must be at most the number of predictors, {len(record.names)}, "
@@ -177,9 +177,8 @@ def build(
         predictors=record.names,
         coefficients=layout.restore_along(values["coefficients"], "term", terms),
         transform=transform,
-        notes=layout.restore(notes),
+        **record.noted(notes),
         backend=record.backend.name,
-        _layout=layout,
         _target=record.target,
         _ranges=(values["lowest"], values["highest"]),
     )

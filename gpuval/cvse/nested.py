@@ -7,13 +7,15 @@ from typing import Any, Unpack
 import numpy as np
 
 from gpuval.backend import Array, on_input_device, to_host
-from gpuval.boundary import Result, notes
+from gpuval.boundary import Note, Result
 from gpuval.boundary.result import NOT_A_COLUMN
 from gpuval.cvse import repeats, transforms
 from gpuval.cvse.problem import KEEP, SearchOptions, read_problem
 
-NO_SKILL_NOTE = "no skill: the search predicts unseen years no better than their mean does"
-FALLBACK_NOTE = "some years had no usable model and were predicted by the mean"
+_NO_SKILL = Note(
+    "no-skill", "no skill: the search predicts unseen years no better than their mean does"
+)
+_FALLBACK = Note("fallback", "some years had no usable model and were predicted by the mean")
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -62,7 +64,6 @@ def nested_validation(
     # A year lies n/(n − 1) times further from the mean of the others than from the mean of all.
     baseline = float(observed[years].std()) * n / (n - 1)
     skill = 1 - (rmse / baseline) ** 2
-    remarks = [NO_SKILL_NOTE] * (skill <= 1e-12) + [FALLBACK_NOTE] * (() in subsets)
     return NestedValidation(
         predictions=record.by_year(predictions[None, :]),
         predictors=tuple(
@@ -73,9 +74,8 @@ def nested_validation(
         baseline_rmse=baseline,
         skill=skill,
         error=_rmse(whole.y[years] - predicted[years]),
-        notes=notes.join(*problem.notes(pool), *remarks),
         backend=ran,
-        _layout=record.layout,
+        **problem.noted(pool, {_NO_SKILL: skill <= 1e-12, _FALLBACK: () in subsets}),
     )
 
 

@@ -1,6 +1,5 @@
 """The candidate predictors of one search, and the CVSE of any batch of their subsets."""
 
-import sys
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,7 +10,7 @@ from gpuval.cvse import components, criteria
 from gpuval.cvse.components import Rules
 from gpuval.cvse.fitting import TILE
 
-# The `Plan.work` that repays loading the kernel, which the first use must also compile. One large
+# The `SearchPlan.work` that repays loading the kernel, which the first use must also compile. One large
 # search is enough, since its validation will follow.
 _LARGE_SEARCH = 100_000
 _LARGE_JOB = 1_000_000
@@ -22,7 +21,7 @@ _MOST_MATRICES = 2**14
 
 
 @dataclass(frozen=True)
-class Plan:
+class SearchPlan:
     """The settings of a search. Predictors are positions, and `forced` ones are in every model."""
 
     keep: int
@@ -37,25 +36,28 @@ class Plan:
         return self.keep * len(self.optional) * min(len(self.optional), 8 * self.max_predictors)
 
 
-def wants_kernel(plan: Plan, searches: int) -> bool:
+def wants_kernel(plan: SearchPlan, searches: int) -> bool:
     """Whether the tuned kernel is allowed, and is loaded already or would repay its loading."""
     large = plan.work >= _LARGE_SEARCH or searches * plan.work >= _LARGE_JOB
-    loaded = "gpuval.kernels.cpu.pcr.subsets" in sys.modules
-    return kernels.enabled() and not plan.rules.refit and (large or loaded)
+    return kernels.enabled() and not plan.rules.refit and (large or "pcr" in kernels.loaded)
 
 
 class Pool:
     """`X` (predictors, years) and `y`, on the years that have a target.
 
     Both are standardised, so scores are in units of the length of the centred target.
+    `tried` counts the subsets scored, and `saturated` says whether any had a leverage of 1.
     """
 
-    def __init__(self, X: Array, y: Array, plan: Plan, tuned: bool) -> None:
+    def __init__(self, X: Array, y: Array, plan: SearchPlan, tuned: bool) -> None:
         xp, self.plan = namespace(X), plan
         years = np.flatnonzero(to_host(xp.isfinite(y)))
         table = take(xp.concat([X, y[None, :]]), years, axis=1)
         self.present = xp.isfinite(table)
         self.scaled = components.standardise(table, self.present)
+        self.turn = components.rounding_angle(table, self.scaled, plan.rules.precision)
+        self.tried = 0
+        self.saturated = False
         table = xp.where(self.present, self.scaled.z, xp.nan)
         self.X, self.y = table[:-1, :], table[-1:, :]
         self.unit = float(to_host(self.scaled.length)[-1])
@@ -70,7 +72,9 @@ class Pool:
         """The predictors that no model should hold, each with the reason."""
         order = np.array(self.plan.forced + self.plan.optional)
         short = to_host(self.present)[order].sum(axis=1) < self.plan.rules.min_years
-        repeated = to_host(components.has_duplicate(take(self.scaled.z, order)))
+        repeated = to_host(
+            components.has_duplicate(take(self.scaled.z, order), take(self.turn, order))
+        )
         repeated = repeated & (np.arange(len(order)) >= len(self.plan.forced))
         reasons = {
             "duplicates another": repeated,
@@ -87,8 +91,12 @@ class Pool:
 
     def score(self, subsets: np.ndarray) -> np.ndarray:
         """As `components.subset_cvse`, for subsets of one size given as rows of positions."""
-        if self.table is None:
-            return self._portable(subsets)
+        scores = self._portable(subsets) if self.table is None else self._tuned(subsets)
+        self.tried += len(scores)
+        self.saturated |= bool(np.isinf(scores).any())
+        return scores
+
+    def _tuned(self, subsets: np.ndarray) -> np.ndarray:
         from gpuval.kernels.cpu.pcr import subsets as pcr
 
         rules = self.plan.rules

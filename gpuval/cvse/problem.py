@@ -7,12 +7,12 @@ from typing import Any, TypeAlias, TypedDict
 import numpy as np
 
 from gpuval.backend import Array, to_host
-from gpuval.boundary import checks
+from gpuval.boundary import Note, Notes, checks
 from gpuval.cvse import transforms
 from gpuval.cvse.components import MIN_YEARS, T_CRITICAL, read_rules
 from gpuval.cvse.fitting import overflows
 from gpuval.cvse.inputs import Record, read_record
-from gpuval.cvse.pool import Plan, Pool
+from gpuval.cvse.pool import Pool, SearchPlan
 from gpuval.errors import InputError, InputTypeError
 from gpuval.linalg import OVERFLOW_NOTE
 
@@ -45,7 +45,7 @@ class Problem:
     y: Array
     years: np.ndarray
     transform: str | None
-    plan: Plan
+    plan: SearchPlan
 
     def pool(self, tuned: bool) -> Pool:
         """The candidates. Raises if no search of them could find a model."""
@@ -57,17 +57,20 @@ class Problem:
                 raise InputError(f"The forced predictor {self.record.names[j]!r} {reason}.")
         return pool
 
-    def notes(self, pool: Pool) -> list[str]:
-        """What is wrong with single predictors."""
+    def noted(self, pool: Pool, remarks: dict[Note, bool]) -> dict[str, Any]:
+        """A result's notes: what is wrong with single predictors, then the `remarks` that hold."""
         names, unusable = self.record.names, pool.unusable()
-        searched = set(self.plan.forced + self.plan.optional) - set(unusable)
-        return [
-            f"predictor {names[j]} {why} and was left out" for j, why in sorted(unusable.items())
-        ] + [
-            f"predictor {names[j]} varies in one year only, which alone gives it a leverage of 1"
-            for j in pool.spikes()
-            if j in searched
+        found = [
+            Note("predictor-left-out", f"predictor {names[j]} {why} and was left out")
+            for j, why in sorted(unusable.items())
         ]
+        searched = set(self.plan.forced + self.plan.optional) - set(unusable)
+        for j in sorted(searched.intersection(pool.spikes())):
+            text = "varies in one year only, which alone gives it a leverage of 1"
+            found.append(Note("predictor-spike", f"predictor {names[j]} {text}"))
+        notes = Notes(1)
+        notes.add_to_all((*found, *filter(remarks.get, remarks), *self.record.notes))
+        return {"notes": notes.texts[0], "_notes": notes.found, "_layout": self.record.layout}
 
 
 def read_problem(X: Any, y: Any, keep: int, options: SearchOptions, spare: int = 0) -> Problem:
@@ -81,7 +84,7 @@ def read_problem(X: Any, y: Any, keep: int, options: SearchOptions, spare: int =
             "A search takes one table, X of (years, predictors) and y of (years,), but these are "
             f"a batch of shape {record.layout.shape}. Search each in turn."
         )
-    plan, transform = _read_plan(record.names, keep, options), options.get("transform")
+    plan, transform = _read_plan(record, keep, options), options.get("transform")
     if to_host(overflows(record.X, record.y))[0]:
         raise InputError(f"In X or y, {OVERFLOW_NOTE}. If it marks a gap, make it missing.")
     observed = to_host(record.y)[0]
@@ -96,7 +99,8 @@ def read_problem(X: Any, y: Any, keep: int, options: SearchOptions, spare: int =
     return Problem(record, record.X[0, ...], target, years, transform, plan)
 
 
-def _read_plan(names: tuple[Hashable, ...], keep: int, options: SearchOptions) -> Plan:
+def _read_plan(record: Record, keep: int, options: SearchOptions) -> SearchPlan:
+    names = record.names
     forced = _positions("force", options.get("force"), names)
     excluded = _positions("exclude", options.get("exclude"), names)
     if both := forced & excluded:
@@ -112,9 +116,12 @@ def _read_plan(names: tuple[Hashable, ...], keep: int, options: SearchOptions) -
         options.get("t_critical", T_CRITICAL),
         options.get("min_years", MIN_YEARS),
         options.get("refit_components", False),
+        record.precision,
     )
     optional = tuple(sorted(set(range(len(names))) - forced - excluded))
-    return Plan(checks.whole_number("keep", keep, 1), tuple(sorted(forced)), optional, cap, rules)
+    return SearchPlan(
+        checks.whole_number("keep", keep, 1), tuple(sorted(forced)), optional, cap, rules
+    )
 
 
 def _positions(option: str, given: Names, names: tuple[Hashable, ...]) -> set[int]:

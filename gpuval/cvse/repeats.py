@@ -21,14 +21,14 @@ from gpuval.backend import (
 )
 from gpuval.backend.threads import thread_limit
 from gpuval.cvse.components import Components
-from gpuval.cvse.pool import Plan, Pool, wants_kernel
+from gpuval.cvse.pool import Pool, SearchPlan, wants_kernel
 from gpuval.cvse.problem import Problem
 from gpuval.cvse.rounds import Subset, shortlist
 
 Outcome = TypeVar("Outcome")
 
 # Ctrl-C waits for the searches that other threads are running, so those must be short: about a
-# second of `Plan.work`, which the portable code does some twenty times more slowly.
+# second of `SearchPlan.work`, which the portable code does some twenty times more slowly.
 _SHORT = 10_000_000
 _PORTABLE_COST = 20
 
@@ -39,7 +39,7 @@ class Task:
 
     X: Array
     y: np.ndarray
-    plan: Plan
+    plan: SearchPlan
     tuned: bool
     backend: str
     held_out: int = 0
@@ -140,7 +140,7 @@ def _search(task: Task) -> tuple[Array, Array, Pool, dict[Subset, float]]:
     X, y = backend.asarray(task.X), backend.asarray(task.y)
     pool = Pool(X, y, task.plan, task.tuned and kernels.enabled())
     with progress.listening(None):
-        return X, y, pool, shortlist(pool).cvse
+        return X, y, pool, shortlist(pool)
 
 
 def _suits_threads(task: Task) -> bool:

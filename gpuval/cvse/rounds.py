@@ -1,50 +1,41 @@
 """The keep-the-best search: one list of subsets of any size, extended a predictor at a time."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from gpuval.backend import progress
+from gpuval.boundary import Note
 from gpuval.cvse.pool import Pool
 
 Subset = tuple[int, ...]
 
-NO_MODEL_NOTE = "no subset gives a valid model"
+NO_MODEL = Note("no-model", "no subset gives a valid model")
 
 TIE = 1e-11
 """CVSEs closer than this share of the centred target's length are equal: rounding must not rank."""
 
 
-@dataclass(frozen=True)
-class Shortlist:
-    """`cvse` maps the best subsets, best first, to their scores in the units of `Pool.score`."""
+def shortlist(pool: Pool) -> dict[Subset, float]:
+    """The best subsets, best first, with their `Pool.score`.
 
-    cvse: dict[Subset, float]
-    n_subsets: int
-    saturated: bool
-
-
-def shortlist(pool: Pool) -> Shortlist:
-    """Each round extends the list's newest members, until one puts nothing on the list."""
+    Each round extends the list's newest members, until one puts nothing on the list.
+    """
     plan, unusable = pool.plan, pool.unusable()
     candidates = np.array([j for j in plan.optional if j not in unusable], dtype=np.int64)
     largest = min(plan.max_predictors, len(plan.forced) + len(candidates))
     best: dict[Subset, float] = {}
-    newest, tried, saturated = [plan.forced], 0, False
+    newest = [plan.forced]
     for size in range(max(len(plan.forced), 1), largest + 1):
         # The forced predictors are tried alone first, and extended even if they fail alone.
         alone = size == len(plan.forced)
         subsets = np.array(newest, dtype=np.int64)
         subsets = subsets if alone else _extensions(subsets, candidates, pool.X.shape[0])
-        scores = pool.score(subsets)
-        tried, saturated = tried + len(scores), saturated or bool(np.isinf(scores).any())
-        best = _ranked(best | _contenders(subsets, scores, plan.keep), plan.keep)
+        best = _ranked(best | _contenders(subsets, pool.score(subsets), plan.keep), plan.keep)
         if not alone:
             newest = [subset for subset in best if len(subset) == size]
         if not newest:
             break
         progress.report("Searching", size / largest)
-    return Shortlist(best, tried, saturated)
+    return best
 
 
 def _extensions(parents: np.ndarray, candidates: np.ndarray, width: int) -> np.ndarray:

@@ -1,23 +1,23 @@
 """The search for the predictors that give the lowest CVSE."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
 from gpuval.backend import Array, on_input_device, progress, take, to_host
-from gpuval.boundary import Result, notes
+from gpuval.boundary import Note, Result
 from gpuval.boundary.result import NOT_A_COLUMN
 from gpuval.cvse import criteria
 from gpuval.cvse.components import MIN_YEARS, T_CRITICAL
 from gpuval.cvse.fitting import fit_batch, fit_components
-from gpuval.cvse.inputs import only
+from gpuval.cvse.inputs import column_eps
 from gpuval.cvse.models import ComponentRegression, build
-from gpuval.cvse.pool import wants_kernel
+from gpuval.cvse.pool import Pool, wants_kernel
 from gpuval.cvse.problem import KEEP, Names, Problem, SearchOptions, read_problem
-from gpuval.cvse.rounds import NO_MODEL_NOTE, Shortlist, Subset, shortlist
+from gpuval.cvse.rounds import NO_MODEL, Subset, shortlist
 from gpuval.linalg import least_squares
 
 _PERFECT = 1e-7
@@ -108,14 +108,13 @@ def search(
     found = shortlist(pool)
     usable = sorted({*problem.plan.forced, *problem.plan.optional} - set(pool.unusable()))
     with progress.listening(None):
-        models = _fit_models(problem, list(found.cvse), _full_variance(problem, usable))
+        models = _fit_models(problem, list(found), _full_variance(problem, usable))
     return Search(
         models=models,
         n=len(problem.years),
-        n_subsets=found.n_subsets,
-        notes=notes.join(*problem.notes(pool), *_list_notes(found, models, len(problem.years))),
+        n_subsets=pool.tried,
         backend=problem.record.backend.name,
-        _layout=problem.record.layout,
+        **problem.noted(pool, _list_notes(found, pool, models, len(problem.years))),
     )
 
 
@@ -129,12 +128,12 @@ def _fit_models(
         batch = [subset for subset in subsets if len(subset) == size]
         y = xp.broadcast_to(record.y, (len(batch), record.y.shape[-1]))
         X, variances = take(problem.X, np.array(batch)), xp.full_like(y[:, 0], variance)
-        values, texts = fit_batch(fitter, X, y, problem.transform, variances)
+        values, notes = fit_batch(fitter, X, y, problem.transform, variances)
         for i, subset in enumerate(batch):
             one: dict[str, Array] = {name: x[i : i + 1, ...] for name, x in values.items()}
-            labelled = only(record, subset)
+            labelled = replace(record, names=tuple(record.names[j] for j in subset), notes=())
             models[subset] = build(
-                ComponentRegression, labelled, one, texts[i : i + 1], problem.transform
+                ComponentRegression, labelled, one, notes[i : i + 1], problem.transform
             )
     return tuple(models[subset] for subset in subsets)
 
@@ -143,21 +142,21 @@ def _full_variance(problem: Problem, usable: list[int]) -> float:
     if not 0 < len(usable) < len(problem.years) - 1:
         return np.nan
     xp = problem.record.backend.xp
-    fit = least_squares(take(problem.X, np.array(usable)).mT, problem.y)
+    X = take(problem.X, np.array(usable))
+    fit = least_squares(X.mT, problem.y, eps=column_eps(X, problem.record.precision))
     rank = xp.sum(xp.astype(~fit.dependent, xp.float64))
     return float(to_host(criteria.standard_error(fit.sse, fit.n, rank))) ** 2
 
 
-def _list_notes(found: Shortlist, models: Sequence[ComponentRegression], n: int) -> list[str]:
+def _list_notes(
+    found: dict[Subset, float], pool: Pool, models: Sequence[ComponentRegression], n: int
+) -> dict[Note, bool]:
     fewest = min((int(to_host(model.n)) for model in models), default=n)
-    remarks = {
-        NO_MODEL_NOTE: not models,
-        "the winner fits perfectly: check that no predictor is the target in another form": any(
-            score < _PERFECT for score in found.cvse.values()
-        ),
-        "subsets with a leverage of 1 were not ranked": found.saturated,
-        f"gaps leave a model {fewest} of the {n} years, and a short record can win by luck": (
-            fewest < n
-        ),
+    perfect = "the winner fits perfectly: check that no predictor is the target in another form"
+    gaps = f"gaps leave a model {fewest} of the {n} years, and a short record can win by luck"
+    return {
+        NO_MODEL: not models,
+        Note("perfect-fit", perfect): any(score < _PERFECT for score in found.values()),
+        Note("leverage", "subsets with a leverage of 1 were not ranked"): pool.saturated,
+        Note("short-record", gaps): fewest < n,
     }
-    return [text for text, applies in remarks.items() if applies]

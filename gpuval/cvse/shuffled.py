@@ -7,14 +7,15 @@ from typing import Any, Unpack
 import numpy as np
 
 from gpuval.backend import Array, on_input_device
-from gpuval.boundary import Result, checks, notes, verdicts
+from gpuval.boundary import Note, Result, checks, verdicts
 from gpuval.boundary.result import NOT_A_COLUMN
 from gpuval.cvse import repeats
 from gpuval.cvse.problem import KEEP, SearchOptions, read_problem
-from gpuval.cvse.rounds import NO_MODEL_NOTE, TIE
+from gpuval.cvse.rounds import NO_MODEL, TIE
 from gpuval.kernels.stream import permutations
 
 _DRAWN_AT_ONCE = 256
+_TOO_FEW = Note("too-few-permutations", "too few permutations for any p to reach alpha")
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -68,8 +69,6 @@ def permutation_test(
     count = int(np.sum(scores[1:] <= scores[0] + TIE))
     p, decidable = verdicts.pvalue(count, total), bool(verdicts.pvalue(0, total) <= alpha)
     cvse = np.where(np.isfinite(scores), scores * pool.unit, np.nan)
-    remarks = [NO_MODEL_NOTE] * bool(np.isnan(cvse[0]))
-    remarks += ["too few permutations for any p to reach alpha"] * (not decidable)
     return PermutationTest(
         statistic=float(cvse[0]),
         count=count,
@@ -79,10 +78,9 @@ def permutation_test(
         n=len(problem.years),
         verdict=verdicts.verdict(p, alpha, decidable).item(),
         null_statistics=problem.record.backend.deliver(cvse[1:]),
-        notes=notes.join(*problem.notes(pool), *remarks),
         seed=seed,
         backend=ran,
-        _layout=problem.record.layout,
+        **problem.noted(pool, {NO_MODEL: bool(np.isnan(cvse[0])), _TOO_FEW: not decidable}),
     )
 
 

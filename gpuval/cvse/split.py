@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from gpuval.backend import Array, on_input_device
+from gpuval.backend import Array, namespace, on_input_device, take
 from gpuval.boundary import Result, checks
 from gpuval.boundary.result import NOT_A_COLUMN
+from gpuval.boundary.time_axis import time_order
 from gpuval.cvse import criteria
 from gpuval.cvse.components import T_CRITICAL
 from gpuval.cvse.fitting import Fitter, fit_batch, fit_components, fit_least_squares
@@ -44,14 +45,14 @@ def split_sample(
 ) -> SplitSample:
     """Fit the first `calibration` share of each series' complete years, and predict the rest.
 
-    The share is rounded down. `method` is "regress" or "pcr", each with an intercept.
+    The share is rounded down. The first years are the earliest by the index, or else by row.
+    `method` is "regress" or "pcr", each with an intercept.
     """
     share = checks.fraction("calibration", calibration)
     record = read_record(X, y, dim, backend)
     xp, layout = record.backend.xp, record.layout
     complete = xp.all(xp.isfinite(record.X), axis=-2) & xp.isfinite(record.y)
-    so_far = xp.cumulative_sum(xp.astype(complete, xp.float64), axis=-1)
-    later = complete & (so_far > share * so_far[:, -1:] * (1 + ROUNDING))
+    later = _later(complete, share, time_order(record.years))
     fitter = _fitter(record, method, n_components)
     values, notes = fit_batch(fitter, record.X, xp.where(later, xp.nan, record.y), None, None)
     b = values["coefficients"]
@@ -65,10 +66,18 @@ def split_sample(
         se=layout.restore(values["se"]),
         rmse=layout.restore(criteria.standard_error(squares, n_validation, 0)),
         predictions=record.by_year(predictions),
-        notes=layout.restore(notes),
         backend=record.backend.name,
-        _layout=layout,
+        **record.noted(notes),
     )
+
+
+def _later(complete: Array, share: float, order: np.ndarray | None) -> Array:
+    """The complete years that come after the first `share` of them, in this `order` of time."""
+    if order is not None:
+        return take(_later(take(complete, order, 1), share, None), np.argsort(order), 1)
+    xp = namespace(complete)
+    so_far = xp.cumulative_sum(xp.astype(complete, xp.float64), axis=-1)
+    return complete & (so_far > share * so_far[:, -1:] * (1 + ROUNDING))
 
 
 def _fitter(record: Record, method: str, n_components: int | None) -> Fitter:
@@ -77,4 +86,4 @@ def _fitter(record: Record, method: str, n_components: int | None) -> Fitter:
         return partial(fit_components, rules=rules)
     if n_components is not None:
         raise InputError(f'n_components={n_components!r} needs method="pcr".')
-    return partial(fit_least_squares, intercept=True)
+    return partial(fit_least_squares, intercept=True, precision=record.precision)

@@ -9,7 +9,7 @@ import pytest
 from gpuval import cvse
 from gpuval.backend import to_host
 from gpuval.cvse.components import Rules
-from gpuval.cvse.pool import Plan, Pool
+from gpuval.cvse.pool import Pool, SearchPlan
 from tests.cvse import plain
 
 
@@ -75,7 +75,7 @@ def awkward_table(kind, rng):
 def test_the_kernel_scores_as_its_twin(kind, rules, monkeypatch):
     rng = np.random.default_rng(0)
     X, y = awkward_table(kind, rng)
-    tuned, portable = (Pool(X.T, y, Plan(1, (), (), 1, rules), t) for t in (True, False))
+    tuned, portable = (Pool(X.T, y, SearchPlan(1, (), (), 1, rules), t) for t in (True, False))
     deferred, fallback = [], tuned._portable
     monkeypatch.setattr(tuned, "_portable", lambda x: deferred.append(len(x)) or fallback(x))
     for size in (1, 2, 3, 5, 9, 22):
