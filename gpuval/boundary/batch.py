@@ -27,6 +27,7 @@ class Batch:
 
     A missing value is any that is not finite. `times` is the time index of labelled input.
     `precisions` has an entry for each array. `notes` arose in reading, and hold for every series.
+    `order` says which of the caller's times each column is, once they have been sorted.
     """
 
     arrays: tuple[Array, ...]
@@ -34,6 +35,7 @@ class Batch:
     times: Any = None
     precisions: tuple[Precision, ...] = ()
     notes: Remarks = ()
+    order: np.ndarray | None = None
 
     @property
     def backend(self) -> Backend:

@@ -4,8 +4,10 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from gpuval.boundary import ids
+from gpuval.boundary import ids, stamps
+from gpuval.boundary.calendar import Calendar
 from gpuval.boundary.notes import Note
+from gpuval.boundary.time_axis import index_axis
 from gpuval.errors import InputError
 
 Named: TypeAlias = tuple[str, Any]
@@ -100,6 +102,8 @@ def _find_by_level(ours: Any, theirs: Any, name: str, notes: list[Note]) -> np.n
 
 def _find(ours: Any, theirs: Any, name: str, notes: list[Note]) -> np.ndarray:
     """Equal labels first. Those left on both sides may differ only in how they are held."""
+    if ours.dtype != theirs.dtype or ours.inferred_type != theirs.inferred_type:
+        ours, theirs = _as_instants(ours, theirs)
     if _calendar(ours) and _calendar(theirs) and _calendar(ours) != _calendar(theirs):
         text = f"{name} has the {_calendar(theirs)} calendar, not {_calendar(ours)}"
         notes.append(Note("calendars", f"{text}, and is paired by the date as written"))
@@ -114,10 +118,31 @@ def _find(ours: Any, theirs: Any, name: str, notes: list[Note]) -> np.ndarray:
     return at
 
 
+def _as_instants(*indexes: Any) -> tuple[Any, ...]:
+    """Dates that are held in two ways, such as text, periods or Arrow's types, held in one."""
+    import pandas as pd
+
+    axes = [index_axis(x) for x in indexes if x.dtype.kind not in "biuf"]
+    dated = [axis for axis in axes if axis is not None and axis.is_dated]
+    if len(dated) < 2:
+        return indexes
+    # A month is not its first day.
+    ratio = dated[0].steps.length / dated[1].steps.length
+    if any(x.inferred_type == "period" for x in indexes) and not 0.8 < ratio < 1.25:
+        return indexes
+    given = [axis.times[np.argsort(axis.positions)] for axis in dated]
+    return tuple(
+        index
+        if x.dtype.kind == "O"
+        else pd.DatetimeIndex(stamps.instants(x), tz="UTC" if x.dtype == stamps.ZONED else None)
+        for index, x in zip(indexes, given, strict=True)
+    )
+
+
 def _calendar(index: Any) -> str | None:
     if index.dtype.kind == "M":
         return "standard"
-    if calendar := getattr(index, "calendar", None):
+    if calendar := len(index) and getattr(index[0], "calendar", None):
         return str(calendar).replace("proleptic_gregorian", "standard")
     return None
 
@@ -125,8 +150,8 @@ def _calendar(index: Any) -> str | None:
 def _written(dates: Any) -> Any:
     import pandas as pd
 
-    fields = ("year", "month", "day", "hour", "minute", "second")
-    return pd.MultiIndex.from_arrays([np.asarray(getattr(dates, x)) for x in fields])
+    local = Calendar(stamps.local(stamps.read_stamps("time", dates)))
+    return pd.MultiIndex.from_arrays([local.year, local.month, local.day, local.second])
 
 
 def _near_times(ours: Any, free: np.ndarray, theirs: Any, name: str, notes: list[Note]) -> Any:

@@ -18,7 +18,7 @@ class Result:
 
     _layout: Layout = field(metadata=NOT_A_COLUMN)
     # The `Remarks` behind `notes`, flat, for the commands.
-    _notes: np.ndarray | None = field(default=None, metadata=NOT_A_COLUMN)
+    _notes: Any = field(default=None, metadata=NOT_A_COLUMN)
 
     def to_frame(self) -> Any:
         """A pandas DataFrame with a row per series."""

@@ -83,7 +83,7 @@ def consistent_models(
         notes=np.array(model_columns(models)["notes"], dtype=object),
         backend=models[0].backend,
         _layout=Layout((len(dated),), models[0]._layout.backend),
-        _notes=np.concatenate([np.asarray(model._notes) for model in models]),
+        _notes=np.concatenate([model._notes for model in models]),
     )
 
 

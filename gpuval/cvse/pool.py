@@ -10,8 +10,8 @@ from gpuval.cvse import components, criteria
 from gpuval.cvse.components import Rules
 from gpuval.cvse.fitting import TILE
 
-# The `SearchPlan.work` that repays loading the kernel, which the first use must also compile. One large
-# search is enough, since its validation will follow.
+# The `SearchPlan.work` that repays loading the kernel, which the first use must also compile.
+# One large search is enough, since its validation will follow.
 _LARGE_SEARCH = 100_000
 _LARGE_JOB = 1_000_000
 # Matrix elements per call of the kernel, which Ctrl-C cannot interrupt.

@@ -166,3 +166,18 @@ def test_calendars_are_paired_by_the_written_date(calendar, n):
     batch = read(*(xr.DataArray(np.asarray(x.day), {"time": x}) for x in (DAYS, times)))
     assert (batch.arrays[0] == batch.arrays[1]).sum() == np.isfinite(batch.arrays[1]).sum() == n
     assert codes(batch) == ([] if calendar == "standard" else ["calendars"])
+
+
+@pytest.mark.parametrize(
+    "times",
+    [DAYS.astype(str), DAYS.to_period(), pd.Index(DAYS.date), DAYS.astype("date32[pyarrow]")],
+)
+def test_dates_are_paired_however_they_are_held(times):
+    assert_paired(read(FRAME, FRAME.set_axis(times)[::-1]))
+    assert_paired(read(FRAME.set_axis(times)[::-1], FRAME))
+
+
+def test_a_month_is_not_its_first_day():
+    months = pd.Series([1, 2], pd.period_range("2004-02", periods=2, freq="M"))
+    with pytest.raises(ValueError, match="no time in common"):
+        read(FRAME.a, months)

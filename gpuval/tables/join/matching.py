@@ -9,7 +9,7 @@ import numpy as np
 
 from gpuval.boundary.ids import loose, respellings, same_names
 from gpuval.errors import InputError
-from gpuval.tables.columns import names
+from gpuval.tables import names
 from gpuval.tables.panels.panel import Panel
 from gpuval.tables.wording import counted, listed, quoted
 
