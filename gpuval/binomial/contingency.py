@@ -7,7 +7,7 @@ import numpy as np
 
 from gpuval.backend import Array, on_input_device, to_host
 from gpuval.binomial.fisher import fisher_pvalue
-from gpuval.binomial.inputs import Outcomes, Pairs, Threshold, read_counts, read_pairs
+from gpuval.binomial.inputs import Outcomes, Cases, Threshold, read_counts, read_pairs
 from gpuval.binomial.intervals import IntervalRule, ratio
 from gpuval.boundary import Layout, Note, Notes, Result, checks
 from gpuval.boundary.notes import NO_PAIRS, Remarks
@@ -138,7 +138,7 @@ def from_counts(
     return _verification(*read_counts(counts, backend), rule, alpha)
 
 
-def verify_pairs(pairs: Pairs, rule: IntervalRule, alpha: float) -> Verification:
+def verify_pairs(pairs: Cases, rule: IntervalRule, alpha: float) -> Verification:
     xp = pairs.layout.backend.xp
     hits = to_host(xp.vecdot(pairs.observed, pairs.forecast))
     events, yes = (to_host(xp.sum(x, axis=1)) for x in (pairs.observed, pairs.forecast))

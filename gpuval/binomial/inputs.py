@@ -32,7 +32,7 @@ _FIRST_WORD_CODE = 2.0**52
 
 
 @dataclass(frozen=True)
-class Pairs:
+class Cases:
     """(series, time) on the device. Both sides are 0 where a pair is not `valid`.
 
     A series with a value that cannot be used has no valid pairs, and says why in `faults`.
@@ -139,7 +139,7 @@ def read_pairs(
     dim: str | None = None,
     backend: str = "auto",
     place: Place | None = None,
-) -> Pairs:
+) -> Cases:
     """Align the two sides. A value that cannot be used raises, unless the series is in a batch."""
     sides = (observed, forecast)
     batch = read_batch({x.name: x.numbers() for x in sides}, axis=axis, dim=dim, backend=backend)
@@ -157,7 +157,7 @@ def read_pairs(
         valid = valid & ~spoiled[:, None]
         read.append(values)
     first, second = (xp.where(valid, values, 0.0) for values in read)
-    return Pairs(first, second, valid, batch.layout, faults, batch.precisions[1], batch.notes)
+    return Cases(first, second, valid, batch.layout, faults, batch.precisions[1], batch.notes)
 
 
 def read_counts(counts: dict[str, Any], backend: str) -> tuple[np.ndarray, Layout, Notes]:
@@ -195,3 +195,6 @@ def _comparison(threshold: Any) -> tuple[str, float]:
             f'A threshold must be a number, or text such as ">=5" or "<0", but is {threshold!r}.'
         ) from None
     return sign[1] if sign else ">", checks.number("A threshold", level)
+
+
+Pairs = Cases

@@ -9,7 +9,7 @@ from scipy import special
 
 from gpuval.backend import Array, on_input_device, progress, to_host
 from gpuval.backend.dispatch import NUMPY
-from gpuval.binomial.inputs import ROUNDING, Outcomes, Pairs, Probabilities, Threshold, read_pairs
+from gpuval.binomial.inputs import ROUNDING, Outcomes, Cases, Probabilities, Threshold, read_pairs
 from gpuval.binomial.intervals import IntervalRule, ratio
 from gpuval.boundary import Note, Notes, Result, as_float, checks
 from gpuval.boundary.notes import NO_PAIRS
@@ -112,7 +112,7 @@ def reliability(
     return reliability_of_pairs(read_pairs(*sides, axis=axis, dim=dim, backend=backend), bins, rule)
 
 
-def reliability_of_pairs(pairs: Pairs, bins: Any, rule: IntervalRule) -> Reliability:
+def reliability_of_pairs(pairs: Cases, bins: Any, rule: IntervalRule) -> Reliability:
     layout, xp = pairs.layout, pairs.layout.backend.xp
     start, stop = _class_edges(bins, pairs)
     n, events, expected = _class_sums(pairs, start)
@@ -135,7 +135,7 @@ def reliability_of_pairs(pairs: Pairs, bins: Any, rule: IntervalRule) -> Reliabi
     )
 
 
-def _class_edges(bins: Any, pairs: Pairs) -> tuple[np.ndarray, np.ndarray]:
+def _class_edges(bins: Any, pairs: Cases) -> tuple[np.ndarray, np.ndarray]:
     if isinstance(bins, str) and bins == "distinct":
         values = _distinct_values(pairs)
         return values, values
@@ -152,7 +152,7 @@ def _class_edges(bins: Any, pairs: Pairs) -> tuple[np.ndarray, np.ndarray]:
     return edges[:-1], edges[1:]
 
 
-def _distinct_values(pairs: Pairs) -> np.ndarray:
+def _distinct_values(pairs: Cases) -> np.ndarray:
     xp = pairs.layout.backend.xp
     values = np.unique(to_host(xp.unique_values(pairs.forecast[pairs.valid])).round(12))
     values = values[np.diff(values, prepend=-1) > ROUNDING * values]
@@ -164,7 +164,7 @@ def _distinct_values(pairs: Pairs) -> np.ndarray:
     return values if values.size else np.zeros(1)
 
 
-def _class_sums(pairs: Pairs, start: np.ndarray) -> np.ndarray:
+def _class_sums(pairs: Cases, start: np.ndarray) -> np.ndarray:
     """The cases, the events and the sum of the probabilities, as (3, series, class)."""
     xp = pairs.layout.backend.xp
     left, sums = pairs.valid, []
@@ -229,7 +229,7 @@ def _calibration_pvalue(n: np.ndarray, events: np.ndarray, p: np.ndarray) -> np.
     return np.where(used > 0, np.minimum(2 * smallest * used, 1), np.nan)
 
 
-def _notes(pairs: Pairs, columns: dict[str, np.ndarray], rule: IntervalRule) -> Notes:
+def _notes(pairs: Cases, columns: dict[str, np.ndarray], rule: IntervalRule) -> Notes:
     notes = pairs.faults
     notes.add((columns["n"] == 0) & notes.blank, NO_PAIRS)
     notes.add(columns["uncertainty"] == 0, _ONE_OUTCOME)

@@ -12,7 +12,7 @@ import numpy as np
 
 from gpuval.boundary import containers, ids
 from gpuval.boundary.containers import is_pandas, is_xarray, pandas_values, rows_by_position
-from gpuval.boundary.matching import every_label, positions, require_unique
+from gpuval.boundary.matching import are_equal, every_label, positions, require_unique
 from gpuval.boundary.notes import Note, Remarks
 from gpuval.errors import InputError, InputTypeError
 
@@ -35,6 +35,7 @@ def align(inputs: dict[str, Any], axis: int, dim: str | None) -> Aligned | None:
                 f"{name} is a Dataset of {', '.join(map(str, x.data_vars))}. Pass one of those "
                 "variables, or all of them as series with .to_dataarray()."
             )
+    _refuse_listed_labels(inputs)
     if any(map(is_xarray, inputs.values())):
         return _align_xarray(inputs, axis, dim)
     if any(map(is_pandas, inputs.values())):
@@ -42,6 +43,27 @@ def align(inputs: dict[str, Any], axis: int, dim: str | None) -> Aligned | None:
     if dim is not None:
         raise InputError(f"dim={dim!r} needs xarray or pandas input. For other arrays, pass axis.")
     return None
+
+
+def _refuse_listed_labels(inputs: dict[str, Any]) -> None:
+    """A list of labelled series is read as an array, which is right only if all labels agree."""
+    listed = {
+        name: x
+        for name, x in inputs.items()
+        if isinstance(x, list | tuple) and x and containers.is_labelled(x[0])
+    }
+    if not listed:
+        return
+    every = [x for name, given in inputs.items() for x in listed.get(name, [given])]
+    indexes = [x.index for x in every if is_pandas(x)]
+    indexes += [
+        x.indexes[x.dims[-1]] for x in every if is_xarray(x) and x.dims and x.dims[-1] in x.indexes
+    ]
+    if not all(are_equal(indexes[0], index) for index in indexes):
+        raise InputTypeError(
+            f"{next(iter(listed))} is a list, so series with different labels would be paired by "
+            "position. Join them with pd.concat(..., axis=1) or xr.concat."
+        )
 
 
 def reindexed(
@@ -180,12 +202,25 @@ def _paired(arrays: dict[str, Any], along: Any, is_time: bool, notes: list[Note]
     if indexes := {name: x.indexes[along] for name, x in arrays.items() if along in x.indexes}:
         wanted, moves = every_label(along, indexes, notes, extend=not is_time)
         for name, index in indexes.items():
-            if name in moves or not (index.equals(wanted) and index.names == wanted.names):
+            if name in moves or not (are_equal(index, wanted) and index.names == wanted.names):
                 arrays = arrays | {name: _relabelled(arrays[name], along, wanted, moves.get(name))}
     if not is_time and len({x.sizes[along] for x in arrays.values()}) > 1:
         sizes = " and ".join(f"{name} has {x.sizes[along]}" for name, x in arrays.items())
         raise InputError(f"Along {along!r}, {sizes} values. Give each input a coordinate there.")
+    if len(indexes) < len(arrays) > 1 and (key := _disagreeing(list(arrays.values()), along)):
+        text = f"{along} has no labels and is paired by position, though its {key} differs"
+        notes.append(Note("by-position", text))
     return arrays
+
+
+def _disagreeing(arrays: list[Any], along: Any) -> Any:
+    """A coordinate of floats, such as the latitudes of stations, that is not the same in all."""
+    for key in arrays[0].coords:
+        held = [x[key] for x in arrays if key in x.coords and x[key].dims == (along,)]
+        held = [x.values for x in held if x.dtype.kind == "f" and x.size == held[0].size]
+        if not all(np.allclose(x, held[0], equal_nan=True) for x in held):
+            return key
+    return None
 
 
 def _relabelled(array: Any, along: Any, index: Any, at: np.ndarray | None) -> Any:

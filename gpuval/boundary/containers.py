@@ -60,7 +60,8 @@ def understood(name: str, values: Any) -> Any:
     if type(values) is np.ndarray or isinstance(values, _SCALARS) or is_pandas(values):
         return values
     if isinstance(values, list | tuple):
-        return _items(name, values)
+        flat = all(issubclass(kind, _SCALARS) for kind in set(map(type, values)))
+        return values if flat else [understood(name, x) for x in values]
     if isinstance(values, np.ndarray):
         return _unmasked(values)
     if is_quantity(values):
@@ -72,19 +73,6 @@ def understood(name: str, values: Any) -> Any:
         dtype = _filled_type(values.dtype)
         return values.map_blocks(_filled, dtype, meta=np.empty((0,) * values.ndim, dtype))
     return values if is_device_array(values) or is_dataset(values) else _foreign(name, values)
-
-
-def _items(name: str, items: Any) -> Any:
-    if all(issubclass(kind, _SCALARS) for kind in set(map(type, items))):
-        return items
-    indexes = [x.axes if is_pandas(x) else x.indexes.values() for x in items if is_labelled(x)]
-    for other in indexes[1:]:
-        if not all(a.equals(b) for a, b in zip(indexes[0], other, strict=False)):
-            raise InputTypeError(
-                f"{name} is a list of series with different labels, which would be paired by "
-                "position. Join them with pd.concat(..., axis=1) or xr.concat."
-            )
-    return [understood(name, x) for x in items]
 
 
 def _foreign(name: str, values: Any) -> Any:

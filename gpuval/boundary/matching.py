@@ -24,7 +24,7 @@ def positions(what: Any, first: Named, other: Named, notes: list[Note]) -> np.nd
     """
     (first_name, ours), (other_name, theirs) = first, other
     theirs = _levels_in_our_order(ours, theirs)
-    if ours.equals(theirs):
+    if are_equal(ours, theirs):
         return None
     require_unique(what, first_name, ours)
     require_unique(what, other_name, theirs)
@@ -58,6 +58,12 @@ def every_label(
         for name, at in padded.items()
         if not np.array_equal(at, np.arange(len(indexes[name])))
     }
+
+
+def are_equal(ours: Any, theirs: Any) -> bool:
+    # pandas warns when it is asked to compare date objects with timestamps.
+    comparable = (ours.inferred_type == "date") == (theirs.inferred_type == "date")
+    return comparable and bool(ours.equals(theirs))
 
 
 def require_unique(what: Any, name: str, index: Any) -> None:

@@ -55,7 +55,15 @@ def test_what_would_be_read_by_position_is_refused():
     with pytest.raises(TypeError, match="cannot be read by name"):
         read(type("Sheet", (), {"columns": ["a"], "__array__": lambda _: np.ones((3, 1))})(), [1])
     with pytest.raises(TypeError, match="different labels"):
-        read([FRAME.a, FRAME.b[::-1]], FRAME.a)
+        read([FRAME.a, FRAME.b], FRAME.a[::-1])
+    assert read([FRAME.a, FRAME.b], FRAME.a).layout.shape == (2,)
+
+
+def test_stations_without_ids_in_another_order_get_a_note():
+    lat = np.array([1.1, 2.2, 3.3])
+    array = xr.DataArray(FRAME.to_numpy(), {"lat": ("site", lat)}, ["time", "site"])
+    assert_paired(read(array, array.assign_coords(lat=array.lat.astype("f4"))))
+    assert codes(read(array, array[:, ::-1])) == ["by-position"]
 
 
 @pytest.mark.parametrize(
