@@ -1,7 +1,6 @@
 """Evaluate partitions: one after another here, or on a client's workers."""
 
 from collections.abc import Generator, Sequence
-from contextlib import nullcontext
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -13,7 +12,6 @@ from gpuval.cluster.inputs import size_of
 from gpuval.cluster.manifest import RunSpec
 from gpuval.errors import InputError
 from gpuval.evaluation import Part, Settings
-from gpuval.permutation import distribute, multiple
 from gpuval.tables import Pairs, Source
 
 Span = tuple[int, int]
@@ -57,14 +55,9 @@ def compute(
         for i, part in workers.as_finished(client, _on_worker, tasks, len(spans), "Evaluating"):
             yield indexes[i], part
         return
-    # The workers may have GPUs where this machine has none.
-    here = "auto" if client is not None and backend == "cupy" else backend
     for done, index in enumerate(indexes):
-        with (
-            progress.portion(done / len(spans), (done + 1) / len(spans)),
-            nullcontext() if client is None else distribute.sending(client, backend),
-        ):
-            part = _evaluate(source.read(*spans[index]), settings, here)
+        with progress.portion(done / len(spans), (done + 1) / len(spans)):
+            part = evaluation.evaluate(source.read(*spans[index]), settings, backend, client)
         yield index, part
 
 
@@ -78,12 +71,5 @@ def _on_worker(pairs: Pairs | _Slice, settings: Settings, backend: str, version:
         raise InputError(
             f"A worker has gpuval {__version__}, but the command has {version}. They must match."
         )
-
-    return _evaluate(pairs.read() if isinstance(pairs, _Slice) else pairs, settings, backend)
-
-
-def _evaluate(pairs: Pairs, settings: Settings, backend: str) -> Part:
-    family = settings.adjust == "max"
-    with multiple.part_of_a_family(settings.permutations) if family else nullcontext() as best:
-        found = evaluation.evaluate(pairs, settings, backend)
-    return Part(found.frame, found.backends, best)
+    pairs = pairs.read() if isinstance(pairs, _Slice) else pairs
+    return evaluation.evaluate(pairs, settings, backend)

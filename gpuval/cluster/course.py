@@ -7,12 +7,12 @@ from typing import Any
 
 from gpuval._version import __version__
 from gpuval.backend import workers
-from gpuval.cluster import parts, plan
+from gpuval.cluster import plan
 from gpuval.cluster.compute import compute
 from gpuval.cluster.folder import RunFolder
 from gpuval.cluster.inputs import Watch
 from gpuval.cluster.manifest import Manifest, RunSpec
-from gpuval.evaluation import Part
+from gpuval.evaluation import Part, join
 from gpuval.tables import Source
 
 
@@ -21,7 +21,7 @@ def run(spec: RunSpec, source: Source, watch: Watch, backend: str, client: Any) 
     edges = _edges(spec, source, client, stored=False)
     found = compute(source, spec, edges, range(len(edges) - 1), backend, client)
     with closing(found):
-        return parts.join(watch.over(found) if source.lazy else found, spec.settings)
+        return join(watch.over(found) if source.lazy else found, spec.settings)
 
 
 def open_folder(path: Path, spec: RunSpec, source: Source, client: Any) -> RunFolder:

@@ -1,6 +1,6 @@
-"""The result of one partition, its file, and the joining of them all into the run's table.
+"""The file of one partition's result.
 
-A part's file is a ZIP archive, whose checksums show damage. It holds `part.json`, `rows.parquet`,
+It is a ZIP archive, whose checksums show damage. It holds `part.json`, `rows.parquet`,
 and for `--adjust max` the best score of each permutation in `best.npy`. In the rows, `notes`
 is JSON: a list of [code, text, text in the command or null]. In version 1 it was the words alone.
 """
@@ -8,7 +8,6 @@ is JSON: a list of [code, text, text in the command or null]. In version 1 it wa
 import io
 import json
 import zipfile
-from collections.abc import Iterable
 from dataclasses import astuple
 from pathlib import Path
 from typing import BinaryIO
@@ -16,12 +15,9 @@ from typing import BinaryIO
 import numpy as np
 import pandas as pd
 
-from gpuval import evaluation
-from gpuval.boundary import verdicts
 from gpuval.boundary.notes import Note, Remarks
-from gpuval.evaluation import Part, Settings
-from gpuval.evaluation.series import OLD_TOO_EASY
-from gpuval.permutation import multiple
+from gpuval.evaluation import Part
+from gpuval.permutation.nulls import dependence
 
 VERSION = 2
 
@@ -68,24 +64,7 @@ def _notes(stored: str) -> Remarks:
 def _notes_of_version_1(stored: str) -> Remarks:
     """Those words can no longer change. Only a warning about p needs its code back."""
     return tuple(
-        Note(OLD_TOO_EASY if "p too small" in text else "stored", text)
+        Note(dependence.CODE if "p too small" in text else "stored", text)
         for text in stored.split("; ")
         if text
     )
-
-
-def join(parts: Iterable[tuple[int, Part]], settings: Settings) -> Part:
-    """The table of numbered parts, which may come in any order, adjusted over the whole run."""
-    frames, backends, best = {}, set[str](), None
-    for index, part in parts:
-        frames[index] = part.frame
-        backends |= part.backends
-        if part.best is not None:
-            best = part.best if best is None else np.maximum(best, part.best)
-    frame = pd.concat([frames[index] for index in sorted(frames)], ignore_index=True)
-    if best is not None:
-        scores, p = (frame[name].to_numpy(float) for name in ("pvalue_adjusted", "pvalue"))
-        p = multiple.max_statistic(scores, best, p)
-        verdict = frame["verdict"].mask(p > settings.alpha, verdicts.INVALIDATED)
-        frame = frame.assign(pvalue_adjusted=p, verdict=verdict)
-    return Part(evaluation.adjusted(frame, settings), frozenset(backends))

@@ -1,6 +1,6 @@
 """What `gpuval evaluate` computes: from pairs and settings to a table with a row per series."""
 
 from gpuval.evaluation.settings import Settings
-from gpuval.evaluation.table import Part, adjusted, evaluate
+from gpuval.evaluation.table import Part, evaluate, join
 
-__all__ = ["Part", "Settings", "adjusted", "evaluate"]
+__all__ = ["Part", "Settings", "evaluate", "join"]

@@ -3,30 +3,32 @@
 import numpy as np
 
 from gpuval import baselines
-from gpuval.boundary import Notes
+from gpuval.boundary.notes import Note, Notes
 from gpuval.boundary.pairs import pair_counts
 from gpuval.errors import InputError
-from gpuval.evaluation import choices, group_notes, times
+from gpuval.evaluation import choices, groups, times
 from gpuval.evaluation.series import Series
 from gpuval.tables import Pairs
 
 COLUMNS = ["benchmark_n", "benchmark_efficiency"]
+_MOSTLY_MISSING = Note("benchmark-missing", "the benchmark is missing for most pairs")
+_THIN_CLIMATOLOGY = Note(
+    "thin-climatology",
+    "the climatology rests on so few values a group that it partly copies the observations",
+)
 _ONE_A_YEAR = "With one value a year, nse is already the efficiency against climatology."
 
 
 def score(
-    pairs: Pairs, series: Series, text: str, backend: str
-) -> tuple[dict[str, np.ndarray], np.ndarray]:
-    """The columns and notes. Anomalies leave errors as they are, so they play no part."""
-    notes, predicted = Notes(len(pairs)), pairs.padded(pairs.predicted)
+    pairs: Pairs, series: Series, text: str, backend: str, notes: Notes
+) -> dict[str, np.ndarray]:
+    """Anomalies leave errors as they are, so they play no part."""
+    predicted = pairs.padded(pairs.predicted)
     benchmark = _benchmark(pairs, text, notes)
     found = baselines.efficiency(series.chosen, predicted, benchmark, backend=backend)
-    notes.add(
-        2 * found.n < pair_counts(series.chosen, predicted),
-        "the benchmark is missing for most pairs",
-    )
+    notes.add(2 * found.n < pair_counts(series.chosen, predicted), _MOSTLY_MISSING)
     notes.add((found.n > 0) & np.isnan(found.efficiency), baselines.PERFECT_BENCHMARK)
-    return dict(zip(COLUMNS, (found.n, found.efficiency), strict=True)), notes.texts
+    return dict(zip(COLUMNS, (found.n, found.efficiency), strict=True))
 
 
 def _benchmark(pairs: Pairs, text: str, notes: Notes) -> np.ndarray:
@@ -38,12 +40,9 @@ def _benchmark(pairs: Pairs, text: str, notes: Notes) -> np.ndarray:
     if kind == "persistence":
         lag, steps = int(argument), times.steps(pairs)
         return np.asarray(baselines.persistence(record, lag=lag, dates=steps, backend="numpy"))
-    groups = times.groups(pairs, argument, "--benchmark climatology", _ONE_A_YEAR)
-    notes.add(
-        group_notes.are_small(np.isfinite(record), groups),
-        "the climatology rests on so few values a group that it partly copies the observations",
-    )
-    return np.asarray(baselines.climatology(record, groups, backend="numpy"))
+    labels = groups.labels(pairs, argument, "--benchmark climatology", _ONE_A_YEAR)
+    notes.add(groups.are_small(np.isfinite(record), labels), _THIN_CLIMATOLOGY)
+    return np.asarray(baselines.climatology(record, labels, backend="numpy"))
 
 
 def _numbers(values: np.ndarray, name: str) -> np.ndarray:

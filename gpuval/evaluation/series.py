@@ -6,14 +6,21 @@ from typing import Any
 import numpy as np
 
 from gpuval import baselines, nulls
-from gpuval.boundary import Notes
+from gpuval.boundary.advice import advice
+from gpuval.boundary.notes import Note, Notes
 from gpuval.boundary.pairs import is_complete
-from gpuval.evaluation import choices, group_notes, subset, times
+from gpuval.boundary.precision import with_precision
+from gpuval.evaluation import groups, subset, times
 from gpuval.evaluation.settings import Settings
+from gpuval.permutation.nulls.catalogue import Timing
 from gpuval.tables import Pairs
 
-OLD_TOO_EASY = "too-easy"
-TOO_EASY = (OLD_TOO_EASY,)
+UNEQUAL_SPREAD = "unequal-spread"
+_NO_GROUP = advice("no-group", "pairs that have no group for --anomalies were left out")
+_SMALL_GROUPS = advice(
+    "small-groups",
+    "the groups of --anomalies are so small that their means take up much of the variation",
+)
 _ONE_A_YEAR = "With one value a year, the plain shuffle already exchanges whole years."
 
 
@@ -30,51 +37,52 @@ class Series:
     null: Any
     chosen: np.ndarray
     groups: np.ndarray | None
-    notes: np.ndarray
+    remarks: np.ndarray
 
 
 def prepare(pairs: Pairs, settings: Settings) -> Series:
-    notes, groups = Notes(len(pairs)), None
-    chosen = subset.chosen(pairs, settings, notes)
-    observed, predicted = chosen, pairs.padded(pairs.predicted)
+    notes, labels = Notes(len(pairs)), None
+    notes.extend(pairs.remarks)
+    chosen = with_precision(subset.chosen(pairs, settings, notes), pairs.observed_precision)
+    observed = chosen
+    predicted = with_precision(pairs.padded(pairs.predicted), pairs.predicted_precision)
     null = _null(pairs, settings, chosen)
     for column in settings.extra_columns:
-        notes.add(
-            group_notes.look_alike(pairs, column),
-            f'labels in "{column}" that differ only in spelling, such as case, count as two groups',
-        )
+        notes.add(groups.look_alike(pairs, column), _look_alike(column))
     if settings.anomalies is not None:
-        groups = times.groups(pairs, settings.anomalies, "--anomalies")
-        _note_groups(is_complete(observed, predicted), groups, notes)
-        observed, predicted = baselines.anomalies(observed, predicted, groups, backend="numpy")
+        labels = groups.labels(pairs, settings.anomalies, "--anomalies")
+        complete = is_complete(observed, predicted)
+        notes.add((complete & np.isnan(labels)).any(axis=1), _NO_GROUP)
+        notes.add(groups.are_small(complete, labels), _SMALL_GROUPS)
+        observed, predicted = baselines.anomalies(observed, predicted, labels, backend="numpy")
         chosen = np.where(np.isnan(observed), np.nan, chosen)
         if not isinstance(null, nulls.Within | nulls.Years):
-            notes.add(
-                group_notes.spread_together(observed, predicted, groups),
-                "the anomalies' spread varies by group, which makes p too small: use --null "
-                f"within:{settings.anomalies}, or --null years for a persistent series",
-            )
-    return Series(observed, predicted, null, chosen, groups, notes.texts)
+            unequal = groups.spread_together(observed, predicted, labels)
+            notes.add(unequal, _unequal_spread(settings.anomalies))
+    return Series(observed, predicted, null, chosen, labels, notes.found)
 
 
 def _null(pairs: Pairs, settings: Settings, observed: np.ndarray) -> Any:
-    kind, argument = choices.parse_null(settings.null)
-    if kind == "shuffle":
-        return "shuffle"
-    if kind == "within":
-        return nulls.Within(times.groups(pairs, argument, "--null within"))
-    if kind == "years":
-        dates = times.dates(pairs, "--null years", _ONE_A_YEAR)
-        return nulls.Years(dates, start_month=int(argument))
-    # Events move among events: in time they would meet the predictions of ordinary days.
-    steps = times.event_steps(observed) if settings.has_events else times.steps(pairs)
-    return nulls.Shift(dates=steps) if kind == "shift" else nulls.Blocks(int(argument), dates=steps)
+    kind, argument = settings.parsed_null
+    flag = f"--null {kind.name}"
+    timing = Timing(
+        dates=lambda: groups.dates(pairs, flag, _ONE_A_YEAR),
+        steps=lambda: times.event_steps(observed) if settings.has_events else times.steps(pairs),
+        groups=lambda text: groups.labels(pairs, text, flag),
+    )
+    return kind.build(argument, timing)
 
 
-def _note_groups(complete: np.ndarray, groups: np.ndarray, notes: Notes) -> None:
-    unlabelled = (complete & np.isnan(groups)).any(axis=1)
-    notes.add(unlabelled, "pairs that have no group for --anomalies were left out")
-    notes.add(
-        group_notes.are_small(complete, groups),
-        "the groups of --anomalies are so small that their means take up much of the variation",
+def _look_alike(column: str) -> Note:
+    return Note(
+        "labels-alike",
+        f'labels in "{column}" that differ only in spelling, such as case, count as two groups',
+    )
+
+
+def _unequal_spread(group: str) -> Note:
+    return advice(
+        UNEQUAL_SPREAD,
+        "the anomalies' spread varies by group, which makes p too small: use --null "
+        f"within:{group}, or --null years for a persistent series",
     )

@@ -10,10 +10,10 @@ from gpuval.evaluation import choices
 from gpuval.metrics.catalogue import lookup
 from gpuval.permutation import multiple
 from gpuval.permutation.invalidation import MOST_PERMUTATIONS
+from gpuval.permutation.nulls import catalogue
 from gpuval.permutation.subject import read_metric
 
 USUAL_INDICES = ("nse", "v", "r2", "kge", "pbias")
-_NEED_POSITIVE_VALUES = ("kge", "kge2012", "pbias", "log_nse")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -51,7 +51,6 @@ class Settings:
         checks.fraction("--alpha", self.alpha)
         if self.adjust is not None:
             checks.one_of("--adjust", self.adjust, multiple.METHODS)
-        choices.parse_null(self.null)
         self._check_log_epsilon()
         self._check_baselines()
         self._check_subset()
@@ -69,8 +68,11 @@ class Settings:
     @property
     def defined_indices(self) -> list[str]:
         """`index_names`, less those that anomalies leave undefined."""
-        undefined = _NEED_POSITIVE_VALUES if self.anomalies else ()
-        return [name for name in self.index_names if name not in undefined]
+        return [x for x in self.index_names if not self.anomalies or lookup(x).takes_anomalies]
+
+    @property
+    def parsed_null(self) -> tuple[catalogue.NullKind, str]:
+        return catalogue.parse(self.null, "--null")
 
     @property
     def has_events(self) -> bool:
@@ -85,8 +87,8 @@ class Settings:
     def _groups(self) -> list[choices.Group]:
         """Whatever the options name that may be a column."""
         groups = []
-        kind, argument = choices.parse_null(self.null)
-        if kind == "within":
+        null, argument = self.parsed_null
+        if null.name == "within":
             groups.append(choices.parse_group("--null within", argument))
         if self.anomalies is not None:
             groups.append(choices.parse_group("--anomalies", self.anomalies))
@@ -99,7 +101,7 @@ class Settings:
         return groups
 
     def _check_log_epsilon(self) -> None:
-        if "log_nse" not in self.named_indices:
+        if not any("positive" in lookup(name).needs for name in self.named_indices):
             self._refuse(["log_epsilon"], "log_nse in --metric or --indices")
         elif self.log_epsilon is not None:
             checks.number("--log-epsilon", self.log_epsilon)
@@ -134,7 +136,7 @@ class Settings:
             )
         else:
             self._make_whole("separation", 1, 10**12)
-        if self.has_events and choices.parse_null(self.null)[0] == "years":
+        if self.has_events and self.parsed_null[0].name == "years":
             raise InputError(
                 f"--null {self.null} pairs each date with the same date of other years, but "
                 f"--subset {kind} keeps different dates each year. Use --null shuffle, or "

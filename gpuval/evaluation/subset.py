@@ -7,7 +7,9 @@ import numpy as np
 
 from gpuval import subsets
 from gpuval.boundary import Notes
-from gpuval.evaluation import choices, times
+from gpuval.boundary.advice import advice
+from gpuval.boundary.precision import FLOAT64, with_precision
+from gpuval.evaluation import choices, groups, times
 from gpuval.evaluation.settings import Settings
 from gpuval.subsets.by_size import quantiles
 from gpuval.tables import Pairs
@@ -21,17 +23,20 @@ def chosen(pairs: Pairs, settings: Settings, notes: Notes) -> np.ndarray:
     """
     record = observed = pairs.padded(pairs.observed)
     if settings.months:
-        months, dates = choices.parse_months(settings.months), times.dates(pairs, "--months")
+        months, dates = choices.parse_months(settings.months), groups.dates(pairs, "--months")
         observed = _or_nothing(subsets.months, record, months=months, dates=dates)
         _note_emptied(record, observed, "no observation falls in --months", notes)
     if settings.subset is None:
         return observed
     kind, month = choices.parse_subset(settings.subset)
     if kind == "annual-maxima":
-        dates = times.dates(pairs, "--subset annual-maxima")
+        dates = groups.dates(pairs, "--subset annual-maxima")
         return _or_nothing(subsets.annual_maxima, observed, dates=dates, start_month=int(month))
     number, is_quantile = choices.parse_threshold(str(settings.threshold))
     level = quantiles(observed, number) if is_quantile else number
+    # A quantile is made of the values themselves, so it needs no allowance for their rounding.
+    precision = FLOAT64 if is_quantile else pairs.observed_precision
+    record, observed = with_precision(record, precision), with_precision(observed, precision)
     if kind == "low-flows":
         kept = _or_nothing(subsets.low_flows, observed, threshold=level)
         _note_emptied(observed, kept, "no observation is at or below --threshold", notes)
@@ -52,4 +57,4 @@ def _or_nothing(choose: Callable[..., Any], observed: np.ndarray, **options: Any
 
 def _note_emptied(before: np.ndarray, after: np.ndarray, cause: str, notes: Notes) -> None:
     emptied = np.isfinite(before).any(axis=1) & ~np.isfinite(after).any(axis=1)
-    notes.add(emptied, f"the subset is empty: {cause}")
+    notes.add(emptied, advice("empty-subset", f"the subset is empty: {cause}"))

@@ -1,6 +1,6 @@
 """The result table. A row depends on its own series alone, but for the adjusted p-value."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -9,7 +9,7 @@ import pandas as pd
 
 from gpuval.backend import progress
 from gpuval.boundary import verdicts
-from gpuval.boundary.notes import join_rows
+from gpuval.boundary.notes import Notes, Remarks
 from gpuval.errors import InputError
 from gpuval.evaluation import benchmark, rival, uncertainty
 from gpuval.evaluation.series import Series, prepare
@@ -42,8 +42,8 @@ class Part:
         return ", ".join(sorted(self.backends))
 
 
-def evaluate(pairs: Pairs, settings: Settings, backend: str = "auto") -> Part:
-    """Score and test every entry. Pass the table of the whole run through `adjusted` afterwards."""
+def evaluate(pairs: Pairs, settings: Settings, backend: str = "auto", client: Any = None) -> Part:
+    """Score and test every entry, on the `client`'s workers if any. `join` then adjusts p."""
     if clash := set(pairs.keys) & _own_columns(settings):
         raise InputError(
             f'The results have a column "{min(clash)}" of their own. Rename it in the input.'
@@ -51,25 +51,37 @@ def evaluate(pairs: Pairs, settings: Settings, backend: str = "auto") -> Part:
     if settings.versus is not None:
         name = rival.rival_name(settings.versus, pairs.keys["model"])
         pairs, settings = rival.with_rival(pairs, name), replace(settings, versus=name)
-    parts = [np.arange(len(pairs))] if settings.adjust == "max" else list(_of_like_length(pairs))
-    frames, backends, done = [], set(), 0
-    for entries in parts:
+    if settings.adjust == "max":
+        return _evaluate_alike(pairs, settings, backend, client)
+    frames, backends, done = [], frozenset[str](), 0
+    for entries in _of_like_length(pairs):
         with progress.portion(done / len(pairs), (done := done + len(entries)) / len(pairs)):
-            frame, ran = _evaluate_part(pairs.take(entries), settings, backend)
-        frames.append(frame.set_axis(entries))
-        backends.add(ran)
-    return Part(pd.concat(frames).sort_index().reset_index(drop=True), frozenset(backends))
+            part = _evaluate_alike(pairs.take(entries), settings, backend, client)
+        frames.append(part.frame.set_axis(entries))
+        backends |= part.backends
+    return Part(pd.concat(frames).sort_index().reset_index(drop=True), backends)
 
 
-def adjusted(frame: Any, settings: Settings) -> Any:
-    """The table with Benjamini–Hochberg or Holm p-values over all its rows, if they are wanted."""
-    if settings.adjust in (None, "max"):
-        return frame
-    tested = frame["pvalue"].where(frame["verdict"] != verdicts.UNDETERMINED).to_numpy(float)
-    p = multiple.adjust(tested, str(settings.adjust))
-    frame = frame.assign(verdict=frame["verdict"].mask(p > settings.alpha, verdicts.INVALIDATED))
+def join(parts: Iterable[tuple[int, Part]], settings: Settings) -> Part:
+    """The table of numbered parts, which may come in any order, adjusted over the whole run."""
+    frames, backends, best = {}, frozenset[str](), None
+    for index, part in parts:
+        frames[index] = part.frame
+        backends |= part.backends
+        if part.best is not None:
+            best = part.best if best is None else np.maximum(best, part.best)
+    frame = pd.concat([frames[index] for index in sorted(frames)], ignore_index=True)
+    if settings.adjust is None:
+        return Part(frame, backends)
+    p = frame["pvalue"].to_numpy(float)
+    if best is None:
+        tested = np.where(frame["verdict"] == verdicts.UNDETERMINED, np.nan, p)
+        p = multiple.adjust(tested, settings.adjust)
+    else:
+        p = multiple.max_statistic(frame.pop("pvalue_adjusted").to_numpy(float), best, p)
+    frame["verdict"] = frame["verdict"].mask(p > settings.alpha, verdicts.INVALIDATED)
     frame.insert(frame.columns.get_loc("verdict"), "pvalue_adjusted", p)
-    return frame
+    return Part(frame, backends)
 
 
 def run_test(series: Series, settings: Settings, **options: Any) -> InvalidationResult:
@@ -104,31 +116,31 @@ def _of_like_length(pairs: Pairs) -> Iterator[np.ndarray]:
         start += size
 
 
-def _evaluate_part(pairs: Pairs, settings: Settings, backend: str) -> tuple[Any, str]:
-    series = prepare(pairs, settings)
+def _evaluate_alike(pairs: Pairs, settings: Settings, backend: str, client: Any) -> Part:
+    series, notes = prepare(pairs, settings), Notes(len(pairs))
+    notes.extend(series.remarks)
     tests_share = 1 / (1 + uncertainty.resamplings(settings))
     with progress.portion(0, tests_share):
-        test = run_test(series, settings, backend=backend)
-    columns, fit_notes = _indices(series, settings, backend)
-    notes = [pairs.series_notes, series.notes, fit_notes, _test_notes(test, settings)]
+        test = run_test(series, settings, backend=backend, client=client)
+    if client is not None and backend == "cupy":
+        backend = "auto"  # the workers may have GPUs where this machine has none
+    columns = _indices(series, settings, backend, notes)
+    notes.extend(_test_notes(test, settings))
     if settings.benchmark is not None:
-        found, said = benchmark.score(pairs, series, settings.benchmark, backend)
-        columns, notes = columns | found, [*notes, said]
-    tested = [*_TEST_COLUMNS, *["pvalue_adjusted"] * (settings.adjust == "max"), "verdict"]
-    columns |= {name: getattr(test, name) for name in tested}
+        columns |= benchmark.score(pairs, series, settings.benchmark, backend, notes)
+    columns |= {name: getattr(test, name) for name in _TEST_COLUMNS}
+    if settings.adjust == "max":
+        columns["pvalue_adjusted"] = test._standard_scores
+    columns["verdict"] = test.verdict
     if settings.bootstrap is not None:
         with progress.portion(tests_share, 1):
-            found, said = uncertainty.score(pairs, series, settings, backend)
-        columns, notes = columns | found, [*notes, said]
-    from gpuval.cluster.parts import _notes_of_version_1  # UNCODED
-
-    said = np.fromiter(map(_notes_of_version_1, join_rows(*notes)), dtype=object)
-    frame = pd.DataFrame(columns | {"notes": said})
-    return pd.concat([pairs.keys, frame], axis=1), f"{test.backend} ({test.engine})"
+            columns |= uncertainty.score(pairs, series, settings, backend, notes)
+    frame = pd.concat([pairs.keys, pd.DataFrame(columns | {"notes": notes.found})], axis=1)
+    return Part(frame, frozenset([f"{test.backend} ({test.engine})"]), test._best_scores)
 
 
-def _indices(series: Series, settings: Settings, backend: str) -> tuple[dict[str, Any], np.ndarray]:
-    """The columns from `n` to `intercept`, and their notes."""
+def _indices(series: Series, settings: Settings, backend: str, notes: Notes) -> dict[str, Any]:
+    """The columns from `n` to `intercept`."""
     fit = fit_indices(
         series.observed,
         series.predicted,
@@ -136,13 +148,17 @@ def _indices(series: Series, settings: Settings, backend: str) -> tuple[dict[str
         log_epsilon=settings.log_epsilon,
         backend=backend,
     )
+    notes.extend(fit._notes)
     indices = {name: fit.indices.get(name, np.nan) for name in settings.index_names}
-    return {"n": fit.n, **indices, "slope": fit.slope, "intercept": fit.intercept}, fit.notes
+    return {"n": fit.n, **indices, "slope": fit.slope, "intercept": fit.intercept}
 
 
-def _test_notes(test: InvalidationResult, settings: Settings) -> np.ndarray:
+def _test_notes(test: InvalidationResult, settings: Settings) -> Any:
     """The usual warnings advise whole years, which events cannot take."""
-    notes = test.notes.tolist()
-    for usual in dependence.NOTES if settings.has_events else ():
-        notes = [note.replace(usual, dependence.NOTE_FOR_EVENTS) for note in notes]
-    return np.array(notes, dtype=object)
+
+    def for_events(remarks: Remarks) -> Remarks:
+        return tuple(dependence.FOR_EVENTS if x.code == dependence.CODE else x for x in remarks)
+
+    if not settings.has_events:
+        return test._notes
+    return np.fromiter(map(for_events, test._notes), dtype=object)

@@ -6,8 +6,8 @@ import numpy as np
 
 from gpuval import baselines, bootstrap
 from gpuval.backend import progress
-from gpuval.boundary.notes import SEPARATOR, join, join_rows
-from gpuval.evaluation import choices, times
+from gpuval.boundary.notes import Note, Notes, Remarks
+from gpuval.evaluation import choices, groups
 from gpuval.evaluation.rival import RIVAL
 from gpuval.evaluation.series import Series
 from gpuval.evaluation.settings import Settings
@@ -20,7 +20,8 @@ _ONE_A_YEAR = "With one value a year, --bootstrap independent already resamples 
 
 def columns(settings: Settings) -> list[str]:
     names = [f"{name}_{end}" for name in settings.named_indices for end in ("low", "high")]
-    names += ["block_length"] * _chooses_length(settings)
+    if _chooses_length(settings):
+        names.append("block_length")
     names += [f"exceeds_{field}" for field in _TEST if settings.exceeds is not None]
     return names + [f"versus_{field}" for field in _VERSUS if settings.versus is not None]
 
@@ -32,9 +33,9 @@ def resamplings(settings: Settings) -> int:
 
 
 def score(
-    pairs: Pairs, series: Series, settings: Settings, backend: str
-) -> tuple[dict[str, np.ndarray], np.ndarray]:
-    """The columns and notes. With one seed, all of a series' columns rest on the same resamples."""
+    pairs: Pairs, series: Series, settings: Settings, backend: str, notes: Notes
+) -> dict[str, np.ndarray]:
+    """With one seed, all of a series' columns rest on the same resamples."""
     options: dict[str, Any] = {
         "resample": _scheme(pairs, series, str(settings.bootstrap)),
         "n_replicates": settings.replicates,
@@ -43,26 +44,24 @@ def score(
         "backend": backend,
     }
     found: dict[str, np.ndarray] = {}
-    notes, pair = [], (series.observed, series.predicted)
+    pair = (series.observed, series.predicted)
     edges = np.linspace(0, 1, resamplings(settings) + 1)
     portions = map(progress.portion, edges, edges[1:])
     for name in settings.named_indices:
         with next(portions):
             ends = bootstrap.interval(*pair, metric=name, confidence=settings.confidence, **options)
         found |= _fields(name, ends, ["low", "high"]) | {"block_length": ends.block_length}
-        notes.append(ends.notes)
+        notes.extend(ends._notes)
     options |= {"metric": settings.metric, "alpha": settings.alpha}
     if settings.exceeds is not None:
         with next(portions):
             test = bootstrap.exceeds(*pair, threshold=settings.exceeds, **options)
         found |= _fields("exceeds", test, _TEST)
-        notes.append(test.notes)
+        notes.extend(test._notes)
     if settings.versus is not None:
         with next(portions):
-            versus, said = _versus(pairs, series, settings, options)
-        found |= versus
-        notes.append(_marked_as_versus(said, join_rows(*notes)))
-    return {name: found[name] for name in columns(settings)}, join_rows(*notes)
+            found |= _versus(pairs, series, settings, options, notes)
+    return {name: found[name] for name in columns(settings)}
 
 
 def _chooses_length(settings: Settings) -> bool:
@@ -72,7 +71,7 @@ def _chooses_length(settings: Settings) -> bool:
 def _scheme(pairs: Pairs, series: Series, text: str) -> bootstrap.Stationary | bootstrap.Years:
     kind, argument = choices.parse_bootstrap(text)
     if kind == "years":
-        dates = times.dates(pairs, f"--bootstrap {text}", _ONE_A_YEAR)
+        dates = groups.dates(pairs, f"--bootstrap {text}", _ONE_A_YEAR)
         return bootstrap.Years(dates, start_month=int(argument))
     # Pairs are in order already. Given times, a block that is too long is a note, not an error.
     in_order = np.arange(series.observed.shape[1])
@@ -80,8 +79,8 @@ def _scheme(pairs: Pairs, series: Series, text: str) -> bootstrap.Stationary | b
 
 
 def _versus(
-    pairs: Pairs, series: Series, settings: Settings, options: dict[str, Any]
-) -> tuple[dict[str, np.ndarray], np.ndarray]:
+    pairs: Pairs, series: Series, settings: Settings, options: dict[str, Any], notes: Notes
+) -> dict[str, np.ndarray]:
     """The rival's own rows are left blank."""
     is_rival = (pairs.keys["model"] == settings.versus).to_numpy(bool)
     ours, theirs = pairs.padded(pairs.predicted), pairs.padded(pairs.extra[RIVAL])
@@ -91,18 +90,20 @@ def _versus(
         means = baselines.climatology(observed, series.groups, backend="numpy")
         observed, ours, theirs = observed - means, ours - means, theirs - means
     found = bootstrap.compare(observed, ours, theirs, confidence=settings.confidence, **options)
+    said = np.fromiter(map(_of_the_comparison, found._notes, notes.found), dtype=object)
+    notes.extend(said[~is_rival], ~is_rival)
     blanked = {"versus_verdict": np.where(is_rival, "", found.verdict)}
-    return _fields("versus", found, _VERSUS) | blanked, np.where(is_rival, "", found.notes)
+    return _fields("versus", found, _VERSUS) | blanked
 
 
 def _fields(prefix: str, result: Any, names: list[str]) -> dict[str, np.ndarray]:
     return {f"{prefix}_{name}": getattr(result, name) for name in names}
 
 
-def _marked_as_versus(notes: np.ndarray, known: np.ndarray) -> np.ndarray:
+def _of_the_comparison(found: Remarks, known: Remarks) -> Remarks:
     """A note that only the comparison gave may be about the rival, or the times they share."""
-    marked = [
-        join(*(f"--versus: {part}" for part in note.split(SEPARATOR) if part not in old))
-        for note, old in zip(notes, known, strict=True)
-    ]
-    return np.array(marked, dtype=object)
+    return tuple(
+        Note(f"versus-{x.code}", f"versus: {x.text}", f"--versus: {x.worded(for_command=True)}")
+        for x in found
+        if x not in known
+    )

@@ -12,7 +12,7 @@ from gpuval.backend import progress
 from gpuval.evaluation import Settings
 from gpuval.evaluation.series import Series, prepare
 from gpuval.evaluation.table import run_test
-from gpuval.metrics.catalogue import LOWER_IS_BETTER
+from gpuval.metrics.catalogue import lookup
 from gpuval.plots import fit, grid
 from gpuval.plots.canvas import Axes
 from gpuval.report import Panel, Plot, common
@@ -93,7 +93,7 @@ def _grid(frame: Any, metric: str) -> Iterator[Plot]:
     if shape[0] > _NAMED_ROWS:
         caption += " Only some rows are named."
         if across == "model":
-            loss = values if metric in LOWER_IS_BETTER else -values
+            loss = -lookup(metric).merit(values)
             order = np.argsort(loss.min(axis=1).to_numpy(), kind="stable")
             values, verdicts = values.iloc[order], verdicts[order]
             caption += " They are in order of their best model."

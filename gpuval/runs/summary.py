@@ -5,25 +5,21 @@ from collections import Counter
 from collections.abc import Iterator
 from typing import Any
 
+import numpy as np
+
 from gpuval.boundary import notes
 from gpuval.boundary.advice import worded
 from gpuval.boundary.verdicts import INVALIDATED, NOT_INVALIDATED, UNDETERMINED, describe
 from gpuval.evaluation import Settings, choices
-from gpuval.evaluation.series import TOO_EASY
-from gpuval.metrics.catalogue import LOWER_IS_BETTER
+from gpuval.evaluation.series import UNEQUAL_SPREAD
+from gpuval.metrics.catalogue import lookup
+from gpuval.permutation.nulls import dependence
 from gpuval.report import Block, common
 from gpuval.report.findings import small_table, tally, warning
 from gpuval.text import metric_name
 
 _ALL_ROWS_UP_TO, _WEAKEST, _MOST_MODELS_COMPARED = 10, 5, 20
 _ADJUSTMENTS = {"bh": "Benjamini-Hochberg", "holm": "Holm", "max": "max-statistic"}
-_NULLS = {
-    "shuffle": "shuffled",
-    "years": "exchanged between whole years",
-    "blocks": "exchanged in blocks of {} time steps",
-    "shift": "shifted round by some time steps",
-    "within": "shuffled within each {}",
-}
 
 
 def body(frame: Any, settings: Settings, for_command: bool) -> list[str | Block]:
@@ -51,8 +47,8 @@ def key_columns(frame: Any) -> list[str]:
 def weakest_first(frame: Any, metric: str) -> Any:
     """The tested rows. p ranks them, since an index such as RMSE has each series' own scale."""
     tested = frame[frame["verdict"] != UNDETERMINED]
-    rising = [True, False, metric not in LOWER_IS_BETTER]
-    return tested.sort_values(["verdict", "pvalue", metric], ascending=rising, kind="stable")
+    merit = lookup(metric).merit(tested[metric])
+    return tested.iloc[np.lexsort([merit, -tested["pvalue"], tested["verdict"] != INVALIDATED])]
 
 
 def _scope(settings: Settings) -> list[str]:
@@ -83,7 +79,9 @@ def _cautions(frame: Any, settings: Settings) -> Iterator[str | Block]:
     def some(count: int) -> str:
         return "Here" if len(frame) == 1 else f"For {count:,} of those that pass,"
 
-    if doubtful := int(notes.having(passed["notes"].to_numpy(), *TOO_EASY).sum()):
+    if doubtful := int(
+        notes.having(passed["notes"].to_numpy(), dependence.CODE, UNEQUAL_SPREAD).sum()
+    ):
         yield warning(f"{some(doubtful)} the test may be too easy: see the notes on p.")
     if poor := int((passed["nse"] <= 0).sum()):
         means = "the observed means by group" if settings.anomalies else "the observed mean"
@@ -105,12 +103,13 @@ def _advice(frame: Any, settings: Settings) -> Iterator[str]:
 
 
 def _what_was_tested(settings: Settings) -> str:
-    kind, argument = choices.parse_null(settings.null)
-    argument = str(choices.parse_group("--null", argument)) if kind == "within" else argument
-    null = _NULLS[kind].replace("time steps", "events") if settings.has_events else _NULLS[kind]
+    kind, argument = settings.parsed_null
+    if kind.name == "within":
+        argument = str(choices.parse_group("--null", argument))
+    among = ", among the events" if settings.has_events else ""
     return (
-        f"p is how often the predictions fit as well when {null.format(argument)}. A series passes "
-        f"at {settings.alpha:g} or less."
+        f"p is how often the predictions fit as well when {kind.describe(argument)}{among}. "
+        f"A series passes at {settings.alpha:g} or less."
     )
 
 

@@ -206,7 +206,9 @@ def test_shards_may_outnumber_the_series_and_have_folders_of_their_own(flows, cl
 
 def test_of_shards_that_start_at_once_only_one_seed_wins(flows, run):
     def start(seed):
-        request = manifest.Request([flows], {}, evaluation.Settings(seed=seed), shards=8)
+        request = manifest.RunSpec(
+            [flows], manifest.READING, evaluation.Settings(seed=seed), shards=8
+        )
         try:
             folder = RunFolder.start(run, manifest.Manifest.of(request, ["a"], [0, 12]), request)
         except ValueError:
@@ -244,11 +246,12 @@ def test_a_run_in_format_1_still_merges(cli, tmp_path):
 
 
 def test_another_version_or_model_may_not_add_to_a_run(flows):
-    request = manifest.Request([flows], {}, evaluation.Settings(seed=1))
+    request = manifest.RunSpec([flows], manifest.READING, evaluation.Settings(seed=1))
     started = manifest.Manifest.of(request, ["a"], [0, 12])
-    assert started.difference(request, ["a"]) is None
-    assert started.difference(request, ["b"]) == "the models a, but now has b"
-    assert "gpuval 0.0.0" in replace(started, gpuval="0.0.0").difference(request, ["a"])
+    assert started.difference(request, ["a"], 12) is None
+    assert started.difference(request, ["b"], 12) == "the models a, but now has b"
+    assert started.difference(request, ["a"], 13) == "12 series, but now has 13"
+    assert "gpuval 0.0.0" in replace(started, gpuval="0.0.0").difference(request, ["a"], 12)
     with pytest.raises(ValueError, match="A worker has gpuval"):
         compute._on_worker(None, request.settings, "auto", "0.0.0")
 

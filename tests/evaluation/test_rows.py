@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from gpuval.boundary.notes import Notes
 from gpuval.evaluation import Settings, evaluate, table
 from gpuval.tables import Pairs
 
@@ -21,7 +22,7 @@ def make_pairs(entries):
         predicted=predicted,
         times=times,
         extra={"zone": np.where(observed > 3, "wet", np.where(observed > 0.2, "dry", ""))},
-        series_notes=np.full(len(entries), "", dtype=object),
+        remarks=Notes(len(entries)).found,
         notes=[],
         choices=[],
     )

@@ -76,7 +76,7 @@ def test_users_text_stays_text(report, tmp_path, overview_only):
     page = report("evaluate", file, "--by", "site", *QUICK)
     legible = [*AWKWARD, "esc\\x1b[31m\\u202e"]
     assert list(page.tables[0]["site"]) == legible
-    assert page.texts("tbody/tr/td[1]") == legible
+    assert page.texts("div[@class='listing']//tbody/tr/td[1]") == legible
     assert set(legible) <= set(page.plots[0])
     assert len(page.texts("script")) == 2
     links = [x.get(name) for x in page.root.iter() for name in ("src", "href") if x.get(name)]

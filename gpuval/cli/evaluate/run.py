@@ -11,12 +11,13 @@ from gpuval import report, tables
 from gpuval.cli.shared import outputs
 from gpuval.cli.shared.repeat import current_run
 from gpuval.cli.shared.terminal import say, showing_progress
-from gpuval.cluster import course, parts
+from gpuval.cluster import course
 from gpuval.cluster.compute import compute
 from gpuval.cluster.folder import MANIFEST, RunFolder, every_part
 from gpuval.cluster.inputs import Watch
 from gpuval.cluster.manifest import RunSpec
 from gpuval.errors import InputError
+from gpuval.evaluation import join
 from gpuval.runs.result import Evaluation
 
 
@@ -83,7 +84,7 @@ def run(
     if shard is not None:
         say(f"Shard {shard}/{spec.shards} is done. When all are, run: gpuval merge {run_dir}")
         return None
-    return Evaluation(parts.join(every_part([folder]), spec.settings), spec, source)
+    return Evaluation(join(every_part([folder]), spec.settings), spec, source)
 
 
 def finish(

@@ -19,7 +19,8 @@ def merge(
     """Join the shards of an evaluate run, or name those that are missing."""
     from gpuval import tables
     from gpuval.cli.evaluate import run
-    from gpuval.cluster import folder, parts
+    from gpuval.cluster import folder
+    from gpuval.evaluation import join
     from gpuval.report import Run
     from gpuval.runs.options import as_flags, in_full
     from gpuval.runs.result import Evaluation
@@ -27,7 +28,7 @@ def merge(
     folders = folder.open_all(dirs)
     spec, source = folders[0].manifest.spec, None
     run.check_outputs(output, report, spec.paths, *dirs)
-    whole = parts.join(folder.every_part(folders), spec.settings)
+    whole = join(folder.every_part(folders), spec.settings)
     if report is not None:
         for old, path in zip(folders[0].manifest.inputs, spec.paths, strict=True):
             if not (path.exists() and old.is_at(path)):

@@ -1,4 +1,4 @@
-"""What can go wrong with groups: labels typed two ways, too few members, unequal spread."""
+"""Groups by date or by a column, and what can go wrong: spelling, size and unequal spread."""
 
 from collections.abc import Iterator
 from unicodedata import normalize
@@ -6,10 +6,43 @@ from unicodedata import normalize
 import numpy as np
 import pandas as pd
 
+from gpuval import baselines
+from gpuval.errors import InputError
+from gpuval.evaluation import choices
 from gpuval.permutation.nulls.dependence import TOLERATED
 from gpuval.tables import Pairs
 
 _FEWEST_IN_A_GROUP = 5
+
+
+def dates(pairs: Pairs, flag: str, hint: str = "") -> np.ndarray:
+    """`hint` is what to do instead, if the times are numbers."""
+    if pairs.times is None:
+        raise InputError(f"{flag} needs dates, but no date column was found. Pass --time COL.")
+    if pairs.times.dtype.kind == "f":
+        raise InputError(
+            f"{flag} needs dates, but the time column holds plain numbers. "
+            + (hint or "Pass a column of dates as --time.")
+        )
+    return pairs.padded(pairs.times)
+
+
+def labels(pairs: Pairs, text: str, flag: str, hint: str = "") -> np.ndarray:
+    """A number for each value's month, day of the year or entry in a column; NaN for none."""
+    group = choices.parse_group(flag, text)
+    if not group.is_column:
+        hint = hint or f'For a column named "{group.name}", write column:{group.name} instead.'
+        by = "month" if group.name == "month" else "day_of_year"
+        dates(pairs, f"{flag} by {group}", hint)
+        codes, distinct = pd.factorize(pairs.times)
+        numbers = np.append(baselines.calendar_groups(distinct, by), np.nan)
+        return pairs.padded(numbers[codes])
+    labels = pairs.extra[group.name]
+    if labels.dtype.kind in "OUT":
+        labels = np.where(labels == "", np.nan, labels.astype(object))
+    # Sorted, so that a series' groups are in the same order whichever series are beside it.
+    codes, _ = pd.factorize(labels, sort=True)
+    return pairs.padded(np.where(codes < 0, np.nan, codes))
 
 
 def look_alike(pairs: Pairs, column: str) -> np.ndarray:
