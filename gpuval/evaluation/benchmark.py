@@ -6,7 +6,7 @@ from gpuval import baselines
 from gpuval.boundary.notes import Note, Notes
 from gpuval.boundary.pairs import pair_counts
 from gpuval.errors import InputError
-from gpuval.evaluation import choices, groups, times
+from gpuval.evaluation import choices, groups
 from gpuval.evaluation.series import Series
 from gpuval.tables import Pairs
 
@@ -38,7 +38,7 @@ def _benchmark(pairs: Pairs, text: str, notes: Notes) -> np.ndarray:
         return pairs.padded(_numbers(pairs.extra[argument], argument))
     record = pairs.padded(pairs.observed)
     if kind == "persistence":
-        lag, steps = int(argument), times.steps(pairs)
+        lag, steps = int(argument), groups.steps(pairs)
         return np.asarray(baselines.persistence(record, lag=lag, dates=steps, backend="numpy"))
     labels = groups.labels(pairs, argument, "--benchmark climatology", _ONE_A_YEAR)
     notes.add(groups.are_small(np.isfinite(record), labels), _THIN_CLIMATOLOGY)

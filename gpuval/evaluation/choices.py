@@ -8,7 +8,6 @@ from gpuval.boundary import spellings
 from gpuval.boundary.spellings import is_bare, is_count, is_month
 from gpuval.errors import InputError
 
-_BOOTSTRAPS = "independent, stationary, stationary:LENGTH, water-years, years or years:MONTH"
 _SUBSETS = "peaks, low-flows, annual-maxima or annual-maxima:MONTH"
 _BENCHMARKS = "climatology, climatology:GROUP, persistence, persistence:LAG or a column"
 _COLUMN = "column:"
@@ -23,13 +22,6 @@ class Group:
 
     def __str__(self) -> str:
         return "day of the year" if self.name == "day" and not self.is_column else self.name
-
-
-def parse_bootstrap(text: str) -> tuple[str, str]:
-    """The kind: years with their first month, or stationary with its length if it has one."""
-    rules = {"years": is_month, "stationary": lambda length: not length or is_count(length)}
-    short = spellings.YEARS | {"independent": "stationary:1"}
-    return spellings.parse("--bootstrap", text, _BOOTSTRAPS, rules, short)
 
 
 def parse_subset(text: str) -> tuple[str, str]:

@@ -1,4 +1,4 @@
-"""Groups by date or by a column, and what can go wrong: spelling, size and unequal spread."""
+"""The dates and groups of pairs, and what can go wrong with groups: spelling, size and spread."""
 
 from collections.abc import Iterator
 from unicodedata import normalize
@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from gpuval import baselines
+from gpuval.boundary import stamps
 from gpuval.errors import InputError
 from gpuval.evaluation import choices
 from gpuval.permutation.nulls.dependence import TOLERATED
@@ -27,6 +28,11 @@ def dates(pairs: Pairs, flag: str, hint: str = "") -> np.ndarray:
     return pairs.padded(pairs.times)
 
 
+def steps(pairs: Pairs) -> np.ndarray:
+    """Times that show where rows are absent. Without any, each row is a step."""
+    return pairs.padded(np.arange(len(pairs.observed)) if pairs.times is None else pairs.times)
+
+
 def labels(pairs: Pairs, text: str, flag: str, hint: str = "") -> np.ndarray:
     """A number for each value's month, day of the year or entry in a column; NaN for none."""
     group = choices.parse_group(flag, text)
@@ -34,7 +40,7 @@ def labels(pairs: Pairs, text: str, flag: str, hint: str = "") -> np.ndarray:
         hint = hint or f'For a column named "{group.name}", write column:{group.name} instead.'
         by = "month" if group.name == "month" else "day_of_year"
         dates(pairs, f"{flag} by {group}", hint)
-        codes, distinct = pd.factorize(pairs.times)
+        codes, distinct = pd.factorize(stamps.local(pairs.times))
         numbers = np.append(baselines.calendar_groups(distinct, by), np.nan)
         return pairs.padded(numbers[codes])
     labels = pairs.extra[group.name]

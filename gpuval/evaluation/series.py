@@ -10,7 +10,7 @@ from gpuval.boundary.advice import advice
 from gpuval.boundary.notes import Note, Notes
 from gpuval.boundary.pairs import is_complete
 from gpuval.boundary.precision import with_precision
-from gpuval.evaluation import groups, subset, times
+from gpuval.evaluation import groups, subset
 from gpuval.evaluation.settings import Settings
 from gpuval.permutation.nulls.catalogue import Timing
 from gpuval.tables import Pairs
@@ -67,10 +67,16 @@ def _null(pairs: Pairs, settings: Settings, observed: np.ndarray) -> Any:
     flag = f"--null {kind.name}"
     timing = Timing(
         dates=lambda: groups.dates(pairs, flag, _ONE_A_YEAR),
-        steps=lambda: times.event_steps(observed) if settings.has_events else times.steps(pairs),
+        steps=lambda: _event_steps(observed) if settings.has_events else groups.steps(pairs),
         groups=lambda text: groups.labels(pairs, text, flag),
     )
     return kind.build(argument, timing)
+
+
+def _event_steps(observed: np.ndarray) -> np.ndarray:
+    """Events move among events: in time they would meet the predictions of ordinary days."""
+    present = np.isfinite(observed)
+    return np.where(present, np.cumsum(present, axis=1), np.nan)
 
 
 def _look_alike(column: str) -> Note:

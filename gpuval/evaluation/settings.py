@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from gpuval.bootstrap.schemes import parse_scheme
 from gpuval.bootstrap.summary import MOST_REPLICATES
 from gpuval.boundary import checks
 from gpuval.boundary.advice import flag
@@ -148,7 +149,7 @@ class Settings:
             needed = "--bootstrap, such as --bootstrap water-years"
             self._refuse(["exceeds", "versus", "replicates", "confidence"], needed)
             return
-        choices.parse_bootstrap(self.bootstrap)
+        parse_scheme(self.bootstrap, in_command=True)
         self._make_whole("replicates", 2, MOST_REPLICATES)
         checks.fraction("--confidence", self.confidence)
         if self.exceeds is not None:

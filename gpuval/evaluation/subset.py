@@ -9,7 +9,7 @@ from gpuval import subsets
 from gpuval.boundary import Notes
 from gpuval.boundary.advice import advice
 from gpuval.boundary.precision import FLOAT64, with_precision
-from gpuval.evaluation import choices, groups, times
+from gpuval.evaluation import choices, groups
 from gpuval.evaluation.settings import Settings
 from gpuval.subsets.by_size import quantiles
 from gpuval.tables import Pairs
@@ -41,7 +41,7 @@ def chosen(pairs: Pairs, settings: Settings, notes: Notes) -> np.ndarray:
         kept = _or_nothing(subsets.low_flows, observed, threshold=level)
         _note_emptied(observed, kept, "no observation is at or below --threshold", notes)
         return kept
-    options = {"threshold": level, "separation": settings.separation, "dates": times.steps(pairs)}
+    options = {"threshold": level, "separation": settings.separation, "dates": groups.steps(pairs)}
     kept = np.where(np.isnan(observed), np.nan, _or_nothing(subsets.peaks, record, **options))
     _note_emptied(observed, kept, "no peak is above --threshold", notes)
     return kept

@@ -1,13 +1,15 @@
 """--bootstrap: intervals for the named indices, and the tests of --exceeds and --versus."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from gpuval import baselines, bootstrap
 from gpuval.backend import progress
+from gpuval.bootstrap.schemes import parse_scheme
 from gpuval.boundary.notes import Note, Notes, Remarks
-from gpuval.evaluation import choices, groups
+from gpuval.evaluation import groups
 from gpuval.evaluation.rival import RIVAL
 from gpuval.evaluation.series import Series
 from gpuval.evaluation.settings import Settings
@@ -65,17 +67,16 @@ def score(
 
 
 def _chooses_length(settings: Settings) -> bool:
-    return choices.parse_bootstrap(str(settings.bootstrap)) == ("stationary", "")
+    scheme = parse_scheme(str(settings.bootstrap), in_command=True)
+    return isinstance(scheme, bootstrap.Stationary) and scheme.length is None
 
 
 def _scheme(pairs: Pairs, series: Series, text: str) -> bootstrap.Stationary | bootstrap.Years:
-    kind, argument = choices.parse_bootstrap(text)
-    if kind == "years":
-        dates = groups.dates(pairs, f"--bootstrap {text}", _ONE_A_YEAR)
-        return bootstrap.Years(dates, start_month=int(argument))
+    scheme = parse_scheme(text, in_command=True)
+    if isinstance(scheme, bootstrap.Years):
+        return replace(scheme, dates=groups.dates(pairs, f"--bootstrap {text}", _ONE_A_YEAR))
     # Pairs are in order already. Given times, a block that is too long is a note, not an error.
-    in_order = np.arange(series.observed.shape[1])
-    return bootstrap.Stationary(int(argument) if argument else None, dates=in_order)
+    return replace(scheme, dates=np.arange(series.observed.shape[1]))
 
 
 def _versus(

@@ -33,7 +33,7 @@ PEAKS = {"subset": "peaks", "threshold": "q0.9", "separation": 5}
         ({"anomalies": "day", "indices": ("pbias",)}, "pbias is undefined"),
         ({"benchmark": "persistence:0"}, "--benchmark must be"),
         ({"benchmark": ""}, "--benchmark must be"),
-        ({"bootstrap": "blocks"}, "--bootstrap must be independent"),
+        ({"bootstrap": "blocks"}, "--bootstrap must be stationary"),
         ({"bootstrap": "water-years:4"}, "--bootstrap must be"),
         ({"bootstrap": "years", "replicates": 1}, "--replicates must be from 2"),
         ({"bootstrap": "years", "confidence": 95}, "pass 0.95"),
