@@ -9,6 +9,7 @@ from gpuval.report import figures, markup, run, table
 from gpuval.report.findings import Findings
 from gpuval.report.markup import Html, tag
 from gpuval.tables import atomic_path
+from gpuval.tables.wording import listed
 
 
 def write(path: Path, report: Findings, done: run.Run) -> None:
@@ -41,7 +42,7 @@ def write(path: Path, report: Findings, done: run.Run) -> None:
 
 def _title(report: Findings, done: run.Run) -> str:
     names = [path.name for path in done.inputs if str(path) != "-"]
-    shown = ", ".join(names[:3]) + f" and {len(names) - 3:,} more" * (len(names) > 3)
+    shown = listed(names, 3)
     return f"{report.subject}: {shown}" if names else report.subject
 
 

@@ -126,7 +126,7 @@ def _filters(columns: list[_Column]) -> Html:
 
 
 def _pager(total: int) -> Html:
-    rest = " The rest need JavaScript." * (total > PAGE)
+    rest = " The rest need JavaScript." if total > PAGE else ""
     buttons = (
         tag("button", text, name=text.lower(), hidden="") for text in ("Previous", "Next", "More")
     )

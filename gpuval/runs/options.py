@@ -17,8 +17,8 @@ from gpuval.evaluation import Settings
 
 SETTINGS = {field.name: field.default for field in fields(Settings)}
 DEFAULTS = READING | SETTINGS
-# These may be numbers or dates where the command has text.
-_NOT_ONLY_TEXT = ("start", "end", "missing")
+_NUMERIC = {x.name for x in fields(Settings) if x.type in (int, float, int | None, float | None)}
+_BOUNDS = ("start", "end")
 
 
 def read_spec(inputs: Sequence[Any], given: Mapping[str, Any]) -> RunSpec:
@@ -62,15 +62,10 @@ def _read(defaults: Mapping[str, Any], given: Mapping[str, Any]) -> dict[str, An
     for name, default in defaults.items():
         value = given.get(name, given.get(KEYWORDS.get(name, name)))
         if value is not None and isinstance(default, tuple):
-            found[name] = tuple(_one(name, item, as_text=True) for item in _items(value))
+            found[name] = tuple(_one(name, item) for item in _items(value))
         elif value is not None:
-            found[name] = _one(name, value, as_text=not _is_numeric(name))
+            found[name] = _one(name, value)
     return found
-
-
-def _is_numeric(name: str) -> bool:
-    kinds = {field.name: field.type for field in fields(Settings)}
-    return kinds.get(name) in (int, float, int | None, float | None)
 
 
 def _items(value: Any) -> list[Any]:
@@ -79,13 +74,13 @@ def _items(value: Any) -> list[Any]:
     return list(value) if isinstance(value, Iterable) else [value]
 
 
-def _one(name: str, value: Any, as_text: bool) -> Any:
-    """A plain Python value. A float32 stands for the decimal that it prints as."""
+def _one(name: str, value: Any) -> Any:
+    """The number or the text that the command would have. A float32 is the decimal it prints as."""
     if isinstance(value, np.number):
         value = float(str(value)) if isinstance(value, np.floating) else value.item()
-    if not as_text or (name in _NOT_ONLY_TEXT and not isinstance(value, str)):
+    if name in _NUMERIC:
         return value
-    if not isinstance(value, str | int | float):
+    if not (isinstance(value, str | int | float) or name in _BOUNDS):
         raise InputTypeError(
             f"{flag(name)} takes text, as the command does, but was given a {type(value).__name__}."
         )

@@ -4,6 +4,7 @@ import ast
 import inspect
 import re
 from concurrent.futures import ThreadPoolExecutor
+from datetime import date
 
 import numpy as np
 import pandas as pd
@@ -79,6 +80,12 @@ def test_a_report_is_refused_once_its_input_has_changed(flows, tmp_path):
     flows.head(99).to_csv(path)
     with pytest.raises(InputError, match="changed"):
         found.write_report(tmp_path / "report.html")
+
+
+@pytest.mark.parametrize("kind", [pd.Timestamp, np.datetime64, date.fromisoformat, pd.Period])
+def test_a_bound_may_be_a_date(flows, kind):
+    found = gpuval.read_pairs(flows, predicted="good", start=kind("2002-03-01"), end="2002-03-09")
+    assert found["time"].tolist() == flows.loc["2002-03-01":"2002-03-09"].index.tolist()
 
 
 def test_a_client_changes_nothing(flows):
