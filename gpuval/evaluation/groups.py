@@ -40,7 +40,7 @@ def labels(pairs: Pairs, text: str, flag: str, hint: str = "") -> np.ndarray:
         hint = hint or f'For a column named "{group.name}", write column:{group.name} instead.'
         by = "month" if group.name == "month" else "day_of_year"
         dates(pairs, f"{flag} by {group}", hint)
-        codes, distinct = pd.factorize(stamps.local(pairs.times))
+        codes, distinct = pd.factorize(stamps.local(np.asarray(pairs.times)))
         numbers = np.append(baselines.calendar_groups(distinct, by), np.nan)
         return pairs.padded(numbers[codes])
     labels = pairs.extra[group.name]

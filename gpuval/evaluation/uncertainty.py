@@ -91,7 +91,7 @@ def _versus(
         means = baselines.climatology(observed, series.groups, backend="numpy")
         observed, ours, theirs = observed - means, ours - means, theirs - means
     found = bootstrap.compare(observed, ours, theirs, confidence=settings.confidence, **options)
-    said = np.fromiter(map(_of_the_comparison, found._notes, notes.found), dtype=object)
+    said = np.fromiter(map(_of_the_comparison, found._notes, notes.found), dtype=np.object_)
     notes.extend(said[~is_rival], ~is_rival)
     blanked = {"versus_verdict": np.where(is_rival, "", found.verdict)}
     return _fields("versus", found, _VERSUS) | blanked

@@ -35,7 +35,7 @@ class Plot:
 
 
 @dataclass(frozen=True)
-class Panel:
+class PlotGroup:
     """Plots that belong together, such as those of one series."""
 
     title: str
@@ -52,14 +52,14 @@ def can_draw() -> bool:
     return True
 
 
-def render(panels: Iterable[Panel]) -> Html:
+def render(panels: Iterable[PlotGroup]) -> Html:
     """`panels` is left unread without matplotlib, so a generator's work is spared."""
     if not can_draw():
         return tag("p", f"There are none here, because {NO_MATPLOTLIB}", class_="warning")
     return joined(map(_panel, panels)) or tag("p", "There is nothing to plot.")
 
 
-def _panel(panel: Panel) -> Html:
+def _panel(panel: PlotGroup) -> Html:
     return tag(
         "article",
         tag("h3", panel.title, " ", None if panel.verdict is None else badge(panel.verdict)),

@@ -7,7 +7,7 @@ from typing import Any
 
 from gpuval.boundary.notes import Remarks
 from gpuval.report import markup
-from gpuval.report.figures import Panel
+from gpuval.report.figures import PlotGroup
 from gpuval.report.markup import Html, tag
 from gpuval.report.table import Listing
 from gpuval.tables.wording import counted
@@ -42,7 +42,7 @@ class Findings:
     backend: str = "numpy"
     seed: int | None = None
     listings: Callable[[], Iterable[Listing]] = tuple
-    panels: Callable[[], Iterable[Panel]] = tuple
+    panels: Callable[[], Iterable[PlotGroup]] = tuple
 
     def as_text(self, with_reading: bool = True) -> str:
         """A long run says how it read its input before it starts, and not again."""

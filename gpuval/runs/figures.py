@@ -15,7 +15,7 @@ from gpuval.evaluation.table import run_test
 from gpuval.metrics.catalogue import lookup
 from gpuval.plots import fit, grid
 from gpuval.plots.canvas import Axes
-from gpuval.report import Panel, Plot, common
+from gpuval.report import Plot, PlotGroup, common
 from gpuval.runs.summary import key_columns, p_text, weakest_first
 from gpuval.tables import Pairs, Source
 from gpuval.tables.wording import counted
@@ -29,10 +29,10 @@ _LONG = 200
 _DRAWS, _PAIRINGS = (200, 10_000), 10**8
 
 
-def panels(frame: Any, settings: Settings, source: Source) -> Iterator[Panel]:
+def panels(frame: Any, settings: Settings, source: Source) -> Iterator[PlotGroup]:
     metric = settings.metric
     if overview := [*_spread(frame, metric), *_grid(frame, metric), *_intervals(frame, settings)]:
-        yield Panel("Overview", overview)
+        yield PlotGroup("Overview", overview)
     ranked = weakest_first(frame, metric).index.to_numpy()
     for row, place in common.chosen_few(ranked, len(frame)).items():
         series, model = divmod(row, len(source.models))
@@ -112,12 +112,12 @@ def _grid_size(values: Any) -> tuple[float, float]:
     )
 
 
-def _detail(row: Any, pairs: Pairs, settings: Settings, place: str) -> Panel:
+def _detail(row: Any, pairs: Pairs, settings: Settings, place: str) -> PlotGroup:
     name = common.series_name(row, list(pairs.keys))
     notes = f"Notes: {row['notes']}." if row["notes"] else ""
     text = " ".join(filter(None, [place, _scores_text(row, settings), notes]))
     if not row["n"]:
-        return Panel(name, [], text, row["verdict"])
+        return PlotGroup(name, [], text, row["verdict"])
     series = prepare(pairs, settings)
     paired = np.isfinite(series.observed[0]) & np.isfinite(series.predicted[0])
     o, p = (np.where(paired, x[0], np.nan) for x in (series.observed, series.predicted))
@@ -142,7 +142,7 @@ def _detail(row: Any, pairs: Pairs, settings: Settings, place: str) -> Panel:
     ]
     if row["n_permutations"]:
         drawn.append(_null_plot(row, series, settings, (5.5, 3.2) if is_long else (3.3, 3.2)))
-    return Panel(name, drawn, text, row["verdict"])
+    return PlotGroup(name, drawn, text, row["verdict"])
 
 
 def _null_plot(row: Any, series: Series, settings: Settings, size: tuple[float, float]) -> Plot:

@@ -94,7 +94,7 @@ def test_a_report_from_merge_plots_the_right_series(flows, cli, monkeypatch):
 
     def detail(row, pairs, *_):
         loaded.append((row, pairs))
-        return figures.Panel("")
+        return figures.PlotGroup("")
 
     monkeypatch.setattr(figures, "_detail", detail)
     run, report = flows.parent / "run", flows.parent / "report.html"
