@@ -129,13 +129,13 @@ def test_every_file_of_a_folder_counts(tmp_path):
 
 
 def test_an_input_written_to_mid_run_is_not_mixed_in(flows, run, cli, monkeypatch):
-    path, evaluate = flows.with_suffix(".parquet"), compute._evaluate
+    path, evaluate = flows.with_suffix(".parquet"), evaluation.evaluate
 
     def then_touch(*arguments):
         os.utime(path, (0, 0))
         return evaluate(*arguments)
 
-    monkeypatch.setattr(compute, "_evaluate", then_touch)
+    monkeypatch.setattr(evaluation, "evaluate", then_touch)
     ran = cli(*job(path, "--run-dir", run, "--partition-size", 3))
     assert (ran.code, "changed during the run" in ran.err) == (2, True)
     assert not list(run.glob("part-*"))
