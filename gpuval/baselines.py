@@ -21,7 +21,6 @@ from gpuval.boundary import Batch, Notes, Result, checks, containers, read_batch
 from gpuval.boundary.calendar import Calendar
 from gpuval.boundary.notes import NO_PAIRS, Note
 from gpuval.boundary.pairs import by_length, is_complete, pair_counts, take_rows
-from gpuval.boundary.precision import FLOAT64
 from gpuval.boundary.series import labelled_like, restore_series
 from gpuval.boundary.time_axis import read_span
 from gpuval.boundary.timeline import read_groups, read_times
@@ -160,13 +159,13 @@ def efficiency(
     (o, p, b), xp = batch.arrays, batch.backend.xp
     o = xp.where(is_complete(p, b), o, math.nan)
     n = pair_counts(o, p)
-    rmse, benchmark_rmse, magnitude = np.full((3, len(n)), np.nan)
+    rmse, benchmark_rmse, rounding = np.full((3, len(n)), np.nan)
     for group in by_length(o, n):
         model, reference = Sample(*group.pairs(o, p)), Sample(*group.pairs(o, b))
         rmse[group.rows] = to_host(formulas.rmse(model.moments))
         benchmark_rmse[group.rows] = to_host(formulas.rmse(reference.moments))
-        magnitude[group.rows] = to_host(reference.o.magnitude * reference.unit)
-    perfect = benchmark_rmse <= 2 * _eps(batch, n) * magnitude
+        rounding[group.rows] = to_host(_rounding(reference, batch))
+    perfect = benchmark_rmse <= rounding
     notes = Notes(len(n))
     notes.add(n == 0, NO_PAIRS)
     notes.add(perfect, PERFECT_BENCHMARK)
@@ -184,14 +183,10 @@ def efficiency(
     )
 
 
-def _eps(batch: Batch, n: np.ndarray) -> np.ndarray:
-    """For each series, the relative rounding of the observations or the benchmark, if coarser."""
-    eps, xp = np.full(len(n), FLOAT64.eps), batch.backend.xp
-    for values, precision in zip(batch.arrays[::2], batch.precisions[::2], strict=True):
-        if precision.eps > FLOAT64.eps and n.any():
-            greatest = xp.max(xp.where(xp.isfinite(values), abs(values), 0.0), axis=1)
-            eps = np.maximum(eps, to_host(precision.eps_of(greatest)))
-    return eps
+def _rounding(reference: Sample, batch: Batch) -> Array:
+    """How far a benchmark may be from the observations through the precision of either."""
+    observed, benchmark = (side.magnitude * reference.unit for side in (reference.o, reference.p))
+    return (batch.precisions[0].eps_of(observed) + batch.precisions[2].eps_of(benchmark)) * observed
 
 
 def _group_means(values: Array, groups: Any, batch: Batch, axis: int) -> Array:

@@ -1,7 +1,7 @@
 """The resampling stream: replicate j of m units is a function of (seed, j, m, block length) alone.
 
 A unit is a complete pair or a whole year. A replicate is a list of runs of consecutive units, which
-wrap round from the last unit to the first. With key, mix and γ as in `kernels.stream`, run i has
+wrap round from the last unit to the first. With key, mix and γ as in `kernels.splitmix`, run i has
 
     word   = mix(key + (i + 1)·γ)
     start  = ⌊low 32 bits · m / 2³²⌋
@@ -17,7 +17,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gpuval.kernels.stream import GAMMA, Draws, mix
+from gpuval.kernels.splitmix import GAMMA, mix
+from gpuval.kernels.stream import Draws
 
 
 @dataclass(frozen=True)

@@ -93,13 +93,19 @@ def _one_in_each(
 
 
 def _even_steps(times: np.ndarray, usual: float) -> Steps:
-    """The error of a noisy `usual` adds up along the series, so a fitted step is tried too."""
-    exact = _at_multiples(times, float(usual))
-    single = np.diff(times)[_is_about(np.diff(times), usual)]
-    if exact.placed.all() or not single.size:
-        return exact
-    fitted = _at_multiples(times, _fitted_step(times, float(single.mean())))
-    return fitted if fitted.placed.sum() > exact.placed.sum() else exact
+    """The error of a noisy `usual` adds up along the series, so better lengths are tried first."""
+    lengths, single = [float(usual)], np.diff(times)[_is_about(np.diff(times), usual)]
+    if single.size and (single != usual).any():
+        lengths.append(_fitted_step(times, float(single.mean())))
+        if np.mean(single == usual) < 0.5:
+            lengths.insert(0, _round_length(lengths[-1]))
+    return max((_at_multiples(times, x) for x in lengths), key=lambda steps: steps.placed.sum())
+
+
+def _round_length(length: float) -> float:
+    """The whole days, hours, minutes, seconds or milliseconds that `length` is very near."""
+    rounded = (unit * round(length / unit) for unit in (DAY, 3600, 60, 1, 1e-3))
+    return next((x for x in rounded if abs(x - length) < 0.01 * length), length)
 
 
 def _at_multiples(times: np.ndarray, length: float) -> Steps:

@@ -140,8 +140,10 @@ def by_position(length: int) -> TimeAxis:
 
 def index_axis(index: Any) -> TimeAxis | None:
     """The axis of a pandas index, or None unless each label is a time and none repeats."""
-    if index is None or index.nlevels > 1 or not len(index) or index.dtype.kind == "b":
+    if index is None or not len(index) or index.dtype.kind == "b":
         return None
+    if index.nlevels > 1:
+        return index_axis(_from_levels(index))
     if isinstance(index[0], str) and not _ISO_DATE.match(index[0]):
         return None
     try:
@@ -169,6 +171,19 @@ def read_span(name: str, span: Any) -> int | np.timedelta64:
     if not length / _SECOND >= 1e-6:
         raise InputError(f"{name} must be at least a microsecond, but is {span!r}.")
     return length
+
+
+def _from_levels(index: Any) -> Any:
+    """The dates of an index whose levels are the year, the month and so on. Otherwise None."""
+    import pandas as pd
+
+    parts = index.to_frame(index=False, allow_duplicates=True).rename(
+        columns=lambda x: str(x).lower()
+    )
+    try:
+        return pd.DatetimeIndex(pd.to_datetime(parts if "day" in parts else parts.assign(day=1)))
+    except (TypeError, ValueError):
+        return None
 
 
 def _sorted(given: np.ndarray) -> tuple[TimeAxis, int | None]:

@@ -61,7 +61,8 @@ def index_as_dates(batch: Batch) -> Any:
     """What to pass as `dates` where position will not do. None if the index is a good axis."""
     if batch.times is None:
         raise InputError(
-            "dates is needed, since the input has no time index. Pass a date for each time."
+            "dates is needed, since the input has no time index. Pass a date for each time, as "
+            "in Years(dates)."
         )
     return batch.times if time_axis.index_axis(batch.times) is None else None
 

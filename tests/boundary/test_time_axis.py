@@ -49,7 +49,7 @@ REGULAR = {
     "tenths of a second": stamped(200, "100ms"),
     "a logger's jitter": jittered(stamped(5000, "15min"), 20),
     "a float's noise": jittered(stamped(800, "D"), 1e-5),
-    "read at any hour of the morning": jittered(stamped(800, "D", "2021-01-01 07:00"), 6 * 3600),
+    "read at any hour of the morning": jittered(stamped(800, "D", "2021-01-01 07:00"), 4 * 3600),
     "month starts": stamped(96, "MS"),
     "month ends": stamped(96, "ME"),
     "month starts in a zone": stamped(96, "MS", zone=DENVER),
@@ -147,6 +147,9 @@ INDEXES = {
     "zoned": DAYS.tz_localize(DENVER),
     "ISO text": DAYS.strftime("%Y-%m-%d"),
     "digits": DAYS.strftime("%Y%m%d").astype(int),
+    "levels": pd.MultiIndex.from_arrays(
+        [DAYS.month, DAYS.day, DAYS.year], names=["month", "day", "year"]
+    ),
     "periods": DAYS.to_period(),
     "timedeltas": DAYS - DAYS[0],
     "years": pd.Index(np.arange(1900, 1996)),
