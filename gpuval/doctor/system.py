@@ -5,7 +5,8 @@ import platform
 from dataclasses import dataclass
 from importlib import import_module, metadata
 
-from gpuval import __version__, kernels
+from gpuval import kernels
+from gpuval._version import __version__
 from gpuval.backend import driver, select, thread_count
 from gpuval.backend.probe import cupy_problem, keeping_quiet
 

@@ -51,17 +51,14 @@ class Moments:
         return replace(self, sop=sop, sse=sse)
 
 
-class Side:
+class Centred:
     """The observed or the predicted values, `(series, n)`, about their means."""
 
-    def __init__(
-        self, values: Array, extremes: tuple[Array, Array], unit: Array, precision: Precision
-    ) -> None:
-        """`values` are in multiples of `unit` already, and `extremes` are as they were stored."""
+    def __init__(self, values: Array, extremes: tuple[Array, Array], precision: Precision) -> None:
         xp = namespace(values)
-        self.values, self.constant = values, precision.is_constant(*extremes)
-        self.least, self.greatest = (extreme / unit for extreme in extremes)
+        self.values, (self.least, self.greatest) = values, extremes
         self.magnitude = xp.maximum(xp.abs(self.least), xp.abs(self.greatest))
+        self.constant = precision.is_constant(*extremes)
         # Taking a value off first is exact where the spread is small beside the level.
         deviations = values - values[:, :1]
         offset = xp.mean(deviations, axis=1)
@@ -105,9 +102,8 @@ class Sample:
         self.unit = beside(observed, unit)
         if (unit != 1).any():
             observed, predicted = observed / self.unit[:, None], predicted / self.unit[:, None]
-        stored = precisions or (FLOAT64, FLOAT64)
-        self.o = Side(observed, extremes[0], self.unit, stored[0])
-        self.p = Side(predicted, extremes[1], self.unit, stored[1])
+            extremes = [(low / self.unit, high / self.unit) for low, high in extremes]
+        self.o, self.p = map(Centred, (observed, predicted), extremes, precisions or (FLOAT64,) * 2)
 
     @cached
     def errors(self) -> Array:

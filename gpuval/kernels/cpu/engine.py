@@ -23,7 +23,7 @@ _ALL_THREADS_BYTES = 2**27
 
 
 @dataclass(frozen=True)
-class _Rows:
+class _EndToEnd:
     """Problems of one kind end to end: row r is `x[offsets[r]:offsets[r + 1]]`."""
 
     kind: int
@@ -36,7 +36,7 @@ class _Rows:
     offsets: np.ndarray
 
     @classmethod
-    def of(cls, problems: Sequence[SumProblem]) -> "_Rows":
+    def of(cls, problems: Sequence[SumProblem]) -> "_EndToEnd":
         x, y, weight, low, high = (
             np.concatenate([getattr(problem, name).reshape(-1) for problem in problems])
             for name in ("x", "y", "weight", "low", "high")
@@ -54,7 +54,7 @@ def sums(
     problems: Sequence[SumProblem], draws: Draws, arrange: Arrange | None
 ) -> Iterator[np.ndarray]:
     """The sums, as consecutive `(draws, series)` blocks."""
-    rows = _Rows.of(problems)
+    rows = _EndToEnd.of(problems)
     room = max(1, 2**18 // (rows.longest * 4))
 
     def run(task: Draws) -> np.ndarray:
@@ -82,14 +82,14 @@ def counts(
     first = problems[0]
     screens = first.kind == PRODUCT or (first.kind == POWER and first.exponent == 1)
     if screens and sum(problem.size for problem in problems) >= _FEWEST_SCREENED:
-        return _screened_counts(_Rows.of(problems), draws, arrange)
+        return _screened_counts(_EndToEnd.of(problems), draws, arrange)
     low, high = (np.concatenate([getattr(p, side) for p in problems]) for side in ("low", "high"))
     blocks = sums(problems, draws, arrange)
     return ((len(block), reaches(block, low, high).sum(axis=0)) for block in blocks)
 
 
 def _screened_counts(
-    rows: _Rows, draws: Draws, arrange: Arrange | None
+    rows: _EndToEnd, draws: Draws, arrange: Arrange | None
 ) -> Iterator[tuple[int, np.ndarray]]:
     packed = _pack(rows)
     room = min(_SCREENED_ORDERS, _thread_bytes() // (rows.longest * 4))
@@ -110,7 +110,7 @@ def _screened_counts(
     return map_threads(run, draws.split(size if size < room else size - size % max(room, 1)))
 
 
-def _pack(rows: _Rows) -> tuple[Any, ...]:
+def _pack(rows: _EndToEnd) -> tuple[Any, ...]:
     """The arguments that `pack.pack` fills and `screen.screened_counts` reads."""
     lengths = np.diff(rows.offsets)
     heights = np.maximum.reduceat(lengths, np.arange(0, len(lengths), LANES))
