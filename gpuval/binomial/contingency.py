@@ -7,7 +7,7 @@ import numpy as np
 
 from gpuval.backend import Array, on_input_device, to_host
 from gpuval.binomial.fisher import fisher_pvalue
-from gpuval.binomial.inputs import Outcomes, Cases, Threshold, read_counts, read_pairs
+from gpuval.binomial.inputs import Cases, Outcomes, Threshold, read_counts, read_pairs
 from gpuval.binomial.intervals import IntervalRule, ratio
 from gpuval.boundary import Layout, Note, Notes, Result, checks
 from gpuval.boundary.notes import NO_PAIRS, Remarks

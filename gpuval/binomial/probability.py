@@ -9,7 +9,7 @@ from scipy import special
 
 from gpuval.backend import Array, on_input_device, progress, to_host
 from gpuval.backend.dispatch import NUMPY
-from gpuval.binomial.inputs import ROUNDING, Outcomes, Cases, Probabilities, Threshold, read_pairs
+from gpuval.binomial.inputs import ROUNDING, Cases, Outcomes, Probabilities, Threshold, read_pairs
 from gpuval.binomial.intervals import IntervalRule, ratio
 from gpuval.boundary import Note, Notes, Result, as_float, checks
 from gpuval.boundary.notes import NO_PAIRS

@@ -74,12 +74,20 @@ def reindexed(
     if rows_by_position(labelled):
         return labelled
     at = positions(what, first, (name, labelled.index), [] if notes is None else notes)
-    return labelled if at is None else _taken(labelled, at, 0).set_axis(first[1])
+    return (
+        labelled if at is None else labelled.reset_index(drop=True).reindex(at).set_axis(first[1])
+    )
 
 
-def _taken(labelled: Any, at: np.ndarray, axis: int) -> Any:
-    """The rows or columns at these positions, and gaps at -1."""
-    return labelled.set_axis(range(labelled.shape[axis]), axis=axis).reindex(at, axis=axis)
+def _taken(values: np.ndarray, at: np.ndarray | None, axis: int) -> np.ndarray:
+    """The entries at these positions, and gaps at -1. Text and dates are left to be refused."""
+    if at is None or values.dtype.kind not in "biufO":
+        return values
+    if not values.shape[axis]:
+        values = np.insert(values.astype(float), 0, np.nan, axis)
+    taken = values.take(at, axis).astype(object if values.dtype == object else float, copy=False)
+    np.moveaxis(taken, axis, 0)[at < 0] = np.nan
+    return taken
 
 
 def _align_pandas(inputs: dict[str, Any], axis: int, dim: str | None) -> Aligned:
@@ -95,8 +103,13 @@ def _align_pandas(inputs: dict[str, Any], axis: int, dim: str | None) -> Aligned
     arrays = {}
     for name, x in inputs.items():
         if name in labelled:
-            x = reindexed("time", (first, times), (name, labelled[name]), notes)
-            x = pandas_values(_taken(x, moves[name], 1) if name in moves else x).T
+            rows = (name, labelled[name].index)
+            at = (
+                None
+                if rows_by_position(labelled[name])
+                else positions("time", (first, times), rows, notes)
+            )
+            x = _taken(_taken(pandas_values(labelled[name]).T, moves.get(name), 0), at, -1)
         elif np.ndim(x) > 1 and (axis == 0 or (axis == -1 and frames)):
             x = np.moveaxis(np.asanyarray(x), 0, -1)
         arrays[name] = x
@@ -226,9 +239,11 @@ def _disagreeing(arrays: list[Any], along: Any) -> Any:
 def _relabelled(array: Any, along: Any, index: Any, at: np.ndarray | None) -> Any:
     """`array` with `index` along a dimension, and there the values from the positions `at`."""
     array = array.drop_vars(list(array.xindexes.get_all_coords(along)))
-    if at is not None:
-        array = array.assign_coords({along: np.arange(array.sizes[along])})
-        array = array.reindex({along: at}).drop_vars(along)
+    if at is not None and (at >= 0).all():
+        array = array.isel({along: at})
+    elif at is not None:
+        array = array.assign_coords({along: np.arange(array.sizes[along])}).reindex({along: at})
+        array = array.drop_vars(along)
     return array.assign_coords(_coordinates(along, index))
 
 

@@ -134,6 +134,7 @@ def host_floats(name: str, values: Any) -> np.ndarray:
     values = understood(name, values)
     if is_pandas(values):
         require_numeric_columns(name, values)
+        values = pandas_values(values)
     try:
         array = _unmasked(np.asanyarray(values))
         if array.dtype.kind not in "biufO":
@@ -151,21 +152,28 @@ def _with_nan(array: np.ndarray) -> np.ndarray:
     if array.dtype.kind != "O":
         return array
     pd = sys.modules.get("pandas")
-    gaps = {id(np.ma.masked), id(pd.NA), id(pd.NaT)} if pd else {id(np.ma.masked)}
-    missing = np.fromiter(map(gaps.__contains__, map(id, array.flat)), bool, array.size)
+    gaps = {type(np.ma.masked), type(pd.NA), type(pd.NaT)} if pd else {type(np.ma.masked)}
+    if gaps.isdisjoint(map(type, array.flat)):
+        return array
+    missing = np.fromiter((type(x) in gaps for x in array.flat), bool, array.size)
     return np.where(missing.reshape(array.shape), np.nan, array)
 
 
 def pandas_values(labelled: Any) -> np.ndarray:
     """The values of a Series or DataFrame, with NaN for every kind of missing entry."""
-    return _with_nan(np.asarray(labelled))
+    values = np.asarray(labelled)
+    if values.dtype != object:
+        return values
+    values = np.where(labelled.isna(), np.nan, values)
+    dtypes = [labelled.dtype] if labelled.ndim == 1 else labelled.dtypes
+    return values.astype(float) if all(x.kind in "biuf" for x in dtypes) else values
 
 
 def require_numeric_columns(name: str, values: Any) -> None:
     """Refuse by name a frame's column of text or dates, which was perhaps meant as its index."""
     if not is_pandas(values) or values.ndim == 1:
         return
-    for at in np.flatnonzero([dtype.kind not in "biuf" for dtype in values.dtypes]):
+    for at in np.flatnonzero([dtype.kind not in "biuf" for dtype in values.dtypes.tolist()]):
         try:
             host_floats(name, values.iloc[:, at])
         except TypeError:

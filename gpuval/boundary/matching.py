@@ -23,13 +23,15 @@ def positions(what: Any, first: Named, other: Named, notes: list[Note]) -> np.nd
     Labels that are not exactly equal, and yet are paired or nearly so, add to `notes`.
     """
     (first_name, ours), (other_name, theirs) = first, other
+    if ours is theirs:
+        return None
     theirs = _levels_in_our_order(ours, theirs)
     if are_equal(ours, theirs):
         return None
     require_unique(what, first_name, ours)
     require_unique(what, other_name, theirs)
     find = _find_by_level if ours.nlevels == theirs.nlevels > 1 else _find
-    at = find(ours.set_names(what) if ours.names == [None] else ours, theirs, other_name, notes)
+    at = find(ours, theirs, other_name, notes)
     if len(ours) and len(theirs) and not (at >= 0).any():
         raise InputError(
             f"{first_name} and {other_name} have no {what} in common: {first_name} starts with "
@@ -44,20 +46,19 @@ def every_label(
 ) -> tuple[Any, dict[str, np.ndarray]]:
     """The first index, which the others' own labels `extend`, and the `positions` that differ."""
     (first, every), *others = indexes.items()
-    found, length = {}, len(every)
+    moves = {}
     for name, index in others:
-        at = positions(what, (first, every), (name, index), notes)
-        found[name] = np.arange(len(every)) if at is None else at
-        if at is not None and extend and len(extra := _unused(at, index)):
-            added = _levels_in_our_order(every, index)[extra]
-            every, found[name] = every.append(added).set_names(every.names), np.append(at, extra)
-    found[first] = np.arange(length)
-    padded = {k: np.append(at, np.full(len(every) - len(at), -1)) for k, at in found.items()}
-    return every, {
-        name: at
-        for name, at in padded.items()
-        if not np.array_equal(at, np.arange(len(indexes[name])))
-    }
+        if (at := positions(what, (first, every), (name, index), notes)) is None:
+            continue
+        if extend and len(extra := _unused(at, index)):
+            every = every.append(_levels_in_our_order(every, index)[extra]).set_names(every.names)
+            at = np.append(at, extra)
+        moves[name] = at
+    for name, index in indexes.items():
+        at = moves.get(name, np.arange(len(index)))
+        if len(at) < len(every):
+            moves[name] = np.append(at, np.full(len(every) - len(at), -1))
+    return every, moves
 
 
 def are_equal(ours: Any, theirs: Any) -> bool:

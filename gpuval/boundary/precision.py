@@ -1,6 +1,5 @@
 """How precisely an input was stored. Its values are never changed, only compared with that care."""
 
-import sys
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -8,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from gpuval.backend import Array, beside, to_host
+from gpuval.boundary.containers import is_pandas
 
 _EPS = {name: float(np.finfo(name).eps) for name in ("float16", "float32", "float64")}
 _BY_CHARACTER = {"e": "float16", "f": "float32"}
@@ -107,9 +107,10 @@ def precision_of(values: Any) -> Precision:
     """The precision of a number, list, array, or pandas or xarray object."""
     if isinstance(values, list | tuple):
         return coarsest(_of_items(values))
-    pd = sys.modules.get("pandas")
-    if pd is not None and isinstance(values, pd.DataFrame):
-        return coarsest(map(of_type, values.dtypes.tolist()))
+    if is_pandas(values) and values.ndim == 2:
+        # Not a set, since a marked dtype equals a plain one.
+        dtypes = {id(x): x for x in values.dtypes.tolist()}.values()
+        return coarsest(map(of_type, dtypes))
     dtype = getattr(values, "dtype", None)
     if isinstance(dtype, np.dtype) and dtype.kind == "O":
         return coarsest(_of_items(np.asarray(values).ravel()))

@@ -1,6 +1,5 @@
 """The candidate predictors of one search, and the CVSE of any batch of their subsets."""
 
-import sys
 from dataclasses import dataclass
 
 import numpy as np
@@ -40,11 +39,7 @@ class SearchPlan:
 def wants_kernel(plan: SearchPlan, searches: int) -> bool:
     """Whether the tuned kernel is allowed, and is loaded already or would repay its loading."""
     large = plan.work >= _LARGE_SEARCH or searches * plan.work >= _LARGE_JOB
-    return (
-        kernels.enabled()
-        and not plan.rules.refit
-        and (large or "gpuval.kernels.cpu.pcr.subsets" in sys.modules)
-    )
+    return kernels.enabled() and not plan.rules.refit and (large or "pcr" in kernels.loaded)
 
 
 class Pool:
