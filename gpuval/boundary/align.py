@@ -85,6 +85,8 @@ def _taken(values: np.ndarray, at: np.ndarray | None, axis: int) -> np.ndarray:
         return values
     if not values.shape[axis]:
         values = np.insert(values.astype(float), 0, np.nan, axis)
+    if values.ndim == 2 and values.flags.f_contiguous and not values.flags.c_contiguous:
+        return _taken(values.T, at, 1 - axis % 2).T
     taken = values.take(at, axis).astype(object if values.dtype == object else float, copy=False)
     np.moveaxis(taken, axis, 0)[at < 0] = np.nan
     return taken

@@ -1,6 +1,6 @@
 """Remarks on single series. Code tells them apart by `code`; only people read their words."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import TypeAlias
 
@@ -41,7 +41,8 @@ class Notes:
         if isinstance(note, str):  # UNCODED
             note = Note("uncoded", note)
         where = to_host(where)
-        self.found[where] = _objects(merged(old, (note,)) for old in self.found[where])
+        if (old := self.found[where]).size:
+            self.found[where] = _each(lambda remarks: merged(remarks, (note,)), old)
 
     def add_to_all(self, remarks: Remarks) -> None:
         for note in remarks:
@@ -49,7 +50,9 @@ class Notes:
 
     def extend(self, found: np.ndarray, where: np.ndarray | slice = slice(None)) -> None:
         """Add the `Remarks` in `found` to those of the series at `where`."""
-        self.found[where] = _objects(map(merged, self.found[where], found))
+        noted = np.flatnonzero(found.astype(bool))
+        rows = np.arange(len(self.found))[where][noted]
+        self.found[rows] = _objects(map(merged, self.found[rows], found[noted]))
 
     @property
     def blank(self) -> np.ndarray:
@@ -74,12 +77,21 @@ def text(remarks: Iterable[Note], for_command: bool = False) -> str:
 
 def texts(found: np.ndarray, for_command: bool = False) -> np.ndarray:
     """`text`, series by series."""
-    return _objects(text(remarks, for_command) if remarks else "" for remarks in found)
+    worded, noted = np.full(len(found), "", dtype=object), found.astype(bool)
+    worded[noted] = _each(lambda remarks: text(remarks, for_command), found[noted])
+    return worded
 
 
 def having(found: np.ndarray, *codes: str) -> np.ndarray:
     """Which series have a note with one of these codes."""
     return np.array([any(note.code in codes for note in remarks) for remarks in found], dtype=bool)
+
+
+def _each(function: Callable[[Remarks], object], found: np.ndarray) -> np.ndarray:
+    """Called once for each distinct object, since most series share theirs."""
+    keys = list(map(id, found))
+    done = {key: function(remarks) for key, remarks in dict(zip(keys, found, strict=True)).items()}
+    return _objects(map(done.get, keys))
 
 
 def _objects(items: Iterable[object]) -> np.ndarray:

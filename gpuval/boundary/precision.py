@@ -47,6 +47,8 @@ class Precision:
 
         A value is above the threshold if it exceeds the second, and below if under the first.
         """
+        if self == FLOAT64 and isinstance(level, float):
+            return level, level
         low = high = level = np.asarray(level, dtype=np.float64)
         if self.dtype != "float64":
             near = self._rounded(level)
