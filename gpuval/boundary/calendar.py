@@ -3,6 +3,7 @@
 import datetime
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -20,57 +21,54 @@ class Calendar:
     dates: np.ndarray
 
     @cached_property
-    def _clock(self) -> tuple[np.ndarray, np.ndarray]:
+    def milliseconds(self) -> np.ndarray:
+        """As the local clock counts them, which is not evenly where it is put back."""
         if self.dates.dtype.kind == "M":
-            micro = self.dates.astype("datetime64[us]").astype(np.int64)
+            micro = self.dates.astype("datetime64[us]", copy=False).view(np.int64)
         else:
             micro = np.array([_microseconds(date) for date in self.dates], dtype=np.int64)
-        days, milli = np.divmod((micro + 500) // 1000, 1000 * DAY)
-        return days, milli / 1000
-
-    @cached_property
-    def _date(self) -> tuple[np.ndarray, np.ndarray]:
-        if self.dates.dtype.kind == "M":
-            months = self.days.astype("datetime64[D]").astype("datetime64[M]")
-            firsts = months.astype("datetime64[D]").astype(np.int64)
-            return months.astype(np.int64) + 1970 * 12, self.days - firsts + 1
-        half = datetime.timedelta(microseconds=500)
-        dates = [date + half if date.microsecond else date for date in self.dates]
-        months = np.array([date.year * 12 + date.month - 1 for date in dates], dtype=np.int64)
-        return months, np.array([date.day for date in dates], dtype=np.int64)
+        return np.asarray((micro + 500) // 1000)
 
     @property
+    def elapsed(self) -> np.ndarray:
+        return np.asarray(self.milliseconds / 1000)
+
+    @cached_property
     def days(self) -> np.ndarray:
         """A running count, in the dates' own calendar, which may have 360 days to the year."""
-        return self._clock[0]
+        return np.asarray(self.milliseconds // (1000 * DAY))
 
     @property
     def second(self) -> np.ndarray:
         """Of the day."""
-        return self._clock[1]
+        return np.asarray((self.milliseconds - self.days * (1000 * DAY)) / 1000)
 
-    @property
+    @cached_property
     def months(self) -> np.ndarray:
         """A running count, from January of the year 0."""
-        return self._date[0]
+        if self.dates.dtype.kind != "M":
+            return np.array([x.year * 12 + x.month - 1 for x in self._rounded()], dtype=np.int64)
+        return self.days.view("datetime64[D]").astype("datetime64[M]").view(np.int64) + 1970 * 12
 
-    @property
+    @cached_property
     def day(self) -> np.ndarray:
         """Of the month."""
-        return self._date[1]
+        if self.dates.dtype.kind != "M":
+            return np.array([date.day for date in self._rounded()], dtype=np.int64)
+        firsts = (self.months - 1970 * 12).view("datetime64[M]").astype("datetime64[D]")
+        return np.asarray(self.days - firsts.view(np.int64) + 1)
+
+    def _rounded(self) -> list[Any]:
+        half = datetime.timedelta(microseconds=500)
+        return [date + half if date.microsecond else date for date in self.dates]
 
     @property
     def year(self) -> np.ndarray:
-        return self.months // 12
+        return np.asarray(self.months // 12)
 
     @property
     def month(self) -> np.ndarray:
-        return self.months % 12 + 1
-
-    @property
-    def elapsed(self) -> np.ndarray:
-        """Seconds as the local clock counts them, which is not evenly where it is put back."""
-        return np.asarray(self.days * DAY + self.second)
+        return np.asarray(self.months - 12 * self.year + 1)
 
     @property
     def thirty_day_months(self) -> bool:
@@ -89,7 +87,7 @@ class Calendar:
 
     def water_year(self, start_month: int) -> np.ndarray:
         """Years that start in `start_month`, each named for the calendar year that it ends in."""
-        return np.asarray(self.year + ((self.month >= start_month) & (start_month > 1)))
+        return np.asarray((self.months + (13 - start_month) % 12) // 12)
 
     def day_of_year(self, start_month: int = 1) -> np.ndarray:
         """From 0, and the same for a date in every year: 29 February shares the 28th's."""
@@ -102,11 +100,3 @@ class Calendar:
 def _microseconds(date: datetime.datetime) -> int:
     second = date.toordinal() * DAY + date.hour * 3600 + date.minute * 60 + date.second
     return second * 10**6 + date.microsecond
-
-
-def whole_steps(times: np.ndarray) -> np.ndarray:  # REPLACED by TimeAxis.steps
-    if not times.size:
-        return np.zeros(0, dtype=np.int64)
-    intervals = np.diff(np.unique(times))
-    shortest = intervals.min() if intervals.size else 1.0
-    return np.asarray(np.floor((times - times.min()) / shortest + 0.5), np.int64)

@@ -59,11 +59,11 @@ def _ends(name: str, bound: Any) -> np.ndarray:
         stamp = np.datetime64("NaT", "s")
     if np.isnat(stamp) or stamp.astype("datetime64[Y]") > np.datetime64("9999"):
         raise InputError(f"{name} must be a date, such as 2001-10-01, but is {bound!r}.")
-    return np.array([stamp, stamp + np.timedelta64(1, np.datetime_data(stamp.dtype))])
+    return np.asarray(stamp + np.arange(2).astype(stamp.dtype.str.replace("M8", "m8")))
 
 
 def _sortable(dates: np.ndarray) -> np.ndarray:
     """Milliseconds that order dates alike in every calendar, one with a 30 February included."""
     calendar = Calendar(dates)
-    day = calendar.months * 31 + calendar.day
-    return np.asarray(day * DAY * 1000 + np.round(calendar.second * 1000).astype(np.int64))
+    skipped = calendar.months * 31 + calendar.day - calendar.days
+    return np.asarray(calendar.milliseconds + skipped * (1000 * DAY))

@@ -113,6 +113,8 @@ def _unwrapped(times: Any) -> np.ndarray:
 
 
 def _from_objects(values: np.ndarray) -> np.ndarray:
+    if values.size and all(hasattr(kind, "calendar") for kind in set(map(type, values.flat))):
+        return values
     entries = [None if is_blank(entry) else entry for entry in values.ravel().tolist()]
     first = next((entry for entry in entries if entry is not None), None)
     if hasattr(first, "calendar"):

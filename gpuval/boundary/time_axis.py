@@ -42,9 +42,18 @@ class TimeAxis:
     @cached_property
     def elapsed(self) -> np.ndarray:
         """Seconds after the first instant, or for numbers their own unit."""
-        instants = _comparable(self.times)
+        instants = self._instants
         since = instants - instants[:1]
         return np.asarray(since / _SECOND if since.dtype.kind == "m" else since)
+
+    @property
+    def _instants(self) -> np.ndarray:
+        """In a form that NumPy can order and subtract."""
+        if self.times.dtype.kind == "O":
+            return self.calendar.elapsed
+        instants = stamps.instants(self.times)
+        uneven = instants.dtype.kind == "M" and np.datetime_data(instants.dtype)[0] in ("Y", "M")
+        return instants.astype("datetime64[D]") if uneven else instants
 
     @cached_property
     def steps(self) -> Steps:
@@ -135,7 +144,9 @@ def read_axis(name: str, times: Any) -> TimeAxis:
 
 def by_position(length: int) -> TimeAxis:
     """The axis of input that has no times: each position is a step."""
-    return TimeAxis(np.arange(float(length)), np.arange(length))
+    axis = TimeAxis(np.arange(float(length)), np.arange(length))
+    vars(axis)["steps"] = Steps(axis.positions, np.ones(length, dtype=bool), 1.0)  # Known already.
+    return axis
 
 
 def index_axis(index: Any) -> TimeAxis | None:
@@ -189,23 +200,14 @@ def _from_levels(index: Any) -> Any:
 def _sorted(given: np.ndarray) -> tuple[TimeAxis, int | None]:
     """The axis, and where on it a time first repeats."""
     positions = np.flatnonzero(stamps.is_present(given))
-    instants = _comparable(given[positions])
+    unsorted = TimeAxis(given[positions], positions)
+    instants = unsorted._instants
     if (instants[1:] > instants[:-1]).all():
-        return TimeAxis(given[positions], positions), None
+        return unsorted, None
     order = np.argsort(instants, kind="stable")
     repeats = np.flatnonzero(instants[order[1:]] == instants[order[:-1]])
     axis = TimeAxis(given[positions[order]], positions[order])
     return axis, int(repeats[0]) if repeats.size else None
-
-
-def _comparable(times: np.ndarray) -> np.ndarray:
-    """Instants that NumPy can order and subtract."""
-    if times.dtype.kind == "O":
-        return Calendar(times).elapsed
-    instants = stamps.instants(times)
-    if instants.dtype.kind == "M" and np.datetime_data(instants.dtype)[0] in ("Y", "M", "generic"):
-        return instants.astype("datetime64[D]")
-    return instants
 
 
 def _written_as_digits(numbers: np.ndarray) -> np.ndarray | None:

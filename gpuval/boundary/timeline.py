@@ -4,7 +4,7 @@ Rows that have identical ones come back together, so their time axis is worked o
 """
 
 from collections.abc import Hashable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -16,24 +16,19 @@ from gpuval.boundary.time_axis import TimeAxis
 from gpuval.errors import InputError, InputTypeError
 
 
-@dataclass(frozen=True, kw_only=True)
-class _Reordered(Batch):
-    """A batch whose columns are the caller's `order`, as unlabelled dates and groups must be."""
-
-    order: np.ndarray
-
-
 def in_time_order(batch: Batch) -> Batch:
     """The batch with its time index sorted: itself, at next to no cost, if that is so already."""
     order = time_axis.time_order(batch.times)
     if order is None:
         return batch
     arrays = tuple(take(values, order, axis=1) for values in batch.arrays)
-    return _Reordered(**vars(replace(batch, arrays=arrays, times=batch.times[order])), order=order)
+    return replace(batch, arrays=arrays, times=batch.times[order], order=order)
 
 
-def read_times(dates: Any, batch: Batch, axis: int = -1) -> list[tuple[np.ndarray, TimeAxis]]:
-    """Each set of rows, and its axis: from `dates`, else from the time index, else by position.
+def read_times(
+    dates: Any, batch: Batch, axis: int = -1, by_position: bool = True
+) -> list[tuple[np.ndarray, TimeAxis]]:
+    """Each set of rows, and its axis: from `dates`, else from the time index, else `by_position`.
 
     `axis` is the call's time axis, which an unlabelled array of dates shares.
     """
@@ -41,30 +36,23 @@ def read_times(dates: Any, batch: Batch, axis: int = -1) -> list[tuple[np.ndarra
         values = stamps.read_stamps("dates", _by_label("dates", dates, batch))
         sets = _identical("dates", values, batch, _time_axis(dates, axis), _order(dates, batch))
         return [(rows, _axis_of(rows, series, batch, values.ndim > 1)) for rows, series in sets]
+    if batch.times is None and not by_position:
+        raise InputError(
+            "dates is needed, since the input has no time index. Pass a date for each time, as "
+            "in Years(dates)."
+        )
     rows, found = np.arange(batch.layout.size), time_axis.index_axis(batch.times)
-    if found is None and _holds_dates(batch.times):
+    if found is None and (not by_position or _holds_dates(batch.times)):
         found = _axis_of(rows, stamps.read_stamps("dates", batch.times), batch)
     return [(rows, found or time_axis.by_position(batch.arrays[0].shape[1]))] if rows.size else []
 
 
 def read_dates(dates: Any, batch: Batch, axis: int = -1) -> list[tuple[np.ndarray, TimeAxis]]:
     """`read_times` where a calendar is needed. Series with no date at all are left out."""
-    if dates is None:
-        dates = index_as_dates(batch)
-    sets = [(rows, times) for rows, times in read_times(dates, batch, axis) if times.positions.size]
+    sets = read_times(dates, batch, axis, by_position=False)
     for _, times in sets:
         stamps.require_dates("dates", times.times)
-    return sets
-
-
-def index_as_dates(batch: Batch) -> Any:
-    """What to pass as `dates` where position will not do. None if the index is a good axis."""
-    if batch.times is None:
-        raise InputError(
-            "dates is needed, since the input has no time index. Pass a date for each time, as "
-            "in Years(dates)."
-        )
-    return batch.times if time_axis.index_axis(batch.times) is None else None
+    return [(rows, times) for rows, times in sets if times.positions.size]
 
 
 def _holds_dates(index: Any) -> bool:
@@ -85,7 +73,7 @@ def _order(values: Any, batch: Batch) -> np.ndarray | None:
     indexed = containers.is_pandas(values) or (
         containers.is_xarray(values) and _has_times(values, batch)
     )
-    return batch.order if isinstance(batch, _Reordered) and not indexed else None
+    return None if indexed else batch.order
 
 
 def _has_times(array: Any, batch: Batch) -> bool:

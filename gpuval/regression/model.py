@@ -25,7 +25,7 @@ HIGHEST_DEGREE = 10
 _PERFECT_FIT = Note(
     "perfect-fit", "the fit is perfect (s = 0), so there are no limits to test against"
 )
-_OVERFLOW = Note("overflow", getattr(OVERFLOW_NOTE, "text", OVERFLOW_NOTE))
+_OVERFLOW = Note("overflow", OVERFLOW_NOTE)
 
 
 @dataclass(frozen=True)
@@ -179,7 +179,8 @@ def _any_model(fit: Points, new: Points, degree: int) -> _Solution:
     xp = namespace(fit.values)
     centre = masked_mean(fit.times, fit.present())
     known, wanted = predictors(fit, centre, degree), predictors(new, centre, degree)
-    solved = least_squares(known, fit.values)
+    eps = [0.0] * degree + [precision.eps for precision in fit.precisions[2:]]
+    solved = least_squares(known, fit.values, eps=beside(known, np.array(eps)))
     squares = fit.values**2 + (known**2 @ solved.coefficients[:, 1:, None] ** 2)[..., 0]
     in_gaps = 0.0 * new.values
     return _Solution(

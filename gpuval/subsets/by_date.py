@@ -7,7 +7,7 @@ import numpy as np
 from gpuval.backend import Array, on_input_device
 from gpuval.boundary import checks
 from gpuval.boundary.period import within
-from gpuval.boundary.timeline import index_as_dates, read_dates, read_times
+from gpuval.boundary.timeline import read_dates, read_times
 from gpuval.errors import InputError
 from gpuval.subsets.choice import keep, read_observed, require_any
 
@@ -54,10 +54,8 @@ def period(
     if start is None and end is None:
         raise InputError("Pass start, end or both, such as start='2001-10-01'.")
     batch, values = read_observed(observed, axis, dim, backend)
-    if dates is None:
-        dates = index_as_dates(batch)
     chosen = np.zeros(values.shape, dtype=bool)
-    for rows, times in read_times(dates, batch, axis):
+    for rows, times in read_times(dates, batch, axis, by_position=False):
         chosen[np.ix_(rows, times.positions)] = within(times.times, start, end)
     bounds = [f"{word} {at}" for word, at in [("from", start), ("up to", end)] if at is not None]
     require_any(chosen, values, f"no observation is dated {' '.join(bounds)}")

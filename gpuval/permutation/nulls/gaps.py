@@ -55,7 +55,7 @@ def testable_sets(
             continue
         if times.strays.size:
             paired = is_complete(*(take(side, times.strays, axis=1) for side in batch.arrays))
-            notes.add(rows[to_host(paired).any(axis=1)[rows]], STRAY)
+            notes.add(rows[to_host(paired)[rows].any(axis=1)], STRAY)
         yield rows, times
 
 
