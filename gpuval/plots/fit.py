@@ -1,11 +1,14 @@
 """One series and its predictions: over time, against each other, and against chance."""
 
+import warnings
 from typing import Any
 
 import numpy as np
 
 from gpuval.backend import to_host
-from gpuval.boundary import labels, read_batch, verdicts
+from gpuval.boundary import align, containers, read_batch, stamps, verdicts
+from gpuval.boundary.calendar import DAY, Calendar
+from gpuval.boundary.precision import with_precision
 from gpuval.cvse import PermutationTest
 from gpuval.errors import InputError
 from gpuval.metrics.fit import fit_indices
@@ -23,10 +26,8 @@ def time_series(
 ) -> Axes:
     """Observed and predicted values over `times`, their own index, or else their position."""
     o, p, index = _one_series(observed, predicted)
-    given = index if times is None else times
-    t = np.arange(1, len(o) + 1) if given is None else _as_times(given, len(o))
-    t, o, p = _broken_at_gaps(t, o, p)
-    name = "Position" if given is None else "Date" if t.dtype.kind == "M" else "Time"
+    name, t, o, p = _over_time(_read_times(times, index, len(o)), o, p)
+    name = "Position" if times is None and index is None else name
     ax = canvas.axes(ax, name, "Value")
     for y, label, colour, marker in ((o, "Observed", BLACK, "o"), (p, "Predicted", ORANGE, "s")):
         few = np.isfinite(y).sum() <= _FEW
@@ -121,7 +122,7 @@ def draw_null(ax: "Axes | None", values: np.ndarray, real: float, name: str, p_t
         edges = np.linspace(min(low, high - 2 * half), high, bins + 1)
         counts, _ = np.histogram(values, edges)
         style: dict[str, Any] = {"fill": True, "facecolor": SKY, "edgecolor": BLUE, "linewidth": 1}
-        rest = f" ({drawn - len(values):,} gave no score)" * (drawn > len(values))
+        rest = f" ({drawn - len(values):,} gave no score)" if drawn > len(values) else ""
         ax.stairs(counts, edges, label=f"{len(values):,} rearranged{rest}", **style)
     if np.isfinite(real):
         ax.axvline(real, color=RED, linewidth=2, label=f"Real order: {number(real, 3)}, {p_text}")
@@ -141,39 +142,50 @@ def _one_series(observed: Any, predicted: Any) -> tuple[np.ndarray, np.ndarray, 
             f"A plot shows one series, but these are a batch of shape {batch.layout.shape}. "
             "Pick one, such as observed[0] and predicted[0]."
         )
-    o, p = (np.where(np.isfinite(x), x, np.nan)[0] for x in map(to_host, batch.arrays))
+    for note in batch.notes:
+        if note.code != "unmatched-times":
+            warnings.warn(note.text, stacklevel=3)
+    o, p = (
+        with_precision(np.where(np.isfinite(x), x, np.nan)[0], precision)
+        for x, precision in zip(map(to_host, batch.arrays), batch.precisions, strict=True)
+    )
     return o, p, batch.times
 
 
-def _as_times(times: Any, n: int) -> np.ndarray:
-    """Numbers or datetime64. Dates of a model's own calendar become decimal years."""
-    import pandas as pd
-
-    if np.shape(times) != (n,):
-        raise InputError(f"times must have the series' shape ({n},), but has {np.shape(times)}.")
-    index = pd.Index(times if labels.is_pandas(times) else np.asarray(times)).infer_objects()
-    if index.dtype.kind in "iuf" or not n:
-        return np.asarray(index, dtype=float)
-    if hasattr(index[0], "dayofyr"):
-        days = 360 if index[0].calendar == "360_day" else 366
-        return np.array([t.year + (t.dayofyr - 1 + t.hour / 24) / days for t in index])
+def _read_times(times: Any, index: Any, n: int) -> np.ndarray:
+    if times is None:
+        times = np.arange(1, n + 1) if index is None else index
+    elif index is not None and containers.is_pandas(times) and times.index.isin(index).all():
+        times = align.reindexed("time", ("observed", index), ("times", times))
     try:
-        is_period = isinstance(index, pd.PeriodIndex)
-        dates = index.to_timestamp() if is_period else pd.to_datetime(index, format="ISO8601")
-    except (ValueError, TypeError):
-        raise InputError(
-            f"The times must be numbers or dates, but start with {index[0]!r}. Pass times=."
-        ) from None
-    return np.asarray(dates.tz_localize(None))
+        read = stamps.read_stamps("times", times)
+    except InputError as error:
+        raise InputError(f"A plot's times must be numbers or dates. Pass times=. {error}") from None
+    if read.shape != (n,):
+        raise InputError(f"times must have the series' shape ({n},), but has {read.shape}.")
+    return read
 
 
-def _broken_at_gaps(t: np.ndarray, *series: np.ndarray) -> list[np.ndarray]:
-    """In order of time, with a NaN where rows are absent, so that no line crosses the gap."""
-    order = np.argsort(t, kind="stable")[: np.isfinite(t).sum()]
-    t, steps = t[order], np.diff(t[order]).astype(float)
+def _over_time(times: np.ndarray, *series: np.ndarray) -> tuple[Any, ...]:
+    """The axis' name, the times and each series, in order and with a NaN where rows are absent."""
+    order = np.flatnonzero(stamps.is_present(times))
+    order = order[np.argsort(stamps.instants(times)[order], kind="stable")]
+    name, t = _on_an_axis(stamps.local(times)[order])
+    steps = np.diff(t).astype(float)
     usual = np.median(steps[steps > 0]) if (steps > 0).any() else np.inf
     gaps = np.flatnonzero(steps > _USUAL_STEPS_IN_A_GAP * usual) + 1
-    return [np.insert(t, gaps, t[gaps]), *(np.insert(y[order], gaps, np.nan) for y in series)]
+    return name, np.insert(t, gaps, t[gaps]), *(np.insert(y[order], gaps, np.nan) for y in series)
+
+
+def _on_an_axis(times: np.ndarray) -> tuple[str, np.ndarray]:
+    """Matplotlib draws numbers and datetime64, but no durations and no model's own calendar."""
+    if times.dtype.kind == "m":
+        return "Days", times / np.timedelta64(1, "D")
+    if times.dtype.kind != "O":
+        return "Date" if times.dtype.kind == "M" else "Time", times
+    calendar = Calendar(times)
+    days = calendar.days_since_new_year + calendar.second / DAY
+    return "Time", calendar.year + days / (360 if calendar.thirty_day_months else 366)
 
 
 def _isolated(y: np.ndarray) -> np.ndarray:

@@ -6,7 +6,7 @@ import numpy as np
 
 from gpuval.backend import to_host
 from gpuval.backend.dispatch import NUMPY
-from gpuval.boundary import as_float, labels
+from gpuval.boundary import align, as_float, containers
 from gpuval.boundary.verdicts import INVALIDATED, NOT_INVALIDATED, UNDETERMINED
 from gpuval.errors import InputError
 from gpuval.metrics.catalogue import Metric, lookup
@@ -59,7 +59,7 @@ def draw_spread(ax: "Axes | None", values: np.ndarray, verdicts: np.ndarray, met
     known = np.isfinite(values)
     lumped = lookup(metric).better != "lower" and (values < -1).any() and (values > -1).any()
     shown = np.maximum(values, -1) if lumped else values
-    name = metric_name(metric) + " (the first bar holds all below −1)" * bool(lumped)
+    name = metric_name(metric) + (" (the first bar holds all below −1)" if lumped else "")
     ax = canvas.axes(ax, name, "Series")
     edges = np.histogram_bin_edges(shown[known], int(np.clip(np.sqrt(known.sum()), 8, 40)))
     base = np.zeros(len(edges) - 1)
@@ -124,23 +124,26 @@ def _mark_cells(ax: Axes, verdicts: np.ndarray, dark: np.ndarray) -> None:
 def _as_frame(name: str, values: Any) -> Any:
     import pandas as pd
 
+    values = containers.understood(name, values)
     if np.ndim(values) != 2 or 0 in np.shape(values):
         raise InputError(f"{name} must be sites × models, but has shape {np.shape(values)}.")
-    if labels.is_xarray(values):
+    if containers.is_xarray(values):
         return values.to_pandas()
-    return values if labels.is_pandas(values) else pd.DataFrame(to_host(values))
+    return values if containers.is_pandas(values) else pd.DataFrame(to_host(values))
 
 
 def _verdicts_like(grid: Any, values: Any, verdicts: Any) -> np.ndarray:
     """Paired by label when both have labels."""
+    import pandas as pd
+
     told = _as_frame("verdicts", verdicts)
-    if all(labels.is_pandas(x) or labels.is_xarray(x) for x in (values, verdicts)):
-        flipped = told.index.name is not None and told.index.name == grid.columns.name
-        told = told.T if flipped else told
-        for side in ("index", "columns"):
-            ours, theirs = getattr(grid, side), getattr(told, side)
-            if labels.needs_reindexing("label", ("values", ours), ("verdicts", theirs)):
-                told = told.reindex(**{side: ours})
+    if all(containers.is_labelled(containers.understood("values", x)) for x in (values, verdicts)):
+        if told.index.name is not None and told.index.name == grid.columns.name:
+            told = told.T
+        if not containers.rows_by_position(grid):
+            told = align.reindexed("label", ("values", grid.index), ("verdicts", told))
+        by_model = pd.DataFrame(told.to_numpy().T, told.columns)
+        told = align.reindexed("label", ("values", grid.columns), ("verdicts", by_model)).T
     if told.shape != grid.shape:
         raise InputError(f"values has shape {grid.shape}, but verdicts has {told.shape}.")
     return np.asarray(told.astype(object).fillna(""))

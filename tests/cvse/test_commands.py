@@ -155,3 +155,12 @@ def test_forecast_refuses(arguments, message, basin, cli):
     ran = cli("forecast", *arguments)
     assert ran.code == 2
     assert message in ran.err
+
+
+def test_a_float32_predictor_that_is_constant_up_to_rounding_is_left_out(basin, cli):
+    X, y = basin
+    share = np.linspace(0.1, 0.8, len(y), dtype="float32")
+    total = share + (0.9 - np.linspace(0.1, 0.8, len(y))).astype("float32")
+    assert len(set(total)) > 1
+    X.assign(total=total, volume=y).reset_index().to_parquet("basin.parquet")
+    assert "total is constant" in cli("select", "basin.parquet", "--no-nested").out

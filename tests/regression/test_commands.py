@@ -140,3 +140,24 @@ def test_power_refuses(cli, options, message):
     ran = cli("power", *DESIGN, *options)
     assert ran.code == 2
     assert message in ran.err
+
+
+@pytest.mark.parametrize("cutoff", [["--cutoff", 1.1], ["--cutoff", 0.7, "--period", 0.4]])
+def test_a_float32_time_at_the_cutoff_is_fitted(run, table, tmp_path, cutoff):
+    table["year"] /= 10
+    table.astype({"year": "float32"}).to_parquet(tmp_path / "narrow.parquet")
+    narrow = run("surveil", tmp_path / "narrow.parquet", *LOTS, *cutoff)
+    sizes = ["cutoff", "n_fit", "n_new"]
+    pd.testing.assert_frame_equal(narrow[sizes], run("surveil", table, *LOTS, *cutoff)[sizes])
+
+
+def test_zones_of_the_tables_and_of_the_cutoff_name_the_same_instants(run, table):
+    times = pd.Timestamp("2020-01-01T00:00+10:00") + pd.to_timedelta(table.pop("year"), unit="h")
+    table["time"] = times
+    expected = run("surveil", table, *LOTS, "--cutoff", "2020-01-01T10:00")
+    zoned = run("surveil", table, *LOTS, "--cutoff", "2020-01-01T00:00Z")
+    pd.testing.assert_frame_equal(zoned, expected)
+    is_fitted = times.dt.hour <= 10
+    new = table.assign(time=times.dt.tz_convert("UTC"))[~is_fitted]
+    two = run("surveil", table[is_fitted], new, *LOTS)
+    np.testing.assert_allclose(two["xbar_pvalue"], expected["xbar_pvalue"], rtol=1e-6)

@@ -3,6 +3,7 @@ import sys
 import cftime
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 import pytest
 import xarray as xr
 from matplotlib.figure import Figure
@@ -48,12 +49,39 @@ def test_time_series_pairs_by_label_sorts_and_breaks_at_absent_dates(ax):
         (["2020-01-01", "2020-01-02"], np.datetime64("2020-01-01")),
         (pd.period_range("2020-02", periods=2, freq="M"), np.datetime64("2020-02-01")),
         (pd.date_range("2020-01-01", periods=2, tz="+09:00"), np.datetime64("2020-01-01")),
+        (pd.to_timedelta([36, 48], unit="h"), 1.5),
+        (["2020-01-01T01:00+09:00", "2020-01-01T02:00+09:00"], np.datetime64("2020-01-01T01")),
         ([cftime.Datetime360Day(2000, 7, 1), cftime.Datetime360Day(2000, 7, 30)], 2000.5),
     ],
 )
 def test_time_series_takes_any_kind_of_time(ax, times, first):
     plots.time_series([1, 2], [2, 1], times=times, ax=ax)
     assert drawn(ax, "Observed").get_xdata()[0] == first
+
+
+def test_time_series_orders_by_instant_where_the_clock_is_put_back(ax):
+    times = pd.date_range("2020-10-25", periods=8, freq="30min", tz="Europe/London")
+    values = pd.Series(np.arange(8.0), times)[::-1]
+    plots.time_series(values, values, ax=ax)
+    assert drawn(ax, "Observed").get_ydata().tolist() == list(range(8))
+
+
+def test_time_series_pairs_a_series_of_times_by_label(ax):
+    values = pd.Series([1.0, 2, 3], list("abc"))
+    plots.time_series(values, values, times=pd.Series([2003, 2002, 2001], list("cba")), ax=ax)
+    assert drawn(ax, "Observed").get_xydata().tolist() == [[2001, 1], [2002, 2], [2003, 3]]
+
+
+def test_scatter_gives_no_score_to_float32_rounding(ax):
+    constant = np.float32([0.1, 0.2, 0.3, 0.7]) + np.float32([0.8, 0.7, 0.6, 0.2])
+    assert "r² = undefined" in plots.scatter(constant, [0.8, 0.9, 1, 0.9], ax=ax).get_title()
+
+
+def test_overview_reads_arrow_tables_by_column_name(ax):
+    values = pa.table({"a": [0.9, 0.8], "b": [0.1, 0.2]})
+    verdicts = pa.table({"b": ["invalidated"] * 2, "a": ["not invalidated"] * 2})
+    plots.overview(values, verdicts=verdicts, ax=ax)
+    assert [x.get_text() for x in ax.texts] == ["0.90", "0.10 ×", "0.80", "0.20 ×"]
 
 
 def test_a_value_between_gaps_gets_a_marker_in_a_long_series(ax):

@@ -4,7 +4,7 @@ import json
 from dataclasses import asdict
 
 from gpuval.cli.shared.terminal import say
-from gpuval.doctor.examination import Outcome, Timing
+from gpuval.doctor.examination import CheckResult, TimedJob
 from gpuval.doctor.system import System
 from gpuval.report.findings import small_table
 
@@ -32,8 +32,8 @@ def show_system(system: System) -> None:
     say("\nChecks against known values, and against portable code on NumPy:")
 
 
-def show_checks(system: System, outcomes: list[Outcome], timing: Timing | None) -> None:
-    modules: dict[str, list[Outcome]] = {}
+def show_checks(system: System, outcomes: list[CheckResult], timing: TimedJob | None) -> None:
+    modules: dict[str, list[CheckResult]] = {}
     for outcome in outcomes:
         modules.setdefault(outcome.module, []).append(outcome)
     rows = ([m, f"{sum(not o.problem for o in own)} of {len(own)}"] for m, own in modules.items())
@@ -54,7 +54,7 @@ def show_checks(system: System, outcomes: list[Outcome], timing: Timing | None) 
     say(f"\nPlease report this with the text above. Until it is mended, try {advice}.")
 
 
-def show_json(system: System, outcomes: list[Outcome], timing: Timing | None) -> None:
+def show_json(system: System, outcomes: list[CheckResult], timing: TimedJob | None) -> None:
     report = {
         "format_version": JSON_VERSION,
         "ok": not any(outcome.problem for outcome in outcomes),
