@@ -140,7 +140,9 @@ def test_tied_games_are_refused_by_line(data, cli):
 @pytest.mark.parametrize("stored", ["parquet", "netcdf", "packed"])
 @pytest.mark.parametrize(("threshold", "events"), [("0.2", 2), (">=0.7", 2), ("<=0.2", 6)])
 def test_a_value_at_the_threshold_is_read_as_it_was_stored(cli, out, stored, threshold, events):
-    rain = pd.Series([0, 0.1, 0.2, 0.2, 0.2, 0.7, 1, 0], pd.date_range("2020", periods=8, name="time"))
+    rain = pd.Series(
+        [0, 0.1, 0.2, 0.2, 0.2, 0.7, 1, 0], pd.date_range("2020", periods=8, name="time")
+    )
     table = pd.DataFrame({"obs": rain, "forecast": rain}).astype("float32")
     path = out.with_suffix(".parquet" if stored == "parquet" else ".nc")
     if stored == "parquet":
@@ -156,4 +158,6 @@ def test_a_value_at_the_threshold_is_read_as_it_was_stored(cli, out, stored, thr
 
 def test_columns_are_found_as_evaluate_finds_them(cli, file):
     file.write_text("obs_flood,pred_flood\nyes,yes\nno,no\nyes,no\n")
-    assert cli("verify", file).out.startswith("Columns: observed: obs_flood; forecast: pred_flood\n")
+    assert cli("verify", file).out.startswith(
+        "Columns: observed: obs_flood; forecast: pred_flood\n"
+    )
