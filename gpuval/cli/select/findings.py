@@ -16,6 +16,7 @@ from gpuval.tables.wording import counted
 from gpuval.text import legible, number
 
 _MODELS_SHOWN = 5
+_ON_A_PREDICTOR = ("predictor-left-out", "predictor-spike")
 _OF_A_MODEL = ["rank", "cvse", "se", "adjusted_r2", "n", "n_components", "predictors"]
 _COLUMNS = {
     "rank": "By CVSE, from 1.",
@@ -123,7 +124,7 @@ def _consistency(chosen: Consistency) -> Iterator[str | Block]:
 def _notes(selections: Sequence[Selection]) -> list[str]:
     """Notes on the result come before those on single predictors, which may be many."""
     found = [(x.issue.date, note) for x in selections for note in x.remarks]
-    found.sort(key=lambda pair: "predictor" in pair[1].code)
+    found.sort(key=lambda pair: pair[1].code in _ON_A_PREDICTOR)
     return [": ".join(filter(None, [date, note.worded(True)])) for date, note in found]
 
 

@@ -10,13 +10,9 @@ from gpuval.boundary import Result, notes
 from gpuval.errors import InputError
 
 
-def remarks_of(result: Result) -> Any:
-    """The `Remarks` of each series."""
-    if result._notes is None:  # UNCODED
-        said = np.ravel(getattr(result, "notes", ""))
-        said = np.broadcast_to(said, result._layout.size)
-        return [tuple(notes.Note("uncoded", x) for x in y.split("; ") if x) for y in said]
-    return result._notes
+def remarks_of(result: Result) -> np.ndarray:
+    """The `Remarks` of each series. Some kinds of result never have any."""
+    return notes.Notes(result._layout.size).found if result._notes is None else result._notes
 
 
 def table_of(result: Result) -> Any:

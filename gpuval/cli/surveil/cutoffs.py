@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gpuval.boundary import checks
-from gpuval.boundary.stamps import show
+from gpuval.boundary import checks, stamps
+from gpuval.boundary.precision import precision_of
 from gpuval.cli.shared.options import split
 from gpuval.errors import InputError
 
@@ -18,37 +18,51 @@ _PERIOD_UNITS = {"y": "years", "m": "months", "w": "weeks", "d": "days"}
 _MOST_PERIODS = 1000
 
 
-def read_cutoffs(cutoff: str, period: str | None, times: np.ndarray) -> np.ndarray:
-    known, dated = times[np.isfinite(times)], times.dtype.kind == "M"
-    given = np.array([_time(text, dated) for text in split(cutoff)])
+def read_cutoffs(
+    cutoff: str, period: str | None, times: np.ndarray, offset: int | None
+) -> np.ndarray:
+    """On the clock of `times`, which is `offset` seconds ahead of UTC if they have a zone."""
+    known = times[np.isfinite(times)]
+    dated = stamps.are_dates(times)
+    given = np.array([_time(text, dated, offset) for text in split(cutoff)])
     if not given.size or (given[1:] <= given[:-1]).any():
         raise InputError(f"--cutoff must be one time, or times in rising order, but is {cutoff!r}.")
-    if known.size and not known.min() <= given[0] < known.max():
+
+    def reach(end: Any) -> Any:
+        """The last time that counts as `end`, in the precision of the file."""
+        return end if dated else precision_of(times).bounds(end)[1]
+
+    if known.size and not known.min() <= reach(given[0]) < known.max():
         raise InputError(
-            f"--cutoff {show(given[0])} leaves nothing to fit or nothing to test: the times run "
-            f"from {show(known.min())} to {show(known.max())}."
+            f"--cutoff {stamps.show(given[0])} leaves nothing to fit or nothing to test: "
+            f"the times run from {stamps.show(known.min())} to {stamps.show(known.max())}."
         )
     if period is None or not known.size:
         return given
     if given.size > 1:
         raise InputError("--period counts from one --cutoff, but there are several.")
     nth, last = _stepper(period, given[0], dated), known.max()
-    ends = list(itertools.takewhile(lambda end: end < last, map(nth, range(_MOST_PERIODS + 1))))
+    ends = list(
+        itertools.takewhile(lambda end: reach(end) < last, map(nth, range(_MOST_PERIODS + 1)))
+    )
     if len(ends) > _MOST_PERIODS:
         raise InputError(f"--period {period} gives over {_MOST_PERIODS:,} periods. Lengthen it.")
     return np.array(ends)
 
 
-def _time(text: str, dated: bool) -> Any:
+def _time(text: str, dated: bool, offset: int | None) -> Any:
     try:
         if not dated:
             return checks.number("--cutoff", float(text))
-        if (date := datetime.datetime.fromisoformat(text)).tzinfo is None:
-            return np.datetime64(date, "us")
+        stamp = stamps.read_stamps("--cutoff", [datetime.datetime.fromisoformat(text)])
     except ValueError:
-        pass
-    wanted = "a date such as 2020-12-31, with no time zone" if dated else "a number"
-    raise InputError(f"For these times, --cutoff must be {wanted}, but is {text!r}.")
+        wanted = "a date such as 2020-12-31" if dated else "a number"
+        raise InputError(f"For these times, --cutoff must be {wanted}, but is {text!r}.") from None
+    if stamp.dtype != stamps.ZONED:
+        return stamp[0]
+    if offset is None:
+        raise InputError(f"--cutoff {text} has a time zone, but the times have none. Leave it out.")
+    return stamps.instants(stamp)[0] + np.timedelta64(offset, "s")
 
 
 def _stepper(period: str, first: Any, dated: bool) -> Callable[[int], Any]:

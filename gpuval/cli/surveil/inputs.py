@@ -10,7 +10,9 @@ from gpuval.boundary.precision import coarsest, precision_of, with_precision
 from gpuval.cli.shared.frames import require_free_names
 from gpuval.cli.shared.options import split
 from gpuval.cli.surveil.command import SurveilCommand
-from gpuval.tables import Table, find_by, read_times, require_time
+from gpuval.tables import Table, find_by, require_time
+from gpuval.tables.columns.times import read_timeline
+from gpuval.tables.ragged import blank
 
 _TIME_NAMES = ["time", "age", "date", "year", "month", "day", "hours"]
 _VALUE_NAMES = ["value", "response", "measurement", "y"]
@@ -18,11 +20,15 @@ _VALUE_NAMES = ["value", "response", "measurement", "y"]
 
 @dataclass(frozen=True)
 class Measurements:
-    """`keys` has a row per series. `roles` holds the columns that were read for each purpose."""
+    """`keys` has a row per series. `roles` holds the columns that were read for each purpose.
+
+    `offset` is the seconds by which the clock of `times` is ahead of UTC, if the table states it.
+    """
 
     source: str
     keys: Any
     times: np.ndarray
+    offset: int | None
     values: np.ndarray
     covariates: dict[str, np.ndarray]
     roles: dict[str, list[str]]
@@ -53,7 +59,10 @@ def read(table: Table, given: SurveilCommand, first: Table) -> Measurements:
     by = named(find_by(first, split(given.by), used), "--by")
     require_free_names(by, ["property"])
     groups = table.groups(list(by.values()))
-    times = read_times(table, time)
+    line = read_timeline(table, time)
+    times = np.append(line.times, blank(line.times.dtype))[line.steps]
+    if times.dtype.kind == "f" and time in table.columns:
+        times = with_precision(times, table.precision(time))
     values = [table.numbers(column) for column in properties.values()]
     extra = {name: table.numbers(column) for name, column in covariates.items()}
     _note_gaps(table, [times, *values, *extra.values()])
@@ -67,6 +76,7 @@ def read(table: Table, given: SurveilCommand, first: Table) -> Measurements:
         table.name,
         keys.assign(property=list(properties) * len(groups)).reset_index(drop=True),
         for_each_property(times),
+        line.offset,
         _as_precise(padded.reshape(len(keys), -1), *values),
         {name: for_each_property(column) for name, column in extra.items()},
         {"time": [time], "value": [*properties], "by": [*by], "covariates": [*covariates]},

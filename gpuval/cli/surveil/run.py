@@ -1,6 +1,7 @@
 """The work of `gpuval surveil`: on one table and cut-offs, or on two tables."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -35,7 +36,7 @@ def run(given: SurveilCommand) -> None:
             data, periods = _two_tables(data, new[0], settings)
             cutoffs = None
         else:
-            cutoffs = read_cutoffs(given.cutoff, given.period, data.times)
+            cutoffs = read_cutoffs(given.cutoff, given.period, data.times, data.offset)
             settings |= {"cutoffs": cutoffs, "covariates": data.covariates}
             periods = regression.cycle(data.times, data.values, **settings).periods
     frame, points = _tables(data, periods, cutoffs)
@@ -68,6 +69,8 @@ def _two_tables(
             f"{fit.keys.iloc[0].tolist()} and {new.source} with {new.keys.iloc[0].tolist()}. "
             "Check --by."
         )
+    if fit.offset is not None and new.offset is not None:
+        new = replace(new, times=new.times + np.timedelta64(fit.offset - new.offset, "s"))
     fit, new = fit.matching(keys), new.matching(keys)
     settings = settings | {"fit_covariates": fit.covariates, "new_covariates": new.covariates}
     tests = regression.validation_tests(fit.times, fit.values, new.times, new.values, **settings)

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from gpuval.binomial.contingency import CELLS
-from gpuval.binomial.inputs import Outcomes, Pairs, Probabilities, read_pairs
+from gpuval.binomial.inputs import Cases, Outcomes, Probabilities, read_pairs
 from gpuval.binomial.intervals import LARGEST_COUNT
 from gpuval.boundary import checks
 from gpuval.boundary.precision import with_precision
@@ -96,7 +96,7 @@ def forecast_columns(table: Table, given: VerifyCommand) -> tuple[str, str, list
 
 def pairs(
     table: Table, groups: Groups, given: VerifyCommand, observed: str, role: str, model: str
-) -> Pairs:
+) -> Cases:
     # Each series' rows of the table, and −1 after its last.
     rows = np.nan_to_num(groups.padded(np.arange(float(len(table)))), nan=-1).astype(int)
     return read_pairs(
