@@ -6,6 +6,4 @@ from gpuval.report.page import write
 from gpuval.report.run import Run
 from gpuval.report.table import Listing
 
-Panel = PlotGroup  # RENAMED
-
-__all__ = ["Block", "Findings", "Listing", "Panel", "Plot", "PlotGroup", "Run", "can_draw", "write"]
+__all__ = ["Block", "Findings", "Listing", "Plot", "PlotGroup", "Run", "can_draw", "write"]

@@ -6,7 +6,7 @@ from typing import Any
 
 from gpuval.cli.shared.frames import worded
 from gpuval.cvse import Equation
-from gpuval.report import Block, Findings, Listing, Panel, Plot, findings
+from gpuval.report import Block, Findings, Listing, Plot, PlotGroup, findings
 from gpuval.report.common import verdict_first
 from gpuval.tables.wording import counted
 from gpuval.text import number
@@ -68,7 +68,7 @@ def _terms(equation: Equation) -> Block:
     return findings.small_table(header, [("intercept", intercept, "", ""), *terms])
 
 
-def _panels(frame: Any, keys: list[str], target: str) -> Iterator[Panel]:
+def _panels(frame: Any, keys: list[str], target: str) -> Iterator[PlotGroup]:
     from gpuval.plots.selection import draw_exceedance
 
     shown = frame.tail(_MOST_DRAWN)
@@ -81,4 +81,4 @@ def _panels(frame: Any, keys: list[str], target: str) -> Iterator[Panel]:
         lambda ax: draw_exceedance(ax, shown, list(rows), (", ".join(keys) or "Row", target)),
         (min(4.5 + 0.25 * len(shown), 12), 3.6),
     )
-    yield Panel(target, [plot])
+    yield PlotGroup(target, [plot])

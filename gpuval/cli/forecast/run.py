@@ -6,7 +6,7 @@ from gpuval.boundary import checks
 from gpuval.cli.forecast import findings, inputs
 from gpuval.cli.forecast.command import ForecastCommand
 from gpuval.cli.shared import outputs
-from gpuval.cli.shared.frames import table_of, with_keys
+from gpuval.cli.shared.frames import side_by_side, table_of, with_keys
 from gpuval.cli.shared.options import split
 from gpuval.cvse import Equation
 from gpuval.errors import InputError
@@ -27,7 +27,7 @@ def run(given: ForecastCommand) -> None:
         table = read_table(given.file, missing=split(given.missing))
         keys = inputs.read_keys(table, split(given.by))
         columns = {name: inputs.find_predictor(table, name) for name in names}
-        X = pd.DataFrame({name: table.numbers(column) for name, column in columns.items()})
+        X = side_by_side({name: table.numbers(column) for name, column in columns.items()})
         roles, remarks = {"predictors": [*columns.values()], "by": [*keys]}, table.notes
     elif split(given.by):
         raise InputError("--by names columns of a FILE, so it does not go with --value.")

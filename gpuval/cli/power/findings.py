@@ -9,7 +9,7 @@ import numpy as np
 
 from gpuval.cli.shared.frames import table_of, worded
 from gpuval.regression import Plan
-from gpuval.report import Block, Findings, Listing, Panel, Plot
+from gpuval.report import Block, Findings, Listing, Plot, PlotGroup
 from gpuval.report.common import verdict_first
 from gpuval.report.findings import small_table
 from gpuval.text import TEST_NAMES
@@ -59,7 +59,7 @@ def of_powers(frame: Any, simulate: Simulate) -> Findings:
         body=[meaning if caught else "", _powers_by_test(frame)],
         listings=lambda: [_listing("Power", frame)],
         panels=lambda: (
-            [Panel("Power curves", [*_curves(frame, sweeps, simulate)])] if sweeps else []
+            [PlotGroup("Power curves", [*_curves(frame, sweeps, simulate)])] if sweeps else []
         ),
     )
 
@@ -115,7 +115,7 @@ def of_plan(plan: Plan, target: float) -> Findings:
             small_table(["change", "test", "power"], [row for row in changes if row[1]]),
         ],
         listings=lambda: [_listing("The plan", chosen), _listing("Plans tried", tried)],
-        panels=lambda: [Panel("Power by size of plan", [_plans_plot(tried, chosen, target)])],
+        panels=lambda: [PlotGroup("Power by size of plan", [_plans_plot(tried, chosen, target)])],
     )
 
 
@@ -137,7 +137,9 @@ def of_paper_tables(frame: Any) -> Findings:
             *map(_paper_table, tables),
         ],
         listings=lambda: [_listing("Tables", frame)],
-        panels=lambda: [Panel("New units spread over years 11 to 14", [*map(_paper_plot, tables)])],
+        panels=lambda: [
+            PlotGroup("New units spread over years 11 to 14", [*map(_paper_plot, tables)])
+        ],
     )
 
 

@@ -10,7 +10,7 @@ from gpuval.boundary import verdicts
 from gpuval.cli.select.selection import Selection, by_date, listed_models, predictions_frame, terms
 from gpuval.cli.shared.frames import worded
 from gpuval.cvse import Consistency
-from gpuval.report import Block, Findings, Listing, Panel, Plot, common
+from gpuval.report import Block, Findings, Listing, Plot, PlotGroup, common
 from gpuval.report.findings import small_table, tally, verbatim
 from gpuval.tables.wording import counted
 from gpuval.text import legible, number
@@ -141,16 +141,16 @@ def _listings(selections: Sequence[Selection]) -> Iterator[Listing]:
     yield Listing("Year by year", years, _COLUMNS, "--predictions")
 
 
-def _panels(selections: Sequence[Selection], chosen: Consistency | None) -> Iterator[Panel]:
+def _panels(selections: Sequence[Selection], chosen: Consistency | None) -> Iterator[PlotGroup]:
     from gpuval.plots import cvse_by_date
 
     if chosen is not None:
         caption = "The chosen model may give up some CVSE to keep the same stations all season."
-        yield Panel("By forecast date", [Plot(caption, lambda ax: cvse_by_date(chosen, ax=ax))])
+        yield PlotGroup("By forecast date", [Plot(caption, lambda ax: cvse_by_date(chosen, ax=ax))])
     listed = [x for x in selections if x.model is not None]
     few = np.linspace(0, len(listed) - 1, min(len(listed), common.MOST_DETAILED)).round()
     for at in few.astype(int):
-        yield Panel(listed[at].issue.date or listed[at].issue.y.name, list(_plots(listed[at])))
+        yield PlotGroup(listed[at].issue.date or listed[at].issue.y.name, list(_plots(listed[at])))
 
 
 def _plots(selection: Selection) -> Iterator[Plot]:

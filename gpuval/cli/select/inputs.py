@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from gpuval.cli.select.command import SelectCommand
+from gpuval.cli.shared.frames import side_by_side
 from gpuval.cli.shared.options import split
 from gpuval.errors import InputError
 from gpuval.tables import Table
@@ -83,18 +84,20 @@ def _issues(
     names = [name for name in table.columns if name in candidates]
     if not names:
         raise InputError(f"{table.name}: no column is left to be a predictor.")
-    X = pd.DataFrame({name: _predictor(table, name, name in wanted | forced) for name in names})
-    y = pd.Series(table.numbers(target), name=target)
+    X = {name: _predictor(table, name, name in wanted | forced) for name in names}
+    y = table.numbers(target)
     roles = {"target": target, "year": year, "forecast date": dates}
     issues = []
     for label, rows in _rows_by_date(table, dates, date).items():
-        years = _years(table, year, rows, y.notna().to_numpy())
-        known = X.iloc[rows].set_axis(years)
-        # A long file has columns for stations that report only later in the season.
-        known = known.dropna(axis=1, how="all") if dates else known
+        years = _years(table, year, rows, ~np.isnan(y))
         source = f"{table.name}, {label}" if dates else table.name
-        force = [name for name in known.columns if name in forced]
-        issues.append(Issue(label, source, known, y.iloc[rows].set_axis(years), force, roles))
+        # A long file has columns for stations that report only later in the season.
+        known = {k: x[rows] for k, x in X.items() if not (dates and np.isnan(x[rows]).all())}
+        if not known:
+            raise InputError(f"{source}: no predictor has a value.")
+        volumes = pd.Series(y[rows], years, name=target)
+        force = [name for name in known if name in forced]
+        issues.append(Issue(label, source, side_by_side(known, years), volumes, force, roles))
     return issues
 
 

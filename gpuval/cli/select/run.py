@@ -38,9 +38,11 @@ def run(given: SelectCommand) -> None:
     roles = {x: [*filter(None, dict.fromkeys(i.roles[x] for i in issues))] for x in issues[0].roles}
     found = outputs.with_reading(findings.of_selections(selections, consistency), roles, remarks)
     builders = {given.output: models_frame, given.predictions: predictions_frame}
-    frames = {path: by_date(selections, build) for path, build in builders.items() if path}
+    frames: dict[Any, Any] = {
+        path: by_date(selections, build) for path, build in builders.items() if path
+    }
     saved = [_save(x, given.save) for x in selections if given.save and x.model]
-    outputs.deliver(found, {**frames}, given.report, *saved)
+    outputs.deliver(found, frames, given.report, *saved)
     if given.save and (empty := [x.issue.source for x in selections if x.model is None]):
         raise InputError(f"{empty[0]}: no subset gives a valid model, so none was saved.")
 

@@ -1,12 +1,13 @@
 """Results as the commands' tables, whose `notes` column holds `Remarks` until it is shown."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from gpuval.boundary import Result, notes
+from gpuval.boundary.precision import coarsest, precision_of, with_precision
 from gpuval.errors import InputError
 
 
@@ -23,6 +24,17 @@ def worded(frame: Any) -> Any:
     if "notes" not in frame:
         return frame
     return frame.assign(notes=notes.texts(frame["notes"].to_numpy(), for_command=True))
+
+
+def as_precise(values: np.ndarray, *sources: np.ndarray) -> np.ndarray:
+    """`values`, which were copied from `sources`, marked again with their precision."""
+    return with_precision(values, coarsest(map(precision_of, sources)))
+
+
+def side_by_side(columns: Mapping[str, np.ndarray], index: Any = None) -> Any:
+    """A DataFrame of numbers that keeps their precision."""
+    values = as_precise(np.column_stack(list(columns.values())), *columns.values())
+    return pd.DataFrame(values, index, list(columns), copy=False)
 
 
 def with_keys(keys: Any, frame: Any) -> Any:

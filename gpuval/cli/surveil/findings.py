@@ -12,7 +12,7 @@ from gpuval.boundary.verdicts import INVALIDATED, NOT_INVALIDATED, UNDETERMINED
 from gpuval.cli.shared.frames import worded
 from gpuval.cli.surveil.inputs import Measurements
 from gpuval.regression import ValidationTests
-from gpuval.report import Block, Findings, Listing, Panel, Plot, common
+from gpuval.report import Block, Findings, Listing, Plot, PlotGroup, common
 from gpuval.report.findings import MOST_ROWS_SHOWN, excerpt, tallied, tally
 
 _MEANINGS = {
@@ -143,14 +143,14 @@ def _listings(frame: Any, outside: Any, keys: list[str]) -> Iterator[Listing]:
 
 def _panels(
     data: Measurements, periods: Sequence[ValidationTests], standing: Any
-) -> Iterator[Panel]:
+) -> Iterator[PlotGroup]:
     from gpuval.plots.canvas import Picker
     from gpuval.plots.surveillance import draw_chart, tests_that_apply
 
     tested = standing[standing["verdict"] != UNDETERMINED]
     if len(tested) > common.MOST_DETAILED:
         tested = tested.sort_values(["gravity", "p"], kind="stable").head(common.MOST_DETAILED)
-        yield Panel("Control charts", text=f"The {len(tested)} series that depart most.")
+        yield PlotGroup("Control charts", text=f"The {len(tested)} series that depart most.")
     for at, verdict in tested["verdict"].items():
         keys, pick = data.keys.iloc[at], Picker(periods[0], at)
         names = data.roles["time"][0], keys["property"]
@@ -160,4 +160,4 @@ def _panels(
             caption, size = _CHARTS[test]
             draw = partial(draw_chart, periods=periods, pick=pick, test=test, names=names)
             drawn.append(Plot(caption, draw, size if len(tests) > 1 else (7, 3.3)))
-        yield Panel(common.series_name(keys, list(data.keys)), drawn, verdict=verdict)
+        yield PlotGroup(common.series_name(keys, list(data.keys)), drawn, verdict=verdict)

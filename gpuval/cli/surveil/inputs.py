@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gpuval.boundary.precision import coarsest, precision_of, with_precision
-from gpuval.cli.shared.frames import require_free_names
+from gpuval.boundary.precision import with_precision
+from gpuval.cli.shared.frames import as_precise, require_free_names
 from gpuval.cli.shared.options import split
 from gpuval.cli.surveil.command import SurveilCommand
 from gpuval.tables import Table, find_by, require_time
@@ -38,7 +38,7 @@ class Measurements:
         rows = pd.MultiIndex.from_frame(self.keys).get_indexer(pd.MultiIndex.from_frame(keys))
 
         def pick(x: np.ndarray) -> np.ndarray:
-            return _as_precise(np.vstack([x, np.full((1, x.shape[1]), None, x.dtype)])[rows], x)
+            return as_precise(np.vstack([x, np.full((1, x.shape[1]), None, x.dtype)])[rows], x)
 
         covariates = {name: pick(x) for name, x in self.covariates.items()}
         times, values = pick(self.times), pick(self.values)
@@ -68,7 +68,7 @@ def read(table: Table, given: SurveilCommand, first: Table) -> Measurements:
     _note_gaps(table, [times, *values, *extra.values()])
 
     def for_each_property(column: np.ndarray) -> np.ndarray:
-        return _as_precise(np.repeat(groups.padded(column), len(values), axis=0), column)
+        return as_precise(np.repeat(groups.padded(column), len(values), axis=0), column)
 
     keys = groups.keys.set_axis(list(by), axis=1).loc[lambda x: x.index.repeat(len(values))]
     padded = np.stack([groups.padded(column) for column in values], axis=1)
@@ -77,14 +77,10 @@ def read(table: Table, given: SurveilCommand, first: Table) -> Measurements:
         keys.assign(property=list(properties) * len(groups)).reset_index(drop=True),
         for_each_property(times),
         line.offset,
-        _as_precise(padded.reshape(len(keys), -1), *values),
+        as_precise(padded.reshape(len(keys), -1), *values),
         {name: for_each_property(column) for name, column in extra.items()},
         {"time": [time], "value": [*properties], "by": [*by], "covariates": [*covariates]},
     )
-
-
-def _as_precise(values: np.ndarray, *sources: np.ndarray) -> np.ndarray:
-    return with_precision(values, coarsest(map(precision_of, sources)))
 
 
 def _note_gaps(table: Table, columns: list[np.ndarray]) -> None:

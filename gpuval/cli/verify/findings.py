@@ -9,7 +9,7 @@ import numpy as np
 from gpuval import binomial
 from gpuval.boundary.verdicts import NOT_INVALIDATED
 from gpuval.cli.shared.frames import worded
-from gpuval.report import Block, Findings, Listing, Panel, Plot, common
+from gpuval.report import Block, Findings, Listing, Plot, PlotGroup, common
 from gpuval.report.findings import excerpt, small_table, tallied, tally
 from gpuval.tables.wording import counted
 from gpuval.text import number
@@ -89,7 +89,8 @@ def _one_table(row: Any) -> Iterator[str | Block]:
         ],
     )
     yield small_table(list(_SCORES.values()), [[row[name] for name in _SCORES]])
-    yield _accuracy_text(row)
+    if row["n"]:
+        yield _accuracy_text(row)
     if (p := row["pvalue"]) >= 0:
         yield f"Fisher's exact test, one-sided: p {f'= {p:.3g}' if p > 1e-300 else '< 1e-300'}."
 
@@ -180,7 +181,7 @@ def _listing(frame: Any, keys: list[str]) -> Listing:
     return Listing("Series", table, _COLUMNS)
 
 
-def _panels(frame: Any, keys: list[str], results: Sequence[Any]) -> Iterator[Panel]:
+def _panels(frame: Any, keys: list[str], results: Sequence[Any]) -> Iterator[PlotGroup]:
     is_yes_no = isinstance(results[0], binomial.Verification)
     skill, panel = ("peirce_skill", _proportions) if is_yes_no else ("brier_skill", _diagram)
     worst_first = frame[skill].dropna().sort_values(kind="stable").index.to_numpy()
@@ -191,20 +192,20 @@ def _panels(frame: Any, keys: list[str], results: Sequence[Any]) -> Iterator[Pan
             yield panel(name, place, row, results[model], series)
 
 
-def _proportions(name: str, place: str, row: Any, result: Any, series: int) -> Panel:
+def _proportions(name: str, place: str, row: Any, result: Any, series: int) -> PlotGroup:
     from gpuval.plots import proportions
 
     caption = "The diamond is the share right of always giving the commoner answer."
     plot = Plot(caption, lambda ax: proportions(result, series=series, ax=ax), (5.8, 2.6))
-    return Panel(name, [plot], f"{place} {_accuracy_text(row)}", row["verdict"])
+    return PlotGroup(name, [plot], f"{place} {_accuracy_text(row)}", row["verdict"])
 
 
-def _diagram(name: str, place: str, row: Any, result: Any, series: int) -> Panel:
+def _diagram(name: str, place: str, row: Any, result: Any, series: int) -> PlotGroup:
     from gpuval.plots import reliability_diagram
 
     caption = "Reliable probabilities lie on the diagonal. Numbers count each class's forecasts."
     plot = Plot(caption, lambda ax: reliability_diagram(result, series=series, ax=ax), (4.8, 5))
-    return Panel(name, [plot], f"{place} {_brier_text(row)}")
+    return PlotGroup(name, [plot], f"{place} {_brier_text(row)}")
 
 
 def of_sample_size(frame: Any) -> Findings:
@@ -216,7 +217,7 @@ def of_sample_size(frame: Any) -> Findings:
         f"of +/- {row['accuracy']:.4g} or better.",
         body=['Each proportion has its own n: that for a "yes" counts only forecasts of "yes".'],
         listings=lambda: [Listing("Sample", frame.drop(columns="notes"))],
-        panels=lambda: [Panel("Accuracy by size of sample", [plot])],
+        panels=lambda: [PlotGroup("Accuracy by size of sample", [plot])],
     )
 
 

@@ -77,7 +77,10 @@ def _table_of_counts(table: Table, given: VerifyCommand) -> _Output:
     frame = table_of(result)
     for row in np.flatnonzero((frame["n"] == 0) & (sum(map(np.abs, counts.values())) != 0)):
         *first, last = frame.at[row, "notes"]
-        frame.at[row, "notes"] = (*first, replace(last, text=f"{last.text} at {table.where(row)}"))
+        frame.at[row, "notes"] = (
+            *first,
+            replace(last, text=f"{last.text} at {table.where(int(row))}"),
+        )
     by = [table.column(name, "--by") for name in split(given.by)]
     keys = pd.DataFrame({x: table.text(x) for x in by} or {"row": np.arange(len(table)) + 1})
     frame = with_keys(keys, _usable(frame))
