@@ -100,5 +100,5 @@ def _on_one_core(function: Callable[..., Outcome], *arguments: Any) -> Outcome:
         with thread_limit(1), threadpool_limits(1, "blas"):
             return function(*arguments)
 
-    # A worker in this very process must not inherit the caller's listener or client.
+    # A worker in this very process must not inherit the caller's listener.
     return Context().run(run)

@@ -12,6 +12,7 @@ from gpuval import baselines, binomial, bootstrap, cvse, nulls, regression, subs
 from gpuval.metrics.catalogue import METRICS
 from gpuval.metrics.fit import fit_indices
 from gpuval.permutation.invalidation import invalidation_test
+from gpuval.runs.api import evaluate, read_pairs
 
 
 @dataclass(frozen=True)
@@ -60,6 +61,12 @@ def _known(module: str, run: Callable[..., Any], read: Callable[[Any], Any], kno
 def _resampled(name: str, function: Callable[..., Any], *rival: Any, **options: Any) -> Check:
     run = partial(function, _FLOWS, _MODEL, *rival, n_replicates=99, rng=1, **options)
     return Check("bootstrap", name, run)
+
+
+def _table() -> Any:
+    import pandas as pd
+
+    return pd.DataFrame({"year": range(2001, 2006), "obs": [1, 2, 3, 4, 5], "sim": [2, 5, 3, 1, 4]})
 
 
 CHECKS = [
@@ -142,4 +149,13 @@ CHECKS = [
     ),
     Check("binomial", "yes/no", partial(binomial.verify, _FLOWS, _MODEL, threshold=4)),
     Check("binomial", "probabilities", partial(binomial.reliability, _EVENTS, _CHANCES)),
+    _known(
+        "evaluate",
+        lambda backend: evaluate(_table(), backend=backend),
+        lambda run: run.to_frame()["count"].item(),
+        63,
+    ),
+    Check(
+        "read pairs", "known values", lambda backend: read_pairs(_table())["predicted"].sum(), 15
+    ),
 ]

@@ -18,8 +18,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gpuval import kernels
-from gpuval.kernels.splitmix import GAMMA as GAMMA
-from gpuval.kernels.splitmix import mix as mix
+from gpuval.kernels.splitmix import GAMMA, mix
 
 _WORDS_AT_ONCE = 2**14
 SECONDS_PER_INDEX = 15e-9

@@ -128,9 +128,6 @@ _RECORDS = [
     ),
 ]
 METRICS: dict[str, Metric] = {metric.name: metric for metric in _RECORDS}
-SIGN_BLIND = frozenset({"v", "r2", "wr2"})
-LOWER_IS_BETTER = frozenset({"rmse", "mae"})
-ORDER_BLIND = frozenset({"bias", "pbias"})
 
 
 def lookup(name: Any) -> Metric:

@@ -6,7 +6,6 @@ from typing import assert_never
 import numpy as np
 
 from gpuval.backend import to_host
-from gpuval.boundary.notes import NO_PAIRS as NO_PAIRS
 from gpuval.boundary.notes import Note, Notes
 from gpuval.metrics import formulas
 from gpuval.metrics.catalogue import METRICS, Metric, Need

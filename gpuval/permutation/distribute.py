@@ -3,8 +3,6 @@
 import copy
 import math
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
-from contextvars import ContextVar
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, TypeVar
@@ -43,25 +41,6 @@ class Team:
     client: Any
     backend: str
     ran: set[str] = field(default_factory=set)
-
-
-_team: ContextVar[Team | None] = ContextVar("gpuval_team", default=None)
-
-
-@contextmanager
-def sending(client: Any, backend: str) -> Iterator[None]:
-    """Give `client` and `backend` to the invalidation tests inside that have no client."""
-    token = _team.set(Team(client, backend))
-    try:
-        yield
-    finally:
-        _team.reset(token)
-
-
-def team_of(client: Any, backend: str) -> Team | None:
-    workers.check_client(client)
-    team = _team.get() if client is None else Team(client, backend)
-    return team and Team(team.client, team.backend)
 
 
 def run(

@@ -6,13 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from gpuval.backend import Array, on_input_device
+from gpuval.backend import Array, on_input_device, workers
 from gpuval.backend.dispatch import CHOICES
 from gpuval.boundary import Result, checks, chunks, read_batch, verdicts
 from gpuval.boundary.notes import texts
 from gpuval.boundary.result import NOT_A_COLUMN
 from gpuval.kernels.stream import Draws
-from gpuval.permutation import distribute, multiple
+from gpuval.permutation import multiple
+from gpuval.permutation.distribute import Team
 from gpuval.permutation.engines.choose import PORTABLE
 from gpuval.permutation.nulls.base import Null
 from gpuval.permutation.nulls.catalogue import read_null
@@ -100,10 +101,10 @@ def invalidation_test(
     limit = multiple.MOST_PERMUTATIONS_FOR_MAX if adjust == "max" else MOST_PERMUTATIONS
     k = checks.whole_number("n_permutations", n_permutations, 1, limit)
     epsilon = None if log_epsilon is None else checks.number("log_epsilon", log_epsilon)
-    seed, team = (
-        checks.seed(rng),
-        distribute.team_of(client, checks.one_of("backend", backend, CHOICES)),
-    )
+    seed = checks.seed(rng)
+    checks.one_of("backend", backend, CHOICES)
+    workers.check_client(client)
+    team = None if client is None else Team(client, backend)
     question = Question(chosen, epsilon, method, Draws(seed, 0, k), alpha, adjust, return_null)
     inputs = {"observed": observed, "predicted": predicted}
     if any(map(chunks.is_chunked, inputs.values())):
@@ -114,7 +115,7 @@ def invalidation_test(
         found = tally(batch, axis, null, question, team)
 
     pvalue = verdicts.pvalue(found.count, found.total, found.exact)
-    adjusted, deciding = _adjusted(found, pvalue, adjust)
+    deciding = _adjusted(found, pvalue, adjust) if adjust else pvalue
     verdict = verdicts.verdict(np.where(found.reversed, 1.0, deciding), alpha, found.decidable)
     restore = batch.layout.restore
     return InvalidationResult(
@@ -126,7 +127,7 @@ def invalidation_test(
         exact=restore(found.exact),
         pvalue=restore(pvalue),
         pvalue_upper=restore(verdicts.upper_bound(found.count, found.total, found.exact)),
-        pvalue_adjusted=None if adjusted is None else restore(adjusted),
+        pvalue_adjusted=restore(deciding) if adjust else None,
         verdict=restore(verdict),
         notes=restore(texts(found.notes)),
         seed=seed,
@@ -140,16 +141,7 @@ def invalidation_test(
     )
 
 
-def _adjusted(
-    found: Tally, pvalue: np.ndarray, adjust: str | None
-) -> tuple[np.ndarray | None, np.ndarray]:
-    """`pvalue_adjusted`, and the p-values that decide the verdicts."""
-    if adjust is None:
-        return None, pvalue
-    if adjust != "max":
-        adjusted = multiple.adjust(np.where(found.decidable, pvalue, np.nan), adjust)
-    elif multiple.joins_a_family(found.best):
-        return found.score, pvalue
-    else:
-        adjusted = multiple.max_statistic(found.score, found.best, pvalue)
-    return adjusted, adjusted
+def _adjusted(found: Tally, pvalue: np.ndarray, adjust: str) -> np.ndarray:
+    if adjust == "max":
+        return multiple.max_statistic(found.score, found.best, pvalue)
+    return multiple.adjust(np.where(found.decidable, pvalue, np.nan), adjust)

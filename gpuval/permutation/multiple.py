@@ -1,8 +1,6 @@
 """p-values adjusted for testing many series at once. NaN takes no part in the family."""
 
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
-from contextvars import ContextVar
 
 import numpy as np
 
@@ -17,8 +15,6 @@ from gpuval.permutation.subject import Subject
 METHODS = ("bh", "holm", "max")
 MOST_PERMUTATIONS_FOR_MAX = 10**7
 _TIE = 1e-9
-
-_best_so_far: ContextVar[np.ndarray | None] = ContextVar("gpuval_family", default=None)
 
 
 def adjust(p: np.ndarray, method: str) -> np.ndarray:
@@ -66,29 +62,6 @@ def max_statistic(real: np.ndarray, best: np.ndarray, pvalue: np.ndarray) -> np.
     as_good = len(best) - np.searchsorted(np.sort(best), real - _TIE)
     adjusted = np.where(np.isnan(real), np.nan, verdicts.pvalue(as_good, len(best)))
     return np.asarray(np.maximum(adjusted, pvalue))
-
-
-@contextmanager
-def part_of_a_family(n_permutations: int) -> Iterator[np.ndarray]:
-    """For tests whose family has series elsewhere, so that `max_statistic` must come later.
-
-    Inside, `adjust="max"` leaves the verdicts unadjusted, puts the real orders' standard scores in
-    `pvalue_adjusted`, and raises the array given here to the best score of each arrangement.
-    """
-    best = np.full(n_permutations, -np.inf)
-    token = _best_so_far.set(best)
-    try:
-        yield best
-    finally:
-        _best_so_far.reset(token)
-
-
-def joins_a_family(best: np.ndarray) -> bool:
-    """Hand `best` to the enclosing `part_of_a_family`, if there is one."""
-    so_far = _best_so_far.get()
-    if so_far is not None:
-        np.maximum(so_far, best, out=so_far)
-    return so_far is not None
 
 
 def _job_scores(subject: Subject, job: Job, statistic: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -15,9 +15,7 @@ from gpuval.metrics.catalogue import Metric, MomentMetric, PowerMetric
 from gpuval.metrics.sample import Sample
 from gpuval.permutation import statistic
 from gpuval.permutation.engines import exact, rescore
-from gpuval.permutation.engines.trial import Rearrangeable as Rearrangeable
-from gpuval.permutation.engines.trial import SumTrial as SumTrial
-from gpuval.permutation.engines.trial import Trial as Trial
+from gpuval.permutation.engines.trial import Rearrangeable, Trial
 from gpuval.permutation.subject import Subject
 
 # The paper's advice: score every order of up to 11 values.

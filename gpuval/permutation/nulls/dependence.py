@@ -36,8 +36,6 @@ FOR_EVENTS = _warning(
     'null="within:month" for seasons, or long blocks for persistence',
     "--null within:month for seasons, or long blocks for persistence",
 )
-NOTES = NOTE.text, NOTE_WITHIN.text, NOTE_BLOCKS.text, NOTE_SHIFT.text
-NOTE_FOR_EVENTS = FOR_EVENTS.worded(for_command=True)
 
 _SHORTEST, _SHORTEST_FOR_CYCLES = 12, 48
 _FEWEST_CYCLES, _NEIGHBOURS = 3, np.arange(-5, 7)
