@@ -44,9 +44,6 @@ class TimedJob:
     seconds: float
 
 
-Outcome, Timing = CheckResult, TimedJob
-
-
 def examine(system: System) -> list[CheckResult]:
     checks = list(CHECKS)
     if system.kernels == "numba":

@@ -2,6 +2,7 @@
 
 from dataclasses import MISSING, fields, replace
 from itertools import permutations
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -78,6 +79,11 @@ def test_the_record_is_true_of_the_formula(name):
 @pytest.mark.parametrize("kind", [MomentMetric, PowerMetric, SampleMetric])
 def test_no_fact_has_a_default(kind):
     assert all(f.default is MISSING and f.default_factory is MISSING for f in fields(kind))
+
+
+def test_every_metric_is_in_the_manual():
+    manual = (Path(__file__).parents[2] / "docs/fit-indices.md").read_text("utf-8")
+    assert [name for name in METRICS if f"`{name}`" not in manual] == []
 
 
 def rsr(m):

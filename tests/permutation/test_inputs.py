@@ -1,6 +1,8 @@
 """The same data give one answer, however they are stored, ordered or asked about."""
 
+import re
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -49,6 +51,14 @@ def test_every_null_is_described_holds_its_level_and_sees_skill(kind):
     options = {"null": kind.example, "n_permutations": 99, "method": "random", "rng": 1}
     assert 0.015 < (invalidation_test(o, p, **options).pvalue <= 0.05).mean() < 0.09
     assert (invalidation_test(o, o + p, **options).pvalue <= 0.05).mean() > 0.9
+
+
+def test_every_null_is_in_the_help_and_the_manual(cli):
+    manual = (Path(__file__).parents[2] / "docs/nulls.md").read_text("utf-8")
+    shown = cli("evaluate", "--help").out
+    for name in catalogue.NULLS:
+        assert f"`{name}" in manual
+        assert re.search(rf"\b{name}[:,]", shown)
 
 
 @pytest.mark.parametrize("null", ["years:13", "blocks", "shift:2", "within:", "within:lake", "x"])
