@@ -1,5 +1,6 @@
 """Yes/no forecasts: the contingency table, its five proportions, and whether they show skill."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -135,7 +136,18 @@ def from_counts(
     """What `verify` gives, from the four counts. Arrays of counts broadcast to a batch."""
     rule, alpha = IntervalRule(confidence, method), checks.fraction("alpha", alpha)
     counts = dict(zip(CELLS, (hits, false_alarms, misses, correct_negatives), strict=True))
-    return _verification(*read_counts(counts, backend), rule, alpha)
+    return verify_counts(counts, rule, alpha, backend)
+
+
+def verify_counts(
+    counts: dict[str, Any],
+    rule: IntervalRule,
+    alpha: float,
+    backend: str,
+    place: Callable[[int], str] | None = None,
+) -> Verification:
+    """`place` says where a table came from, for the note on a count that cannot be used."""
+    return _verification(*read_counts(counts, backend, place), rule, alpha)
 
 
 def verify_pairs(pairs: Cases, rule: IntervalRule, alpha: float) -> Verification:

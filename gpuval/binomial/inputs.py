@@ -160,7 +160,9 @@ def read_pairs(
     return Cases(first, second, valid, batch.layout, faults, batch.precisions[1], batch.notes)
 
 
-def read_counts(counts: dict[str, Any], backend: str) -> tuple[np.ndarray, Layout, Notes]:
+def read_counts(
+    counts: dict[str, Any], backend: str, place: Callable[[int], str] | None
+) -> tuple[np.ndarray, Layout, Notes]:
     """The named counts as (cell, table) on the host. A table with a bad count is left empty."""
     arrays, layout = read_values(counts, backend)
     cells = np.stack([to_host(x) for x in arrays])
@@ -169,7 +171,8 @@ def read_counts(counts: dict[str, Any], backend: str) -> tuple[np.ndarray, Layou
     for cell, row in np.argwhere(wrong).tolist():
         name, value = list(counts)[cell], cells[cell, row]
         rule = "not be negative" if value < 0 else f"be a whole number up to {LARGEST_COUNT:.0e}"
-        _fault(layout, faults, row, f"{name} must {rule}, but is {value:.15g}")
+        where = f" at {place(row)}" if place else ""
+        _fault(layout, faults, row, f"{name} must {rule}, but is {value:.15g}{where}")
     return np.where(wrong.any(axis=0), 0.0, cells), layout, faults
 
 

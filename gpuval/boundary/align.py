@@ -80,16 +80,10 @@ def reindexed(
 
 
 def _taken(values: np.ndarray, at: np.ndarray | None, axis: int) -> np.ndarray:
-    """The entries at these positions, and gaps at -1. Text and dates are left to be refused."""
-    if at is None or values.dtype.kind not in "biufO":
-        return values
-    if not values.shape[axis]:
-        values = np.insert(values.astype(float), 0, np.nan, axis)
-    if values.ndim == 2 and values.flags.f_contiguous and not values.flags.c_contiguous:
-        return _taken(values.T, at, 1 - axis % 2).T
-    taken = values.take(at, axis).astype(object if values.dtype == object else float, copy=False)
-    np.moveaxis(taken, axis, 0)[at < 0] = np.nan
-    return taken
+    """The entries at these positions, and gaps at -1."""
+    from pandas.api.extensions import take
+
+    return values if at is None else take(values, at, axis=axis, allow_fill=True)
 
 
 def _align_pandas(inputs: dict[str, Any], axis: int, dim: str | None) -> Aligned:
@@ -111,7 +105,7 @@ def _align_pandas(inputs: dict[str, Any], axis: int, dim: str | None) -> Aligned
                 if rows_by_position(labelled[name])
                 else positions("time", (first, times), rows, notes)
             )
-            x = _taken(_taken(pandas_values(labelled[name]).T, moves.get(name), 0), at, -1)
+            x = _taken(_taken(pandas_values(labelled[name]), at, 0), moves.get(name), 1).T
         elif np.ndim(x) > 1 and (axis == 0 or (axis == -1 and frames)):
             x = np.moveaxis(np.asanyarray(x), 0, -1)
         arrays[name] = x
