@@ -1,11 +1,15 @@
 """What columns are usually called, and finding one by name."""
 
 import re
-import unicodedata
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from functools import cached_property
 
+from gpuval.boundary import ids
+from gpuval.boundary.ids import LATITUDES as LATITUDES
+from gpuval.boundary.ids import LONGITUDES as LONGITUDES
+from gpuval.boundary.ids import SITES as SITES
+from gpuval.boundary.ids import plain as plain
 from gpuval.errors import InputError
 from gpuval.tables.wording import listed, quoted
 
@@ -21,13 +25,7 @@ PREDICTED = _words(
     "modelled modeled qmod ypred yhat mod model"
 )
 VALUES = _words("value values flow streamflow discharge q runoff volume 0006000003 00060")
-_PLACES = _words("site station gauge gage basin catchment location series feature reach river well")
-SITES = (
-    *(place + end for end in ("id", "no", "number", "code", "", "name") for place in _PLACES),
-    *_words("staid stn stnid comid rivid uniqueid id stations sites"),
-)
 LOTS = _words("lot lotid batch batchid")
-LATITUDES, LONGITUDES = ("lat", "latitude"), ("lon", "longitude", "long")
 FACETS = _words(
     "model lead leadtime horizon member ensemble realization scenario run param parameter "
     "variable issued issue issuedate issuemonth forecastdate"
@@ -46,11 +44,6 @@ KNOWN = CALENDAR | {*OBSERVED, *PREDICTED, *VALUES, *SITES}
 _UNITS = re.compile(r" ?[(\[].{0,60}[)\]] ?$")
 _USGS_SERIES_NUMBER = re.compile(r"^(?!0\d{4}_)\d+_(?=\d{5}(_\d{5})?(_cd)?$)")
 _WORD = re.compile(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])|[^\W_A-Za-z]+")
-
-
-def plain(name: str) -> str:
-    """A name without its case, spaces and punctuation."""
-    return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKC", name).casefold()) or name.strip()
 
 
 def bare(name: str) -> str:
@@ -76,8 +69,7 @@ def split_at(name: str, words: Sequence[str]) -> tuple[str, str] | None:
 
 def role(name: str) -> str:
     """The same text for two names of one thing, such as site_no and Station_ID."""
-    key = bare(name)
-    return next((names[0] for names in (SITES, LATITUDES, LONGITUDES) if key in names), key)
+    return ids.role(bare(name))
 
 
 class Header:

@@ -30,6 +30,8 @@ def paired(major: Array, minor: Array) -> Array:
 
 def blank(dtype: Any) -> Any:
     """What stands for a missing value in an array of this type."""
+    if dtype.names:
+        return np.full((), np.datetime64("NaT"), dtype)
     return {"M": np.datetime64("NaT"), "U": "", "T": "", "O": ""}.get(dtype.kind, np.nan)
 
 

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from gpuval.boundary.ids import label, lookalikes
 from gpuval.boundary.precision import FLOAT64, Precision, with_precision
 from gpuval.errors import InputError
 from gpuval.tables.names import Header
@@ -131,7 +132,7 @@ class Table(Header):
         try:
             found = self.read_numbers(cells)
         except numbers.Unreadable as error:
-            cell = quoted(labels.label(cells[error.row].as_py()))
+            cell = quoted(label(cells[error.row].as_py()))
             place = self.where(error.row)
             raise InputError(f"{place}: {cell} in column {quoted(column)} {error}") from None
         if found.remark:
@@ -191,7 +192,7 @@ def key_notes(name: str, keys: Any) -> list[str]:
     notes = []
     for column in keys:
         subject = f"{name}, column {quoted(column)}"
-        if alike := labels.lookalikes(keys[column].unique()):
+        if alike := lookalikes(keys[column].unique()):
             both = " and ".join(map(quoted, alike))
             notes.append(f"{subject}: {both} are kept apart. If they are one, spell them alike.")
         if empty := int((keys[column] == "").sum()):

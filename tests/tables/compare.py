@@ -3,14 +3,9 @@
 import numpy as np
 
 
-def as_frame(pairs):
-    keys = pairs.keys.loc[pairs.keys.index.repeat(np.diff(pairs.offsets))].reset_index(drop=True)
-    return keys.assign(time=pairs.times, observed=pairs.observed, predicted=pairs.predicted)
-
-
 def assert_holds(pairs, expected, ordered=True):
     """`expected` has the columns site, date, observed and predicted."""
-    found = as_frame(pairs)
+    found = pairs.to_frame()
     found = found.rename(columns={found.columns[0]: "site", "time": "date"})
     if not ordered:
         found, expected = (x.sort_values(["site", "date"]) for x in (found, expected))

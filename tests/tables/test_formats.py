@@ -10,7 +10,7 @@ import pytest
 import xarray as xr
 
 from gpuval.tables import read_pairs, read_table, read_times
-from tests.tables.compare import as_frame, assert_holds, noted
+from tests.tables.compare import assert_holds, noted
 
 
 @pytest.fixture
@@ -186,7 +186,7 @@ def test_years_of_360_days_can_be_exchanged(write, cli):
 def test_months_since(write):
     time = "time", [0.5, 1.5], {"units": "months since 1960-01-01"}
     xr.Dataset({"obs": ("time", [1, 2]), "sim": ("time", [3, 4])}, {"time": time}).to_netcdf("t.nc")
-    assert as_frame(read_pairs(["t.nc"]))["time"].astype(str).tolist() == [
+    assert Pairs.to_frame(read_pairs(["t.nc"]))["time"].astype(str).tolist() == [
         "1960-01-01",
         "1960-02-01",
     ]

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from gpuval.tables import read_pairs
-from tests.tables.compare import as_frame, assert_holds, noted
+from tests.tables.compare import assert_holds, noted
 
 
 def save(frame, shape, name):
@@ -63,7 +63,7 @@ def test_ragged_files_join_as_pandas_does(seed, flows):
     pairs = read_pairs(
         [*map(save, [gauges, *models], shapes, "gab")], start="2002", end="2002-01-20"
     )
-    found = as_frame(pairs).dropna()
+    found = pairs.to_frame().dropna()
     for name, model in zip("ab", models, strict=True):
         expected = gauges.merge(model, on=["site", "date"]).query("'2002' <= date <= '2002-01-20'")
         own = found[found["model"] == name].drop(columns="model")
@@ -75,7 +75,7 @@ def test_ragged_files_join_as_pandas_does(seed, flows):
 def test_what_did_not_match_is_said(write):
     gauges = write("site,year,flow\n0100,1,1\n0100,2,2\n0100,3,3\nA,1,4\n", "g.csv")
     pairs = read_pairs([gauges, write("id,year,sim\n100,2,5\n100,3,6\n100,4,7\nB,1,8\n", "m.csv")])
-    assert as_frame(pairs).values.tolist() == [["0100", "m", 2, 2, 5], ["0100", "m", 3, 3, 6]]
+    assert pairs.to_frame().values.tolist() == [["0100", "m", 2, 2, 5], ["0100", "m", 3, 3, 6]]
     assert noted(pairs, '"100" is matched to "0100"')
     assert noted(pairs, "g.csv: 1 series not in m.csv: A")
     assert noted(pairs, "m.csv: 1 series not in g.csv: B")
@@ -100,13 +100,13 @@ def test_leads_and_a_column_of_models_repeat_the_observations(write):
 
 def test_a_column_of_models_in_one_file(write):
     text = "model,year,obs,sim\nx,1,1,2\nx,2,3,4\ny,2,5,6\ny,1,7,8\n"
-    found = as_frame(read_pairs([write(text)])).values.tolist()
+    found = Pairs.to_frame(read_pairs([write(text)])).values.tolist()
     assert found == [["x", 1, 1, 2], ["x", 2, 3, 4], ["y", 1, 7, 8], ["y", 2, 5, 6]]
 
 
 def test_a_pair_of_columns_per_site(write):
     pairs = read_pairs([write("year,Elk_obs,Oak_obs,Oak_sim,Elk_sim,Ash_obs\n1,1,2,3,4,5\n")])
-    assert as_frame(pairs).values.tolist() == [["Elk", "sim", 1, 1, 4], ["Oak", "sim", 1, 2, 3]]
+    assert pairs.to_frame().values.tolist() == [["Elk", "sim", 1, 1, 4], ["Oak", "sim", 1, 2, 3]]
     assert noted(pairs, "Ash_obs")
 
 

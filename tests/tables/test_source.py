@@ -12,7 +12,7 @@ import xarray as xr
 from gpuval.tables import open_pairs, read_pairs
 from gpuval.tables.formats import parquet
 from gpuval.tables.panels import from_cube
-from tests.tables.compare import as_frame, noted
+from tests.tables.compare import noted
 
 KINDS = ["sorted", "shuffled", "folder", "wide", "nc", "zarr"]
 
@@ -58,7 +58,9 @@ def test_slices_equal_the_whole_and_the_same_data_as_text(at):
     assert (source.lazy, len(source), source.models) == (True, 7, ["a", "b"])
     parts = [source.read(*span) for span in ((0, 1), (1, 1), (1, 5), (5, 99))]
     pd.testing.assert_frame_equal(
-        pd.concat(map(as_frame, parts), ignore_index=True), as_frame(whole), check_dtype=False
+        pd.concat(map(Pairs.to_frame, parts), ignore_index=True),
+        whole.to_frame(),
+        check_dtype=False,
     )
     assert [x for part in parts for x in part.series_notes] == list(whole.series_notes)
     assert (np.diff(whole.offsets[::2]) <= source.sizes).all()
@@ -67,7 +69,7 @@ def test_slices_equal_the_whole_and_the_same_data_as_text(at):
 
     texts = [save(array, "csv", f"{name}.csv") for array, name in zip(arrays, "gab", strict=True)]
     held = pickle.loads(pickle.dumps(open_pairs(texts, start="2000-01-02")))
-    found, expected = (as_frame(x).fillna(-1).values.tolist() for x in (whole, held.read(0, 7)))
+    found, expected = (x.to_frame().fillna(-1).values.tolist() for x in (whole, held.read(0, 7)))
     assert (held.lazy, sorted(found)) == (False, sorted(expected))
 
 

@@ -5,6 +5,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from gpuval.boundary.ids import loose
 from gpuval.errors import InputError
 from gpuval.tables import names
 from gpuval.tables.columns.scored import (
@@ -19,7 +20,6 @@ from gpuval.tables.columns.series_ids import GROUPS, find_facets, find_sites, po
 from gpuval.tables.columns.times import find_time, named_time, time_columns
 from gpuval.tables.columns.wanted import Wanted
 from gpuval.tables.parse import dates
-from gpuval.tables.parse.labels import loose
 from gpuval.tables.table import Table
 from gpuval.tables.wording import counted, listed
 

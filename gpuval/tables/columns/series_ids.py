@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 from gpuval.backend import map_threads
+from gpuval.boundary.ids import label
 from gpuval.tables import names
 from gpuval.tables.parse import labels
 from gpuval.tables.ragged import Array, paired
@@ -96,7 +97,7 @@ def find_facets(
 
 def _holds_ids(table: Table, column: str) -> bool:
     """Not measurements, nor an "id" that numbers the rows."""
-    head = [labels.label(x) for x in table.cells(column)[:100].to_pylist()]
+    head = [label(x) for x in table.cells(column)[:100].to_pylist()]
     if all(re.fullmatch(r"-?\d+\.\d+|", x) for x in head) and len(set(head)) > len(head) / 2:
         return False
     return names.bare(column) != "id" or len(table.distinct(column)[1]) < len(table)

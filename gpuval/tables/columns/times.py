@@ -10,6 +10,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from gpuval.boundary import stamps
+from gpuval.boundary.ids import label
 from gpuval.errors import InputError
 from gpuval.tables import names
 from gpuval.tables.names import Header
@@ -34,12 +36,11 @@ _CLOCK_NAMES = ("time", "timeofday", *names.HOURS)
 class Timeline:
     """The distinct `times` in order, and each row's place among them, or −1 if it has none.
 
-    `offset` is their clock's seconds ahead of UTC, and `calendar` is named if it has unreal days.
+    The times are stamps, as in `boundary.stamps`. `calendar` is named if it has unreal days.
     """
 
     times: Array
     steps: Array
-    offset: int | None = None
     calendar: str | None = None
 
 
@@ -63,9 +64,15 @@ def named_time(table: Table, given: str) -> str:
 
 
 def read_times(table: Table, spec: str) -> Array:
-    """Each row's datetime64, or float64 for plain numbers such as years. NaT or NaN if missing."""
+    """Each row's datetime64, or float64 for plain numbers such as years. NaT or NaN if missing.
+
+    Times of day with a zone are in its standard time, so that their differences are true.
+    """
     line = read_timeline(table, spec)
-    return np.asarray(np.append(line.times, blank(line.times.dtype))[line.steps])
+    times = stamps.local(line.times)
+    if line.times.dtype == stamps.ZONED and not dates.is_daily(times):
+        times = stamps.instants(line.times) + (times - stamps.instants(line.times)).min()
+    return np.asarray(np.append(times, blank(times.dtype))[line.steps])
 
 
 def time_columns(table: Table, spec: str, flag: str = "--time") -> tuple[list[str], str | None]:
@@ -110,22 +117,23 @@ def read_timeline(table: Table, spec: str) -> Timeline:
     texts = [column.take(known) for column in texts]
 
     def place(at: int, problem: str) -> str:
-        cell = " ".join(labels.label(column[at].as_py()) for column in texts)
+        cell = " ".join(label(column[at].as_py()) for column in texts)
         where = table.where(int(rows[known[at]]))
         return f"{where}: {quoted(cell)} in column {quoted(','.join(columns))} {problem}"
 
     cure = f'Pass --time "{spec}:dmy" or "{spec}:mdy", or write the dates as 2001-10-31.'
     try:
-        stamps = _read_parts(columns, texts, order, cure, table.read_numbers)
+        read = _read_parts(columns, texts, order, cure, table.read_numbers)
     except Unreadable as error:
         raise InputError(place(error.row, str(error))) from None
-    table.note(*(place(*remark) for remark in stamps.remarks))
-    dated = np.isfinite(stamps.values)
+    table.note(*(place(*remark) for remark in read.remarks))
+    dated = stamps.is_present(read.values)
     steps = np.full(len(rows), -1, np.int32)
-    times, steps[known[dated]] = np.unique(stamps.values[dated], return_inverse=True)
+    values = read.values[dated]
+    _, first, steps[known[dated]] = np.unique(stamps.instants(values), True, True)
     in_order = np.array_equal(steps, np.arange(len(rows)))
     calendar = table.calendars.get(columns[0])
-    return Timeline(times, codes if in_order else steps[codes], stamps.offset, calendar)
+    return Timeline(values[first], codes if in_order else steps[codes], calendar)
 
 
 def _is_known(cells: Any, declared: set[str]) -> Array:
@@ -137,7 +145,7 @@ def _is_known(cells: Any, declared: set[str]) -> Array:
 
 
 def _head(table: Table, column: str) -> list[str]:
-    texts = map(labels.label, table.cells(column)[:50].to_pylist())
+    texts = map(label, table.cells(column)[:50].to_pylist())
     return [text for text in texts if text.casefold() not in NO_TEXT]
 
 
@@ -170,16 +178,19 @@ def _read_parts(
 ) -> Stamps:
     if not len(parts[0]):
         return Stamps(np.zeros(0))
-    if len(parts) > 1 and ":" in (labels.label(parts[-1][0].as_py())):
+    if len(parts) > 1 and ":" in (label(parts[-1][0].as_py())):
         days = _read_parts(columns[:-1], parts[:-1], order, cure, numbers)
-        clocks = map(labels.label, parts[-1].to_pylist())
+        clocks = map(label, parts[-1].to_pylist())
         texts = [f"{dates.show_time(day)} {x}" for day, x in zip(days.values, clocks, strict=True)]
-        stamps = dates.read_dates(texts, None, cure)
-        return replace(stamps, remarks=days.remarks + stamps.remarks)
+        read = dates.read_dates(texts, None, cure)
+        return Stamps(read.values, days.remarks + read.remarks)
     first = _read_column(columns[0], parts[0], order, cure, numbers)
     if len(parts) == 1:
         return first
     fields = [_whole_numbers(part, numbers) for part in parts[1:]]
+    if first.values.dtype == stamps.ZONED:
+        later = (first.values[x] + _time_of_day(fields) for x in ("instant", "local"))
+        return replace(first, values=stamps.zoned(*later))
     if first.values.dtype.kind == "M":
         return replace(first, values=first.values + _time_of_day(fields))
     return Stamps(_from_split(columns, [_whole_numbers(parts[0], numbers), *fields]))
@@ -228,7 +239,7 @@ def _read_column(
 ) -> Stamps:
     if pa.types.is_timestamp(cells.type) and cells.type.tz:
         local, utc = (x.to_numpy().astype("M8[us]") for x in (pc.local_timestamp(cells), cells))
-        return dates.on_one_clock(local, (local - utc).astype("m8[s]").astype(np.int64))
+        return dates.in_zone(utc, local)
     if pa.types.is_timestamp(cells.type) or pa.types.is_date(cells.type):
         return Stamps(cells.to_numpy().astype("M8[us]"))
     if pa.types.is_duration(cells.type):
@@ -258,5 +269,5 @@ def _from_numbers(name: str, values: Array) -> Stamps:
                     raise
     if is_date and low > 3000 and high < 80_000:
         days = _SERIAL_ZERO + np.round(values * 86_400).astype("m8[s]")
-        return Stamps(days, None, [(0, f"is read as a spreadsheet's {dates.show_time(days[0])}.")])
+        return Stamps(days, [(0, f"is read as a spreadsheet's {dates.show_time(days[0])}.")])
     return Stamps(values)

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from gpuval.boundary.ids import label
 from gpuval.boundary.precision import precision_of
 from gpuval.errors import InputError
 from gpuval.tables import names
@@ -17,7 +18,6 @@ from gpuval.tables.formats import limits
 from gpuval.tables.formats.origin import Origin
 from gpuval.tables.names import Header
 from gpuval.tables.parse import cf_time
-from gpuval.tables.parse.labels import label
 from gpuval.tables.ragged import Array
 from gpuval.tables.table import Table
 from gpuval.tables.wording import Places, reading
@@ -160,7 +160,7 @@ class Cube(Header):
         if cf_time.is_cftime(values):
             return pa.array(cf_time.encode(values)), cf_time.calendar_of(values)
         if values.dtype.kind == "M" and np.dtype(source.encoding.get("dtype", int)).kind == "f":
-            return pa.array(pd.DatetimeIndex(values).round("s")), None
+            return pa.array(cf_time.denoised(values)), None
         if values.dtype.kind in "OSUT":
             return pa.array([label(x) for x in values.tolist()], pa.string()), None
         return pa.array(values.astype(values.dtype.newbyteorder("="))), None

@@ -12,7 +12,7 @@ from pyarrow import csv
 from gpuval.backend import thread_count
 from gpuval.errors import InputError
 from gpuval.tables.formats import limits
-from gpuval.tables.formats.layout import SPACES, Layout, split
+from gpuval.tables.formats.layout import SPACES, TextLayout, split
 from gpuval.tables.ragged import Array
 from gpuval.tables.wording import Places, counted, quoted, reading
 
@@ -38,7 +38,7 @@ class Cells:
         return [column[at].as_py().strip() for column in self.table.columns]
 
 
-def read_cells(data: bytes, layout: Layout, places: Places) -> Cells:
+def read_cells(data: bytes, layout: TextLayout, places: Places) -> Cells:
     """The rows of data. `places` names the lines of `data`, counted from 0."""
     start = 0
     for _ in range(layout.first - 1):
@@ -132,7 +132,7 @@ def _set_aside(
 
 
 def _add_odd_rows(
-    cells: Cells, texts: dict[int, str], layout: Layout, separator: str, places: Places
+    cells: Cells, texts: dict[int, str], layout: TextLayout, separator: str, places: Places
 ) -> None:
     """Rows with too few or too many cells: comments, a footer, or data to fill or to trim."""
     width, last = (
@@ -170,7 +170,7 @@ def _add_odd_rows(
         cells.table, cells.lines = pa.concat_tables([cells.table, more]).take(order), lines[order]
 
 
-def _wrong_width(place: str, found: int, layout: Layout) -> InputError:
+def _wrong_width(place: str, found: int, layout: TextLayout) -> InputError:
     cure = "Put quotes round a cell that holds the separator, such as a number with a comma."
     if layout.separator == SPACES:
         cure = "Write NA in empty cells, and put quotes round a cell that holds a space."
@@ -206,7 +206,7 @@ def _filled_rows(cells: Cells) -> Array:
     return np.delete(np.arange(len(cells.lines)), empty)
 
 
-def _drop_other_rows(cells: Cells, layout: Layout, places: Places) -> None:
+def _drop_other_rows(cells: Cells, layout: TextLayout, places: Places) -> None:
     """Empty rows, the header again where files were joined, and comments."""
     first = cells.table.column(0)
     rows = _starting_with(first, b" \t#" + layout.names[0].encode()[:1])

@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from gpuval.boundary.ids import label
 from gpuval.errors import InputError
 from gpuval.tables import names
 from gpuval.tables.formats.origin import Origin
 from gpuval.tables.formats.parquet import counters
 from gpuval.tables.parse import cf_time
-from gpuval.tables.parse.labels import label
 from gpuval.tables.table import Table
 from gpuval.tables.wording import Places
 

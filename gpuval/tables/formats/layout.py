@@ -23,7 +23,7 @@ Line = tuple[int, str]
 
 
 @dataclass(frozen=True)
-class Layout:
+class TextLayout:
     """`first` numbers the first line of data. `valued` is the columns of numbers or dates."""
 
     separator: str
@@ -45,7 +45,9 @@ def split(line: str, separator: str) -> list[str]:
     return [cell.strip() for cell in line.split(separator)]
 
 
-def find_layout(data: bytes, name: str, separator: str | None = None, unit: str = "line") -> Layout:
+def find_layout(
+    data: bytes, name: str, separator: str | None = None, unit: str = "line"
+) -> TextLayout:
     lines, comments = _sample(data)
     if lines and (declared := _DECLARED.fullmatch(lines[0][1].rstrip(" "))):
         separator, lines = declared.group(1), lines[1:]
@@ -73,7 +75,7 @@ def find_layout(data: bytes, name: str, separator: str | None = None, unit: str 
     if _has_row_names(header, [cells for _, cells in body]):
         header = ["", *header]
     limits.check_shape(name, 1, len(header))
-    return Layout(separator, header, number + 1, valued, notes)
+    return TextLayout(separator, header, number + 1, valued, notes)
 
 
 def _slack(separator: str) -> int:

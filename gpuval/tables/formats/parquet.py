@@ -21,7 +21,7 @@ _BUFFER_BYTES = 2**16
 
 
 @dataclass(frozen=True)
-class _Part:
+class _Member:
     """`fixed` holds the columns that folders such as site=01030500 stand for."""
 
     source: Path | bytes
@@ -90,7 +90,7 @@ class Parquet:
                         yield range(first + rows.start, first + rows.stop), batch
 
     def _read(
-        self, part: _Part, file: Any, column_sets: Sequence[Sequence[str]], start: int, stop: int
+        self, part: _Member, file: Any, column_sets: Sequence[Sequence[str]], start: int, stop: int
     ) -> Iterator[tuple[range, dict[str, Any]]]:
         stored = set(file.schema_arrow.names)
         indexes = counters(file.schema_arrow, file.metadata.num_rows)
@@ -147,11 +147,11 @@ class _Head(Table):
         return self._cells[column]
 
 
-def _parts(source: Path | bytes, name: str) -> list[_Part]:
+def _parts(source: Path | bytes, name: str) -> list[_Member]:
     if isinstance(source, bytes):
-        return [_Part(source, name, {})]
+        return [_Member(source, name, {})]
     if not source.is_dir():
-        return [_Part(source.absolute(), name, {})]
+        return [_Member(source.absolute(), name, {})]
     parts = []
     for path in sorted(source.rglob("*")):
         inner = path.relative_to(source)
@@ -159,7 +159,7 @@ def _parts(source: Path | bytes, name: str) -> list[_Part]:
         if path.is_file() and not is_hidden and _is_parquet(path):
             pairs = (folder.split("=", 1) for folder in inner.parts[:-1] if "=" in folder)
             fixed = {unquote(key): unquote(value) for key, value in pairs}
-            parts.append(_Part(path.absolute(), str(Path(name) / inner), fixed))
+            parts.append(_Member(path.absolute(), str(Path(name) / inner), fixed))
     if not parts:
         raise InputError(f"{name}: this folder is not Zarr and holds no Parquet. Name a file.")
     return parts

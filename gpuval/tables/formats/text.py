@@ -12,13 +12,13 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from gpuval.boundary.ids import label
 from gpuval.errors import InputError
 from gpuval.tables import names
 from gpuval.tables.formats.decoding import as_utf8
 from gpuval.tables.formats.delimited import Cells, read_cells
-from gpuval.tables.formats.layout import SPACES, Layout, find_layout, split
+from gpuval.tables.formats.layout import SPACES, TextLayout, find_layout, split
 from gpuval.tables.formats.origin import Origin
-from gpuval.tables.parse.labels import label
 from gpuval.tables.table import Table
 from gpuval.tables.wording import Places
 
@@ -62,7 +62,7 @@ def text_table(
     return table
 
 
-def _plainly_spaced(data: bytes, layout: Layout) -> bytes:
+def _plainly_spaced(data: bytes, layout: TextLayout) -> bytes:
     """Without no-break spaces, and with a date and its time as one cell if they have one name."""
     row = next(islice(io.BytesIO(data), layout.first - 1, None), b"").decode().strip()
     if len(split(row, SPACES)) == len(layout.names) + 1:
@@ -102,7 +102,7 @@ def _rdb(data: bytes, places: Places) -> tuple[list[str], Cells]:
     for mark, start, stop in zip(marks, starts, [*starts[1:], len(data)], strict=True):
         line, counted_to = line + data.count(b"\n", counted_to, start), start
         header = data[start : mark.start()].decode().split("\t")
-        layout = Layout("\t", header, 3, frozenset(), [])
+        layout = TextLayout("\t", header, 3, frozenset(), [])
         block = read_cells(data[start:stop], layout, replace(places, first=places.first + line))
         block.table = block.table.rename_columns(_shared_names(header, len(marks) > 1))
         block.lines += line

@@ -7,6 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from gpuval.boundary.ids import loose
+from gpuval.boundary.units import differ
 from gpuval.errors import InputError
 from gpuval.tables import names
 from gpuval.tables.columns.wanted import Wanted
@@ -14,11 +16,9 @@ from gpuval.tables.formats.origin import Origin, identify
 from gpuval.tables.join.matching import OBSERVED, PREDICTED, match
 from gpuval.tables.join.pairs import Pairs
 from gpuval.tables.join.period import settle_times
-from gpuval.tables.join.source import Field, Model, Source, Track
+from gpuval.tables.join.source import Field, ModelFields, Source, Track
 from gpuval.tables.panels.from_input import Opened, open_input
 from gpuval.tables.panels.panel import Panel
-from gpuval.tables.parse import cf_time
-from gpuval.tables.parse.labels import loose
 from gpuval.tables.ragged import Array
 
 
@@ -55,20 +55,16 @@ def open_pairs(
     notes = [note for file in files for note in file.values.notes]
     notes[:0] = [note for panel in panels for note in panel.notes]
     sides = [side for file in files[not asked.alone :] for side in _sides(truth, file, notes)]
-    clocks, time_notes = settle_times(panels, start, end)
-    times = np.unique(np.concatenate(clocks)) if clocks else None
-    ranks = {} if times is None else dict(zip(panels, map(times.searchsorted, clocks), strict=True))
-    keys, models = _models(files, sides, ranks)
-    if times is not None and truth.calendar and all(x.calendar == truth.calendar for x in panels):
-        times = cf_time.in_calendar(times, truth.calendar)
-    notes += [*time_notes, *_unit_notes(models)]
+    times = settle_times(panels, start, end, notes)
+    keys, models = _models(files, sides)
+    notes += _unit_notes(models)
     choices = [f"{x.origin.name} ({', '.join(x.choices)})" for x in files]
     notes = list(dict.fromkeys(notes))
     return Source(keys, models, times, notes, files[0].choices if asked.alone else choices)
 
 
 @dataclass(frozen=True, eq=False)
-class _Side:
+class _Matched:
     """Predictions that share their rows. `label` is their entry in a column of models, if any."""
 
     file: Opened
@@ -103,7 +99,7 @@ def _open_all(origins: list[Origin], asked: Wanted) -> list[Opened]:
     return opened
 
 
-def _sides(truth: Panel, file: Opened, notes: list[str]) -> list[_Side]:
+def _sides(truth: Panel, file: Opened, notes: list[str]) -> list[_Matched]:
     sides = []
     for panel in dict.fromkeys(file.panels[field] for field in file.values.predicted):
         fields = [field for field in file.values.predicted if file.panels[field] is panel]
@@ -115,24 +111,22 @@ def _sides(truth: Panel, file: Opened, notes: list[str]) -> list[_Side]:
             notes += unmatched
         column = next((x for x in pairs if isinstance(x, str) and names.plain(x) == "model"), None)
         parts = [(None, pairs)] if column is None else pairs.groupby(column, sort=False)
-        sides += [_Side(file, fields, x, y.drop(columns=column or [])) for x, y in parts]
+        sides += [_Matched(file, fields, x, y.drop(columns=column or [])) for x, y in parts]
     return sides
 
 
-def _models(
-    files: list[Opened], sides: list[_Side], ranks: dict[Panel, Array]
-) -> tuple[Any, list[Model]]:
+def _models(files: list[Opened], sides: list[_Matched]) -> tuple[Any, list[ModelFields]]:
     keys, positions = _series(sides)
     field = files[0].values.observed or ""
     truth = files[0].panels[field]
-    shared = Track(truth, positions[:, OBSERVED].max(axis=0), ranks.get(truth))
+    shared = Track(truth, positions[:, OBSERVED].max(axis=0))
     has_own = any(side.label is not None for side in sides) and "model" in map(
         names.plain, truth.keys
     )
     tracks = []
     for side, own in zip(sides, positions, strict=True):
-        observed = Track(truth, own[OBSERVED], ranks.get(truth)) if has_own else shared
-        predicted = Track(side.panel, own[PREDICTED], ranks.get(side.panel))
+        observed = Track(truth, own[OBSERVED]) if has_own else shared
+        predicted = Track(side.panel, own[PREDICTED])
         tracks.append((observed, observed if side.panel is truth else predicted))
 
     def extra(own: tuple[Track, Track]) -> dict[str, Field]:
@@ -141,13 +135,13 @@ def _models(
 
     called = iter(_model_names(sides, len(files) > 1))
     return keys, [
-        Model(next(called), (own[0], field), (own[1], name), extra(own))
+        ModelFields(next(called), (own[0], field), (own[1], name), extra(own))
         for side, own in zip(sides, tracks, strict=True)
         for name in side.fields
     ]
 
 
-def _series(sides: list[_Side]) -> tuple[Any, Array]:
+def _series(sides: list[_Matched]) -> tuple[Any, Array]:
     """The keys of every series that some model has, and its positions as (side, 2, series)."""
     table = sides[0].pairs
     for at, side in enumerate(sides[1:], 1):
@@ -165,7 +159,7 @@ def _series(sides: list[_Side]) -> tuple[Any, Array]:
     return keys, np.nan_to_num(positions[..., order], nan=-1).astype(np.int64)
 
 
-def _model_names(sides: list[_Side], own_files: bool) -> list[str]:
+def _model_names(sides: list[_Matched], own_files: bool) -> list[str]:
     """The file's stem, the entry in a column of models and the column: as many as are needed."""
     stems = _stems(list(dict.fromkeys(side.file for side in sides)))
     called = []
@@ -188,12 +182,11 @@ def _stems(files: list[Opened]) -> dict[Opened, str]:
     raise InputError(f"{name}: this file of predictions is named twice.")
 
 
-def _unit_notes(models: list[Model]) -> list[str]:
+def _unit_notes(models: list[ModelFields]) -> list[str]:
     notes = []
     for model in models:
         units = [track.panel.units.get(field) for track, field in (model.observed, model.predicted)]
-        ours, theirs = (names.plain((x or "").replace("-1", "").replace("day", "d")) for x in units)
-        if ours and theirs and ours != theirs:
+        if differ(*units):
             notes.append(
                 f"The observations are in {units[0]}, but {model.name} is in {units[1]}. "
                 "Nothing is converted."

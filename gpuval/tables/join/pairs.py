@@ -2,13 +2,17 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from datetime import timedelta, timezone
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
+from gpuval.boundary import stamps
 from gpuval.boundary.notes import texts
 from gpuval.boundary.precision import FLOAT64, Precision
 from gpuval.errors import InputError
+from gpuval.tables.parse.dates import is_daily, offsets_from_utc
 from gpuval.tables.ragged import Array, gather, pad
 
 
@@ -18,7 +22,7 @@ class Pairs:
 
     keys: a DataFrame of text, a row per entry: the columns that name the series, then `model`.
     observed, predicted: flat float64, NaN where missing, in order of time if there is one.
-    times: flat datetime64, float64 for plain numbers such as years, or None.
+    times: flat stamps, as in `boundary.stamps`, or None.
     extra: further flat columns, by the name they were asked for.
     remarks: the `Remarks` of each entry. notes: about the files. choices: the columns picked.
     observed_precision, predicted_precision: how precisely the files held those values.
@@ -68,11 +72,15 @@ class Pairs:
     def to_frame(self) -> Any:
         """A long table: the ids, model, time, observed and predicted. `attrs` has the notes.
 
-        Without times, `time` counts each series' rows from 0.
+        Without times, `time` counts each series' rows from 0. Times of day with a zone are in
+        its standard time, and whole days are plain dates.
         """
         lengths = np.diff(self.offsets)
         counted = np.arange(self.offsets[-1]) - np.repeat(self.offsets[:-1], lengths)
-        own = {"time": counted if self.times is None else self.times}
+        own = {"time": counted if self.times is None else stamps.local(self.times)}
+        if self.times is not None and self.times.dtype == stamps.ZONED and not is_daily(self.times):
+            standard = timezone(timedelta(seconds=int(offsets_from_utc(self.times).min())))
+            own["time"] = pd.to_datetime(stamps.instants(self.times), utc=True).tz_convert(standard)
         own |= {"observed": self.observed, "predicted": self.predicted}
         for name in own.keys() & set(self.keys):
             raise InputError(f'The pairs have a column "{name}" of their own. Rename that id.')

@@ -18,18 +18,17 @@ from gpuval.tables.wording import counted
 
 @dataclass(frozen=True, eq=False)
 class Track:
-    """Where each series of a source is in a panel, or −1. `ranks` places the panel's times."""
+    """Where each series of a source is in a panel, or −1."""
 
     panel: Panel
     positions: Array
-    ranks: Array | None
 
 
 Field = tuple[Track, str]
 
 
 @dataclass(frozen=True, eq=False)
-class Model:
+class ModelFields:
     name: str
     observed: Field
     predicted: Field
@@ -47,7 +46,7 @@ class Source:
     def __init__(
         self,
         keys: Any,
-        models: list[Model],
+        models: list[ModelFields],
         times: Array | None,
         notes: list[str],
         choices: list[str],
@@ -177,12 +176,13 @@ def _series_of(offsets: Array) -> Array:
 
 
 def _ranks(track: Track, rows: Rows) -> Array:
-    if track.ranks is None or rows.steps is None:
+    ranks = track.panel.ranks
+    if ranks is None or rows.steps is None:
         starts = np.repeat(rows.offsets[:-1], np.diff(rows.offsets))
         return np.asarray(np.arange(len(starts)) - starts)
-    if track.ranks[-1] == len(track.ranks) - 1:
+    if ranks[-1] == len(ranks) - 1:
         return rows.steps
-    return np.asarray(track.ranks[rows.steps])
+    return np.asarray(ranks[rows.steps])
 
 
 def _union(first: Array, second: Array) -> Array:
@@ -217,7 +217,7 @@ def _screened(joined: _Join, field: Field, notes: Notes) -> Array:
     return values
 
 
-def _note_unmatched(joined: _Join, model: Model, series: Array, notes: Notes) -> None:
+def _note_unmatched(joined: _Join, model: ModelFields, series: Array, notes: Notes) -> None:
     absent = model.predicted[0].positions[series] < 0
     notes.add(absent, Note("no-such-series", "the model has no such series"))
     for field, other, lacking in (

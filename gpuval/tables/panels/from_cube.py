@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from gpuval.boundary.ids import label
 from gpuval.boundary.precision import precision_of
 from gpuval.errors import InputError
 from gpuval.tables import names
@@ -17,7 +18,6 @@ from gpuval.tables.columns.wanted import Wanted
 from gpuval.tables.formats.cube import Cube, open_cube
 from gpuval.tables.panels.panel import DensePanel
 from gpuval.tables.parse.gaps import NO_TEXT, Gaps
-from gpuval.tables.parse.labels import label
 from gpuval.tables.ragged import Array
 from gpuval.tables.table import Table, key_notes
 from gpuval.tables.wording import Places, quoted

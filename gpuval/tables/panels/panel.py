@@ -41,7 +41,7 @@ class Panel(ABC):
     """Call `restrict` once. After that, `read` changes nothing and may be called from any thread.
 
     keys: a DataFrame of text with a row per series. counts: at least each one's number of rows.
-    times: the distinct times in order, or None. offset: their clock's seconds ahead of UTC.
+    times: the distinct times in order, or None. ranks: their places among all the panels'.
     calendar: its CF name, if it has days that real years lack.
     unlabelled: the key columns that only count positions.
     suspects: for each field, the values that look like codes for missing.
@@ -53,7 +53,7 @@ class Panel(ABC):
     def __init__(self, name: str, keys: Any, timeline: Timeline | None) -> None:
         self.name, self.keys = name, keys
         self.times = None if timeline is None else timeline.times
-        self.offset = None if timeline is None else timeline.offset
+        self.ranks: Array | None = None
         self.calendar = None if timeline is None else timeline.calendar
         self.unlabelled: set[str] = set()
         self.suspects: dict[str, list[float]] = {}

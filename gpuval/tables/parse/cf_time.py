@@ -14,6 +14,7 @@ from gpuval.tables.ragged import Array
 
 _DAY = 86_400
 _LAST_SECOND = np.timedelta64(1, "s")
+_HALVES = (500_000, "M8[s]"), (500, "M8[ms]")
 _UNITS = re.compile(r"\s*(\w+?)s?\s+since\s+(-?\d+)-(\d+)(.*)", re.IGNORECASE)
 _NANOSECONDS = re.compile(r"\s*nanoseconds")
 
@@ -73,18 +74,25 @@ def calendar_of(dates: Any) -> str | None:
     return None
 
 
-def encode(dates: Any, to_the_second: bool = True) -> Array:
+def denoised(times: Array) -> Array:
+    """Floats miss the second that was meant or, where times are closer, the millisecond."""
+    seconds, finer = ((times + np.timedelta64(half, "us")).astype(unit) for half, unit in _HALVES)
+    is_coarse = len(np.unique(seconds)) == len(np.unique(finer))
+    return np.asarray(seconds if is_coarse else finer, "M8[us]")
+
+
+def encode(dates: Any, is_noisy: bool = True) -> Array:
     """cftime dates as datetime64."""
     fields = [
         (x.year, x.month, x.day, x.hour * 3600 + x.minute * 60 + x.second, x.microsecond)
         for x in dates
     ]
     year, month, day, second, micro = np.array(fields, np.int64).reshape(-1, 5).T
-    # Fractions of a day in floating point miss the second that was meant.
-    micro = np.round(micro, -6) if to_the_second else micro
     months = ((year - 1970) * 12 + month - 1).astype("M8[M]")
     start, end = months.astype("M8[us]"), (months + 1).astype("M8[us]")
     times = start + (((day - 1) * _DAY + second) * 10**6 + micro).astype("m8[us]")
     beyond = day - (end - start).astype("m8[D]").astype(int)
+    if is_noisy:
+        times[beyond <= 0] = denoised(times[beyond <= 0])
     held = end - _LAST_SECOND + (beyond * _DAY + second).astype("m8[us]")
     return np.where(beyond > 0, held, times)

@@ -4,9 +4,11 @@ import re
 import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
+from gpuval.boundary import stamps
 from gpuval.tables.parse.numbers import Unreadable
 from gpuval.tables.ragged import Array
 
@@ -45,13 +47,9 @@ _SECOND = 10**6
 
 @dataclass(frozen=True)
 class Stamps:
-    """datetime64 or plain numbers. `offset` is their clock's seconds ahead of UTC, if stated.
-
-    A remark has the position of the value that it is about.
-    """
+    """`values` are as in `boundary.stamps`. A remark has the position of the one it is about."""
 
     values: Array
-    offset: int | None = None
     remarks: list[tuple[int, str]] = field(default_factory=list)
 
 
@@ -80,12 +78,12 @@ def read_dates(texts: Sequence[str], order: str | None, cure: str) -> Stamps:
         remarks.append((int(short.argmax()), remark))
     local = from_fields(year, month, day) + clock.astype("m8[us]")
     if (zone == _NO_ZONE).all():
-        return Stamps(local, None, remarks)
+        return Stamps(local, remarks)
     if len(odd := np.flatnonzero((zone == _NO_ZONE) != (zone[0] == _NO_ZONE))):
         has = "has no time zone" if zone[0] != _NO_ZONE else "has a time zone"
         raise Unreadable(odd[0], f"{has}, unlike the times above. Give every time a zone, or none.")
-    stamps = on_one_clock(local, zone)
-    return Stamps(stamps.values, stamps.offset, remarks + stamps.remarks)
+    zoned = in_zone(local - zone.astype("m8[s]"), local)
+    return Stamps(zoned.values, remarks + zoned.remarks)
 
 
 def from_fields(year: Array, month: Array, day: Array) -> Array:
@@ -97,16 +95,28 @@ def from_fields(year: Array, month: Array, day: Array) -> Array:
     return np.asarray(dates.astype("M8[us]"))
 
 
-def on_one_clock(local: Array, offsets: Array) -> Stamps:
-    """Local times, each `offsets` seconds ahead of UTC, in the standard time of their place."""
-    standard = int(offsets.min())
-    if (offsets == standard).all():
-        return Stamps(local, standard)
-    if (local == local.astype("M8[D]")).all() and offsets.max() - standard <= 3600:
-        return Stamps(local)  # Whole days: summer time must not move them to the day before.
+def in_zone(instants: Array, local: Array) -> Stamps:
+    """Times with their zone and its summer time. Those of several zones are put in one."""
+    times = stamps.zoned(instants, local)
+    offsets = offsets_from_utc(times)
+    if np.ptp(offsets) <= 3600:
+        if is_daily(times) and _differ_at_one_time(offsets, local):
+            return Stamps(local)  # The same days in two zones stay the same days.
+        if not _differ_at_one_time(offsets, instants):
+            return Stamps(times)
+    standard = offsets.min()
     remark = f"is in another time zone than the first. All are converted to {zone_name(standard)}."
-    moved = local - (offsets - standard).astype("m8[s]")
-    return Stamps(moved, standard, [(int(np.argmax(offsets != offsets[0])), remark)])
+    moved = stamps.zoned(instants, instants + np.timedelta64(standard, "s"))
+    return Stamps(moved, [(int(np.argmax(offsets != offsets[0])), remark)])
+
+
+def offsets_from_utc(times: Array) -> Array:
+    """In seconds."""
+    return np.asarray((stamps.local(times) - stamps.instants(times)) // np.timedelta64(1, "s"))
+
+
+def is_daily(times: Array) -> bool:
+    return bool((stamps.local(times) == stamps.local(times).astype("M8[D]")).all())
 
 
 def zone_name(offset: int) -> str:
@@ -114,10 +124,15 @@ def zone_name(offset: int) -> str:
     return f"UTC{'-' if offset < 0 else '+'}{hours:02}:{minutes:02}" if offset else "UTC"
 
 
-def show_time(time: np.generic) -> str:
+def show_time(time: Any) -> str:
+    time = stamps.local(time)
     if not isinstance(time, np.datetime64):
         return f"{time:.12g}"
     return str(time.astype("M8[s]")).replace("T", " ").removesuffix(" 00:00:00")
+
+
+def _differ_at_one_time(offsets: Array, times: Array) -> bool:
+    return bool(np.isin(times[offsets > offsets.min()], times[offsets == offsets.min()]).any())
 
 
 def _fields(text: str) -> tuple[int, ...] | None:
