@@ -77,29 +77,6 @@ class Table(Header):
     def note(self, *notes: str) -> None:
         self.notes += [note for note in notes if note not in self.notes]
 
-    # MOVING
-    def column(self, name: str, flag: str) -> str:
-        from gpuval.tables.columns.times import named_time
-
-        if flag == "--time" and name not in self.columns and ("," in name or ":" in name):
-            return named_time(self, name)
-        return super().column(name, flag)
-
-    def find(
-        self, given: str | None, obvious_names: Sequence[str], flag: str, required: bool = True
-    ) -> str | None:
-        from gpuval.tables.columns.times import require_time
-
-        if flag == "--time":
-            return require_time(self, given, obvious_names)
-        return super().find(given, obvious_names, flag, required)
-
-    def times(self, column: str) -> Array:
-        from gpuval.tables.columns.times import read_times
-
-        return read_times(self, column)
-
-    # MOVED
     def cells(self, column: str) -> Any:
         if column in self._repeated:
             raise InputError(

@@ -186,7 +186,7 @@ def test_years_of_360_days_can_be_exchanged(write, cli):
 def test_months_since(write):
     time = "time", [0.5, 1.5], {"units": "months since 1960-01-01"}
     xr.Dataset({"obs": ("time", [1, 2]), "sim": ("time", [3, 4])}, {"time": time}).to_netcdf("t.nc")
-    assert Pairs.to_frame(read_pairs(["t.nc"]))["time"].astype(str).tolist() == [
+    assert read_pairs(["t.nc"]).to_frame()["time"].astype(str).tolist() == [
         "1960-01-01",
         "1960-02-01",
     ]

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from gpuval.boundary.notes import texts
 from gpuval.tables import read_pairs
 from tests.tables.compare import assert_holds, noted
 
@@ -68,7 +69,9 @@ def test_ragged_files_join_as_pandas_does(seed, flows):
         expected = gauges.merge(model, on=["site", "date"]).query("'2002' <= date <= '2002-01-20'")
         own = found[found["model"] == name].drop(columns="model")
         assert sorted(own.values.tolist()) == sorted(expected.values.tolist())
-    assert "no such series" in pairs.series_notes[pairs.keys.values.tolist().index(["00200", "a"])]
+    assert (
+        "no such series" in texts(pairs.remarks)[pairs.keys.values.tolist().index(["00200", "a"])]
+    )
     assert noted(pairs, "1 series not in a.", "00200")
 
 
@@ -79,7 +82,7 @@ def test_what_did_not_match_is_said(write):
     assert noted(pairs, '"100" is matched to "0100"')
     assert noted(pairs, "g.csv: 1 series not in m.csv: A")
     assert noted(pairs, "m.csv: 1 series not in g.csv: B")
-    assert pairs.series_notes[0] == "1 time without a prediction; 1 time without an observation"
+    assert texts(pairs.remarks)[0] == "1 time without a prediction; 1 time without an observation"
 
 
 def test_a_lost_zero_is_not_matched_when_two_ids_would_fit(write):
@@ -100,7 +103,7 @@ def test_leads_and_a_column_of_models_repeat_the_observations(write):
 
 def test_a_column_of_models_in_one_file(write):
     text = "model,year,obs,sim\nx,1,1,2\nx,2,3,4\ny,2,5,6\ny,1,7,8\n"
-    found = Pairs.to_frame(read_pairs([write(text)])).values.tolist()
+    found = read_pairs([write(text)]).to_frame().values.tolist()
     assert found == [["x", 1, 1, 2], ["x", 2, 3, 4], ["y", 1, 7, 8], ["y", 2, 5, 6]]
 
 
@@ -171,7 +174,7 @@ def test_further_columns_are_numbers_or_text_by_what_they_hold(write):
 
 def test_sentinels_are_noted_on_their_own_series(write):
     pairs = read_pairs([write("site,year,obs,sim\nA,1,1,2\nB,1,-999,2\nB,,1,2\n")])
-    assert pairs.series_notes.tolist() == ["", "-999 is taken as missing"]
+    assert texts(pairs.remarks).tolist() == ["", "-999 is taken as missing"]
     assert noted(pairs, "line 4", "no time")
 
 

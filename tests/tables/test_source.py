@@ -9,6 +9,7 @@ import pyarrow as pa
 import pytest
 import xarray as xr
 
+from gpuval.boundary.notes import texts
 from gpuval.tables import open_pairs, read_pairs
 from gpuval.tables.formats import parquet
 from gpuval.tables.panels import from_cube
@@ -58,11 +59,11 @@ def test_slices_equal_the_whole_and_the_same_data_as_text(at):
     assert (source.lazy, len(source), source.models) == (True, 7, ["a", "b"])
     parts = [source.read(*span) for span in ((0, 1), (1, 1), (1, 5), (5, 99))]
     pd.testing.assert_frame_equal(
-        pd.concat(map(Pairs.to_frame, parts), ignore_index=True),
+        pd.concat([x.to_frame() for x in parts], ignore_index=True),
         whole.to_frame(),
         check_dtype=False,
     )
-    assert [x for part in parts for x in part.series_notes] == list(whole.series_notes)
+    assert [x for part in parts for x in texts(part.remarks)] == list(texts(whole.remarks))
     assert (np.diff(whole.offsets[::2]) <= source.sizes).all()
     assert noted(source, f"{int(arrays[0].isnull().sum())} missing values")
     assert noted(source, f"-999 is taken as missing ({int((arrays[0] == -999).sum())} value")

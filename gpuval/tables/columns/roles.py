@@ -4,6 +4,7 @@ import re
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import TypeAlias
 
 from gpuval.boundary.ids import loose
 from gpuval.errors import InputError
@@ -54,14 +55,7 @@ class Transposed:
     columns: list[str]
 
 
-@dataclass(frozen=True)
-class Roles:
-    """`extra` has the field for each further column that was asked for."""
-
-    shape: Long | Wide | Transposed
-    values: Values
-    extra: dict[str, str]
-    choices: list[str]
+Shape: TypeAlias = Long | Wide | Transposed
 
 
 def find_scored(
@@ -85,45 +79,50 @@ def find_scored(
     return values
 
 
-def find_roles(table: Table, asked: Wanted) -> Roles:
-    is_pooled = asked.alone and pools(table, asked.by)
-    by, extra = [] if is_pooled else _given_by(table, asked), asked.extra_in(table)
-    asked.found.update(("--by", name) for name in asked.by if is_pooled)
-    named = named_values(Candidates(table, [], table.holds_numbers), asked).columns
-    time = _time(table, asked, [*by, *named])
+def find_roles(table: Table, asked: Wanted) -> tuple[Shape, Values]:
+    """The table's shape, and what is scored in it."""
+    by, extra = _given_by(table, asked), asked.extra_in(table)
+    named = named_values(table, asked).columns
+    time = _time(table, asked, [*by or [], *named])
     dating = time_columns(table, time)[0] if time else []
-    is_given = bool(by) or is_pooled
-    by = by if is_given else find_sites(table, [*dating, *named])
-    taken = {*by, *dating, *extra.values()}
-    candidates = Candidates(
-        table, [x for x in table.columns if x not in taken], table.holds_numbers
-    )
-    dated = [f"time: {time or 'none, so rows are taken in their order'}"]
-    if not named and not time and not asked.alone and (across := _transposed(table, by, asked)):
+    ids = find_sites(table, [*dating, *named]) if by is None else by
+    if not named and not time and not asked.alone and (across := _transposed(table, ids, asked)):
         return across
-    wide = None if by or named else _wide(candidates, asked, time, list(extra.values()), False)
-    values = None if wide else pick_values(candidates, asked)
-    if values is None:
-        wide = wide or (None if by else _wide(candidates, asked, time, list(extra.values()), True))
-        if wide is None:
-            raise not_obvious(table, "--observed" if asked.wants_observed else "--predicted")
-        shape, values = wide
-        series = f"a column per series: {listed(shape.series, 3)}"
-        return Roles(shape, values, extra, [*values.choices * asked.alone, series, *dated])
-    if not is_given:
-        by += find_facets(table, by, dating, values.columns)
-        values.notes.extend(unused_lots(table, [*by, *values.columns]))
-    grouped = [f"by: {', '.join(by)}"] if by else []
-    long = Long(by, time, values.columns, list(extra.values()))
-    return Roles(long, values, extra, [*values.choices, *grouped, *dated])
+    taken = {*ids, *dating, *extra.values()}
+    free = [x for x in table.columns if x not in taken]
+    candidates, further = Candidates(table, free, table.holds_numbers), list(extra.values())
+    found = None if ids or named else _wide(candidates, asked, time, further, last_resort=False)
+    if found is None and (values := pick_values(candidates, asked)):
+        if by is None:
+            ids += find_facets(table, ids, dating, values.columns)
+            values.notes += unused_lots(table, [*ids, *values.columns])
+        values.choices = values.describe() + ([f"by: {', '.join(ids)}"] if ids else [])
+        values.extra = extra
+        values.choices.append(_dated(time))
+        return Long(ids, time, values.columns, further), values
+    if found is None and not ids:
+        found = _wide(candidates, asked, time, further, last_resort=True)
+    if found is None:
+        raise not_obvious(table, f"--{asked.side}")
+    wide, values = found
+    values.extra, values.choices = extra, values.describe() if asked.alone else []
+    values.choices += [f"a column per series: {listed(wide.series, 3)}", _dated(time)]
+    return found
 
 
-def _given_by(table: Table, asked: Wanted) -> list[str]:
-    """The columns of --by. The site may go by another name in this one of several files."""
+def _dated(time: str | None) -> str:
+    return f"time: {time or 'none, so rows are taken in their order'}"
+
+
+def _given_by(table: Table, asked: Wanted) -> list[str] | None:
+    """The columns of --by, if any is here. In one of several files, the site may be renamed."""
+    if asked.alone and pools(table, asked.by):
+        asked.found.add(("--by", "none"))
+        return []
     found = asked.resolve(table, "--by", asked.by)
     lacks_site = any(names.bare(x) in names.SITES and x not in found for x in asked.by)
     sites = find_sites(table, list(found.values())) if found and lacks_site else []
-    return list(dict.fromkeys([*sites, *found.values()]))
+    return list(dict.fromkeys([*sites, *found.values()])) or None
 
 
 def _time(table: Table, asked: Wanted, skip: list[str]) -> str | None:
@@ -147,7 +146,6 @@ def _wide(
     """A column per series, if their names show it or nothing else is left."""
     if asked.alone:
         return _paired(candidates, asked, time, extra)
-    field = "observed" if asked.wants_observed else "predicted"
     marked = candidates.marked(names.OBSERVED if asked.wants_observed else names.PREDICTED)
     rests = [rest for _, rest in marked.values()]
     if len(set(rests)) == len(rests) > 1 and all(rests):
@@ -159,10 +157,16 @@ def _wide(
         return None
     used = set(series.values())
     skipped = [column for column in candidates.columns if column not in used]
-    notes = [f"{candidates.header.name}: not taken as series: {listed(skipped)}."] * bool(skipped)
-    key = asked.name_for_series()
-    values = Values(field, [], notes) if asked.wants_observed else Values(None, [field], notes)
-    return Wide(key, list(series), time, {field: list(series.values())}, extra), values
+    notes = [f"{candidates.header.name}: not taken as series: {listed(skipped)}."] if skipped else []
+    columns = {asked.side: list(series.values())}
+    return Wide(asked.name_for_series(), list(series), time, columns, extra), _unnamed(asked, notes)
+
+
+def _unnamed(asked: Wanted, notes: list[str]) -> Values:
+    """For a table whose columns are series or times, so that its values have no name."""
+    if asked.wants_observed:
+        return Values(asked.side, [], notes)
+    return Values(None, [asked.side], notes)
 
 
 def _paired(
@@ -183,19 +187,18 @@ def _paired(
     used = {column for x in columns.values() for column in x}
     unused = [column for column in candidates.numeric() if column not in used]
     note = f"{candidates.header.name}: without a partner, so not scored: {listed(unused)}."
-    values = Values("observed", list(models), [note] * bool(unused))
+    values = Values("observed", list(models), [note] if unused else [])
     return Wide(asked.name_for_series(), series, time, columns, extra), values
 
 
-def _transposed(table: Table, by: list[str], asked: Wanted) -> Roles | None:
+def _transposed(table: Table, by: list[str], asked: Wanted) -> tuple[Transposed, Values] | None:
     columns = [x for x in table.columns if re.fullmatch(r"[12]\d{3}", x) or _is_spelled_date(x)]
     if len(columns) < max(2, len(table.columns) / 2):
         return None
     by = by or [x for x in table.columns if x not in columns][:1]
-    field = "observed" if asked.wants_observed else "predicted"
-    values = Values(field, []) if asked.wants_observed else Values(None, [field])
-    choices = [f"by: {', '.join(by)}", f"time: the names of {counted(len(columns), 'column')}"]
-    return Roles(Transposed(by, field, columns), values, {}, choices)
+    values = _unnamed(asked, [])
+    values.choices = [f"by: {', '.join(by)}", f"time: the names of {counted(len(columns), 'column')}"]
+    return Transposed(by, asked.side, columns), values
 
 
 def _is_spelled_date(name: str) -> bool:

@@ -17,20 +17,26 @@ _ABOUT_A_VALUE = re.compile(
 )
 
 
-@dataclass(frozen=True)
+@dataclass
 class Values:
+    """The fields that are scored. `extra` has the field of each further name that was asked for.
+
+    `choices` tells the user which columns were taken for what.
+    """
+
     observed: str | None
     predicted: list[str]
     notes: list[str] = field(default_factory=list)
+    extra: dict[str, str] = field(default_factory=dict)
+    choices: list[str] = field(default_factory=list)
 
     @property
     def columns(self) -> list[str]:
         return [*filter(None, [self.observed]), *self.predicted]
 
-    @property
-    def choices(self) -> list[str]:
-        observed = [f"observed: {self.observed}"] if self.observed else []
-        return observed + [f"predicted: {listed(self.predicted)}"] * bool(self.predicted)
+    def describe(self) -> list[str]:
+        roles = {"observed": self.observed, "predicted": listed(self.predicted)}
+        return [f"{role}: {columns}" for role, columns in roles.items() if columns]
 
 
 class Candidates:
@@ -58,10 +64,10 @@ class Candidates:
         return [x for x in self.header.obvious(names.VALUES) if x in self.free]
 
 
-def named_values(candidates: Candidates, asked: Wanted) -> Values:
+def named_values(header: Header, asked: Wanted) -> Values:
     """The columns that the flags name in this file."""
-    header, wants = candidates.header, asked.wants_observed and asked.observed
-    observed = header.column(asked.observed or "", "--observed") if wants else None
+    wanted = asked.observed if asked.wants_observed else None
+    observed = header.column(wanted, "--observed") if wanted else None
     given = asked.predicted if asked.wants_predicted else []
     return Values(
         observed, list(dict.fromkeys(asked.resolve(header, "--predicted", given).values()))
@@ -70,7 +76,7 @@ def named_values(candidates: Candidates, asked: Wanted) -> Values:
 
 def pick_values(candidates: Candidates, asked: Wanted) -> Values | None:
     """The named or obvious columns. None if this one of several files has no obvious column."""
-    given = named_values(candidates, asked)
+    given = named_values(candidates.header, asked)
     if asked.alone:
         return pick_both(candidates, given)
     only = candidates.header.only_values
@@ -126,7 +132,9 @@ def pick_both(candidates: Candidates, given: Values, flag: str = "--predicted") 
     if given.predicted:
         return Values(observed, given.predicted)
     rest = [x for x in candidates.numeric() if x != observed]
-    predicted = [x for x in _like(marked, observed) if x != observed] or rest * (len(rest) == 1)
+    predicted = [x for x in _like(marked, observed) if x != observed]
+    if not predicted and len(rest) == 1:
+        predicted = rest
     if not predicted and not rest:
         cure = "Name a file of predictions after it, or pass" if flag == "--predicted" else "Pass"
         raise InputError(
@@ -136,4 +144,4 @@ def pick_both(candidates: Candidates, given: Values, flag: str = "--predicted") 
         raise not_obvious(header, flag)
     unused = [x for x in rest if x not in predicted]
     note = f"{header.name}: not scored: {listed(unused)}. {flag} takes a list of models."
-    return Values(observed, predicted, [note] * bool(unused))
+    return Values(observed, predicted, [note] if unused else [])

@@ -14,7 +14,6 @@ from gpuval.boundary import stamps
 from gpuval.boundary.ids import label
 from gpuval.errors import InputError
 from gpuval.tables import names
-from gpuval.tables.names import Header
 from gpuval.tables.parse import dates, labels
 from gpuval.tables.parse.dates import Stamps
 from gpuval.tables.parse.gaps import NO_TEXT
@@ -82,7 +81,7 @@ def time_columns(table: Table, spec: str, flag: str = "--time") -> tuple[list[st
     text = text if stated else spec
     whole = text if text in table.columns or "," not in text else None
     parts = [whole] if whole else text.split(",")
-    return [Header.column(table, part.strip(), flag) for part in parts], stated
+    return [table.column(part.strip(), flag) for part in parts], stated
 
 
 def find_time(table: Table, skip: Iterable[str] = ()) -> str | None:

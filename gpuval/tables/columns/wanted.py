@@ -32,6 +32,11 @@ class Wanted:
     def wants_predicted(self) -> bool:
         return self.alone or not self.wants_observed
 
+    @property
+    def side(self) -> str:
+        """What one of several files is read for."""
+        return "observed" if self.wants_observed else "predicted"
+
     def resolve(self, header: Header, flag: str, given: Sequence[str]) -> dict[str, str]:
         """The column for each of the names that this file has."""
         columns = {x: header.column(x, flag) if self.alone else header.lookup(x) for x in given}

@@ -68,7 +68,9 @@ def find_layout(
             f"{name}: no header was found above the values. Add a first line of column names."
         )
     (number, header), body = rows[at], rows[at + 1 :]
-    notes = [f"{name}: the header is on {unit} {number}; what is above it is skipped."] * (at > 0)
+    notes = []
+    if at:
+        notes.append(f"{name}: the header is on {unit} {number}; what is above it is skipped.")
     if body and _is_units(body[0][1], valued):
         number, body = body[0][0], body[1:]
         notes.append(f"{name}, {unit} {number}: skipped as a row of units.")

@@ -58,9 +58,9 @@ def open_pairs(
     times = settle_times(panels, start, end, notes)
     keys, models = _models(files, sides)
     notes += _unit_notes(models)
-    choices = [f"{x.origin.name} ({', '.join(x.choices)})" for x in files]
+    choices = [f"{x.origin.name} ({', '.join(x.values.choices)})" for x in files]
     notes = list(dict.fromkeys(notes))
-    return Source(keys, models, times, notes, files[0].choices if asked.alone else choices)
+    return Source(keys, models, times, notes, files[0].values.choices if asked.alone else choices)
 
 
 @dataclass(frozen=True, eq=False)
@@ -131,7 +131,7 @@ def _models(files: list[Opened], sides: list[_Matched]) -> tuple[Any, list[Model
 
     def extra(own: tuple[Track, Track]) -> dict[str, Field]:
         near = {x.panel: x for pair in [*reversed(tracks), own] for x in pair}
-        return {k: (near[x.panels[y]], y) for x in files for k, y in x.extra.items()}
+        return {k: (near[x.panels[y]], y) for x in files for k, y in x.values.extra.items()}
 
     called = iter(_model_names(sides, len(files) > 1))
     return keys, [

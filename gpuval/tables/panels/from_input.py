@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from gpuval.errors import InputError
 from gpuval.tables import names
-from gpuval.tables.columns.roles import Long, Transposed, Wide, find_roles
+from gpuval.tables.columns.roles import Long, Shape, Transposed, find_roles
 from gpuval.tables.columns.scored import Candidates, Values, not_obvious, pick_values
 from gpuval.tables.columns.wanted import Wanted
 from gpuval.tables.formats.cube import Cube
@@ -22,14 +22,12 @@ from gpuval.tables.wording import quoted
 
 @dataclass(frozen=True, eq=False)
 class Opened:
-    """`panels` has the panel of each field, and `extra` the field of each further name."""
+    """`panels` has the panel of each field."""
 
     origin: Origin
     header: Header
     panels: dict[str, Panel]
     values: Values
-    extra: dict[str, str]
-    choices: list[str]
 
 
 def open_input(origin: Origin, asked: Wanted) -> Opened:
@@ -44,14 +42,12 @@ def open_input(origin: Origin, asked: Wanted) -> Opened:
 
 def _from_table(origin: Origin, content: Table | Parquet, asked: Wanted) -> Opened:
     table = content if isinstance(content, Table) else content.head()
-    roles = find_roles(table, asked)
-    panel = _panel(content, roles.shape)
-    panels = dict.fromkeys([*roles.values.columns, *roles.extra.values()], panel)
-    header = Header(table.name, table.columns)
-    return Opened(origin, header, panels, roles.values, roles.extra, roles.choices)
+    shape, values = find_roles(table, asked)
+    panels = dict.fromkeys([*values.columns, *values.extra.values()], _panel(content, shape))
+    return Opened(origin, Header(table.name, table.columns), panels, values)
 
 
-def _panel(content: Table | Parquet, shape: Long | Wide | Transposed) -> Panel:
+def _panel(content: Table | Parquet, shape: Shape) -> Panel:
     if isinstance(shape, Transposed):
         return transposed_panel(content if isinstance(content, Table) else content.whole(), shape)
     if isinstance(content, Table):
@@ -94,7 +90,7 @@ def _from_cube(cube: Cube, time: str, asked: Wanted) -> Opened:
     free = [x for x in timed if x not in {time, *cube.coordinates, *extra.values()}]
     values = pick_values(Candidates(cube, free, lambda _: True), asked)
     if values is None:
-        raise not_obvious(cube, "--observed" if asked.wants_observed else "--predicted")
+        raise not_obvious(cube, f"--{asked.side}")
     shapes: dict[frozenset[str], list[str]] = {}
     for name in dict.fromkeys(values.columns):
         if name not in timed:
@@ -112,6 +108,5 @@ def _from_cube(cube: Cube, time: str, asked: Wanted) -> Opened:
         panels |= dict.fromkeys(fields, panel)
         labels |= dict.fromkeys(x or "position" for x in panel.sources.values())
     grouped = [f"by: {', '.join(labels)}"] if labels else []
-    choices = [*values.choices, *grouped, f"time: {time}"]
-    header = Header(cube.name, cube.columns, cube.noun)
-    return Opened(cube.origin, header, panels, values, extra, choices)
+    values.extra, values.choices = extra, [*values.describe(), *grouped, f"time: {time}"]
+    return Opened(cube.origin, Header(cube.name, cube.columns, cube.noun), panels, values)
