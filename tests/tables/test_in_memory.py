@@ -38,6 +38,7 @@ ROUTES = {
     "periods": lambda x: x.set_index(x.pop("date").dt.to_period("D").rename(None)),
     "zoned": lambda x: x.assign(date=x.date.dt.tz_localize("Asia/Tokyo")),
     "stray lists": lambda x: x.assign(tags=[[1]] * len(x), mixed=[1, "a"] * (len(x) // 2)),
+    "concatenated": lambda x: pd.concat({k: y.drop(columns="site") for k, y in x.groupby("site")}),
     "column levels": wide,
     "swapped levels": lambda x: wide(x).swaplevel(axis=1).rename_axis(columns=[None, None]),
     "levels, reset": lambda x: wide(x).reset_index(),
@@ -126,6 +127,11 @@ def test_an_unnamed_index_is_years_or_nothing():
 def test_what_has_no_named_columns_is_refused(given):
     with pytest.raises(InputError):
         read_pairs([given])
+
+
+def test_an_index_of_durations_orders_the_rows():
+    frame = pd.DataFrame({"obs": [3, 1, 2], "sim": 0}, pd.to_timedelta([9, 1, 5], "h"))
+    assert read_pairs([frame]).observed.tolist() == [1, 2, 3]
 
 
 def test_the_long_table(flows):

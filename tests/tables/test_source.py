@@ -9,7 +9,7 @@ import pyarrow as pa
 import pytest
 import xarray as xr
 
-from gpuval.boundary.notes import texts
+from gpuval.boundary.notes import texts as worded
 from gpuval.tables import open_pairs, read_pairs
 from gpuval.tables.formats import parquet
 from gpuval.tables.panels import from_cube
@@ -63,7 +63,7 @@ def test_slices_equal_the_whole_and_the_same_data_as_text(at):
         whole.to_frame(),
         check_dtype=False,
     )
-    assert [x for part in parts for x in texts(part.remarks)] == list(texts(whole.remarks))
+    assert [x for part in parts for x in worded(part.remarks)] == list(worded(whole.remarks))
     assert (np.diff(whole.offsets[::2]) <= source.sizes).all()
     assert noted(source, f"{int(arrays[0].isnull().sum())} missing values")
     assert noted(source, f"-999 is taken as missing ({int((arrays[0] == -999).sum())} value")

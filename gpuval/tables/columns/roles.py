@@ -83,7 +83,7 @@ def find_roles(table: Table, asked: Wanted) -> tuple[Shape, Values]:
     """The table's shape, and what is scored in it."""
     by, extra = _given_by(table, asked), asked.extra_in(table)
     named = named_values(table, asked).columns
-    time = _time(table, asked, [*by or [], *named])
+    time = _time(table, asked, [*(by or []), *named])
     dating = time_columns(table, time)[0] if time else []
     ids = find_sites(table, [*dating, *named]) if by is None else by
     if not named and not time and not asked.alone and (across := _transposed(table, ids, asked)):
@@ -157,7 +157,9 @@ def _wide(
         return None
     used = set(series.values())
     skipped = [column for column in candidates.columns if column not in used]
-    notes = [f"{candidates.header.name}: not taken as series: {listed(skipped)}."] if skipped else []
+    notes = (
+        [f"{candidates.header.name}: not taken as series: {listed(skipped)}."] if skipped else []
+    )
     columns = {asked.side: list(series.values())}
     return Wide(asked.name_for_series(), list(series), time, columns, extra), _unnamed(asked, notes)
 
@@ -197,7 +199,8 @@ def _transposed(table: Table, by: list[str], asked: Wanted) -> tuple[Transposed,
         return None
     by = by or [x for x in table.columns if x not in columns][:1]
     values = _unnamed(asked, [])
-    values.choices = [f"by: {', '.join(by)}", f"time: the names of {counted(len(columns), 'column')}"]
+    count = counted(len(columns), "column")
+    values.choices = [f"by: {', '.join(by)}", f"time: the names of {count}"]
     return Transposed(by, asked.side, columns), values
 
 

@@ -11,6 +11,7 @@ from itertools import combinations
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from gpuval.backend import map_threads
 from gpuval.boundary.ids import label
@@ -84,7 +85,8 @@ def find_facets(
     # A column of quality flags must not explain away a few rows that were pasted in twice.
     if repeats >= len(table) / 4:
         others = [x for x in table.columns[:50] if x not in skip and x not in candidates]
-        candidates += [x for x in others if not table.holds_numbers(x)]
+        flat = [x for x in others if not pa.types.is_nested(table.kind(x))]
+        candidates += [x for x in flat if not table.holds_numbers(x)]
     own = {x: table.labelled(x) for x in candidates[:_MOST_CANDIDATES]}
     for size in (1, 2, 3):
         left = {x: _repeats(codes + [own[y][0] for y in x]) for x in combinations(own, size)}

@@ -101,7 +101,8 @@ def find_time(table: Table, skip: Iterable[str] = ()) -> str | None:
     date = date or (year + named(names.DAYS_OF_YEAR) if year and named(names.DAYS_OF_YEAR) else [])
     if not date:
         steps = table.obvious([*names.STEPS, *names.DAYS, *names.MONTHS[:1]], skip)
-        return next(iter(year or filter(table.holds_numbers, steps)), None)
+        spans = [x for x in named(names.DATES) if pa.types.is_duration(table.kind(x))]
+        return next(iter(year or spans or filter(table.holds_numbers, steps)), None)
     skip += date
     hour = [x for x in named(_CLOCK_NAMES) if _adds_time_of_day(table, date, x)]
     return ",".join(date + hour + (named(names.MINUTES[:1]) if hour else []))
@@ -237,8 +238,11 @@ def _read_column(
     name: str, cells: Any, order: str | None, cure: str, numbers: Callable[..., Any]
 ) -> Stamps:
     if pa.types.is_timestamp(cells.type) and cells.type.tz:
-        local, utc = (x.to_numpy().astype("M8[us]") for x in (pc.local_timestamp(cells), cells))
-        return dates.in_zone(utc, local)
+        try:
+            local = pc.local_timestamp(cells)
+        except pa.ArrowInvalid:
+            raise InputError(f"The time zone {quoted(cells.type.tz)} is not known.") from None
+        return dates.in_zone(*(x.to_numpy().astype("M8[us]") for x in (cells, local)))
     if pa.types.is_timestamp(cells.type) or pa.types.is_date(cells.type):
         return Stamps(cells.to_numpy().astype("M8[us]"))
     if pa.types.is_duration(cells.type):

@@ -18,7 +18,7 @@ from gpuval.tables.table import Table
 from gpuval.tables.wording import Places
 
 # An index without a name is taken for years only here, as it may be what is left of row numbers.
-_YEARS = range(1700, 2301)
+_FIRST_YEAR, _LAST_YEAR = 1700, 2300
 
 
 def arrow_table(origin: Origin, data: Any = None) -> Table:
@@ -37,6 +37,8 @@ def pandas_table(origin: Origin) -> Table:
         frame = frame.to_frame(label(frame.name) or "value")
     if frame.columns.nlevels > 1:
         frame = _stacked(frame, origin.name)
+    elif _has_unnamed_series(frame):
+        frame = frame.rename_axis(["series", *frame.index.names[1:]])
     columns = [*_index_columns(frame), *((label(name), x) for name, x in frame.items())]
     table = _table(origin, ((name, _cells(values)) for name, values in columns))
     table.calendars = {name: cf_time.calendar_of(values) for name, values in columns}
@@ -49,6 +51,14 @@ def _table(origin: Origin, columns: Iterable[tuple[str, Any]]) -> Table:
     if not len(table):
         raise InputError(f"{origin.name}: there are no rows of data in it.")
     return table
+
+
+def _has_unnamed_series(frame: Any) -> bool:
+    """As `pd.concat` leaves them, in the outer level of the index."""
+    index = frame.index
+    if index.nlevels == 1 or index.names[0] is not None or _time_name(index.levels[0], frame):
+        return False
+    return not any(names.bare(label(x)) in names.SITES for x in [*frame.columns, *index.names])
 
 
 def _index_columns(frame: Any) -> Iterator[tuple[str, Any]]:
@@ -68,7 +78,7 @@ def _time_name(level: Any, frame: Any) -> str:
     if is_dated or cf_time.is_cftime(level):
         return "time"
     if level.dtype.kind in "iuf" and not any(kind.kind == "M" for kind in frame.dtypes):
-        return "year" if level.isin(_YEARS).all() else ""
+        return "year" if level.to_series().between(_FIRST_YEAR, _LAST_YEAR).all() else ""
     return ""
 
 

@@ -58,6 +58,8 @@ def find_layout(
         name, 1, max(text.count(separator) for _, text in lines) // _slack(separator)
     )
     rows = [(n, cells) for n, text in lines if any(cells := split(text, separator))]
+    if not rows:
+        raise InputError(f"{name}: there is no table in it: every cell is empty.")
     valued = _valued_columns([cells for _, cells in rows])
     at = _header_row(rows, valued)
     commented = _commented_header(comments, separator, rows, valued)

@@ -4,7 +4,7 @@ import re
 import sys
 from collections.abc import Sequence
 from dataclasses import dataclass
-from os import PathLike, fspath
+from os import PathLike, fsdecode
 from pathlib import Path
 from typing import Any
 
@@ -80,11 +80,11 @@ def identify(
     given: Any, missing: Sequence[str | float], position: int | None = None, model: Any = None
 ) -> Origin:
     model, sheet = None if model is None else str(model), None
-    if not isinstance(given, str | PathLike):
+    if not isinstance(given, str | bytes | PathLike):
         tag = model or ("" if position is None else position + 1)
         name = f"{type(given).__name__} {tag}".strip()
         return Origin(given, name, missing, None, model, position)
-    name = fspath(given)
+    name = fsdecode(given)
     if name == STANDARD_INPUT:
         return Origin(Path(name), "standard input", missing, None, model)
     if not Path(name).exists():

@@ -66,8 +66,7 @@ def _open(origin: Origin) -> Any:
     for recognises, opens in FORMATS:
         if recognises(origin):
             return opens(origin)
-    kind = type(origin.content)
     raise InputTypeError(
-        f"A {kind.__module__.partition('.')[0]} {kind.__name__} cannot be read by column name. "
+        f"{origin.name}: this has no named columns to read. "
         "Give a path, a pandas, polars or Arrow table, or an xarray Dataset or DataArray."
     )

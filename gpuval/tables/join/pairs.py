@@ -40,10 +40,6 @@ class Pairs:
     observed_precision: Precision = FLOAT64
     predicted_precision: Precision = FLOAT64
 
-    @property
-    def series_notes(self) -> Array:
-        return texts(self.remarks)
-
     def __len__(self) -> int:
         return len(self.offsets) - 1
 
