@@ -238,11 +238,8 @@ def _read_column(
     name: str, cells: Any, order: str | None, cure: str, numbers: Callable[..., Any]
 ) -> Stamps:
     if pa.types.is_timestamp(cells.type) and cells.type.tz:
-        try:
-            local = pc.local_timestamp(cells)
-        except pa.ArrowInvalid:
-            raise InputError(f"The time zone {quoted(cells.type.tz)} is not known.") from None
-        return dates.in_zone(*(x.to_numpy().astype("M8[us]") for x in (cells, local)))
+        both = cells, pc.local_timestamp(cells)
+        return dates.in_zone(*(x.to_numpy().astype("M8[us]") for x in both))
     if pa.types.is_timestamp(cells.type) or pa.types.is_date(cells.type):
         return Stamps(cells.to_numpy().astype("M8[us]"))
     if pa.types.is_duration(cells.type):

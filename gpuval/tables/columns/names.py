@@ -1,3 +1,0 @@
-"""Moved to `gpuval.tables.names`."""
-
-from gpuval.tables.names import *  # noqa: F403
