@@ -19,72 +19,61 @@ _NULL = (
 
 def evaluate(
     files: Annotated[list[Path], typer.Argument(metavar="FILE [PREDICTIONS]...", help=_FILES)],
-    observed: Annotated[str | None, option("--observed", "COL", "The observations.")] = None,
+    observed: Annotated[str | None, option("COL", "The observations.")] = None,
     predicted: Annotated[
-        list[str] | None, option("--predicted", "COL,COL", "The predictions, a column per model.")
+        list[str] | None, option("COL,COL", "The predictions, a column per model.")
     ] = None,
     by: options.By = None,
-    time: Annotated[str | None, option("--time", "COL", "The dates or times.")] = None,
-    start: Annotated[str | None, option("--start", "DATE", "The first time to use.")] = None,
-    end: Annotated[str | None, option("--end", "DATE", "The last time to use.")] = None,
+    time: Annotated[str | None, option("COL", "The dates or times.")] = None,
+    start: Annotated[str | None, option("DATE", "The first time to use.")] = None,
+    end: Annotated[str | None, option("DATE", "The last time to use.")] = None,
     missing: options.Missing = None,
-    metric: Annotated[
-        str, option("--metric", "NAME", "The index to test: nse, v, kge, e1...")
-    ] = "nse",
+    metric: Annotated[str, option("NAME", "The index to test: nse, v, kge, e1...")] = "nse",
     indices: Annotated[
-        str | None, option("--indices", "NAME,NAME", "Indices beside nse, v, r2, kge and pbias.")
+        str | None, option("NAME,NAME", "Indices beside nse, v, r2, kge and pbias.")
     ] = None,
     log_epsilon: Annotated[
-        float | None, option("--log-epsilon", "E", "Added for log_nse; else 1% of the mean.")
+        float | None, option("E", "Added for log_nse; else 1% of the mean.")
     ] = None,
-    permutations: Annotated[int, option("--permutations", "K", "Random orders.")] = 100_000,
-    method: Annotated[str, option("--method", "NAME", "auto, random or exact.")] = "auto",
-    null: Annotated[str, option("--null", "NULL", _NULL)] = "shuffle",
+    permutations: Annotated[int, option("K", "Random orders.")] = 100_000,
+    method: Annotated[str, option("NAME", "auto, random or exact.")] = "auto",
+    null: Annotated[str, option("NULL", _NULL)] = "shuffle",
     alpha: options.Alpha = 0.05,
-    adjust: Annotated[
-        str | None, option("--adjust", "NAME", "Allow for many tests: bh, holm or max.")
-    ] = None,
+    adjust: Annotated[str | None, option("NAME", "Allow for many tests: bh, holm or max.")] = None,
     anomalies: Annotated[
-        str | None, option("--anomalies", "GROUP", "Take out the means by month, day or a COL.")
+        str | None, option("GROUP", "Take out the means by month, day or a COL.")
     ] = None,
     benchmark: Annotated[
         str | None,
         option(
-            "--benchmark",
-            "NAME",
-            "Also score against climatology[:GROUP], persistence[:LAG] or [column:]COL.",
+            "NAME", "Also score against climatology[:GROUP], persistence[:LAG] or [column:]COL."
         ),
     ] = None,
     subset: Annotated[
-        str | None, option("--subset", "NAME", "Keep peaks, low-flows or annual-maxima[:MONTH].")
+        str | None, option("NAME", "Keep peaks, low-flows or annual-maxima[:MONTH].")
     ] = None,
     threshold: Annotated[
-        str | None,
-        option("--threshold", "T", "For --subset: a value, or a quantile such as q0.95."),
+        str | None, option("T", "For --subset: a value, or a quantile such as q0.95.")
     ] = None,
     separation: Annotated[
-        int | None,
-        option("--separation", "N", "For --subset peaks: the fewest time steps between two."),
+        int | None, option("N", "For --subset peaks: the fewest time steps between two.")
     ] = None,
-    months: Annotated[str | None, option("--months", "M,M", "Keep these months, 1 to 12.")] = None,
+    months: Annotated[str | None, option("M,M", "Keep these months, 1 to 12.")] = None,
     bootstrap: Annotated[
         str | None,
         option(
-            "--bootstrap",
             "NAME",
             "Add intervals by resampling: independent, stationary[:LENGTH], water-years or "
             "years[:MONTH].",
         ),
     ] = None,
-    replicates: Annotated[int, option("--replicates", "B", "Bootstrap replicates.")] = 1000,
-    confidence: Annotated[float, option("--confidence", "C", "Of the intervals.")] = 0.95,
+    replicates: Annotated[int, option("B", "Bootstrap replicates.")] = 1000,
+    confidence: Annotated[float, option("C", "Of the intervals.")] = 0.95,
     exceeds: Annotated[
-        float | None,
-        option("--exceeds", "X", "With --bootstrap: test that --metric is better than X."),
+        float | None, option("X", "With --bootstrap: test that --metric is better than X.")
     ] = None,
     versus: Annotated[
-        str | None,
-        option("--versus", "MODEL", "With --bootstrap: test that each model beats MODEL."),
+        str | None, option("MODEL", "With --bootstrap: test that each model beats MODEL.")
     ] = None,
     seed: options.Seed = None,
     output: options.Output = None,
@@ -93,17 +82,12 @@ def evaluate(
     scheduler: options.Scheduler = None,
     workers: options.Workers = None,
     run_dir: Annotated[
-        Path | None,
-        option("--run-dir", "DIR", "Keep finished partitions here, and resume from them."),
+        Path | None, option("DIR", "Keep finished partitions here, and resume from them.")
     ] = None,
     shard: Annotated[
-        str | None,
-        option("--shard", "I/N", "Do share I, from 0 to N-1, for a job array. See merge."),
+        str | None, option("I/N", "Do share I, from 0 to N-1, for a job array. See merge.")
     ] = None,
-    partition_size: Annotated[
-        int | None,
-        typer.Option("--partition-size", metavar="N", min=1, help="Series to work on at a time."),
-    ] = None,
+    partition_size: Annotated[int | None, option("N", "Series to work on at a time.", 1)] = None,
 ) -> None:
     """Test which series show any predictive ability, and score their fit."""
     given = locals() | {"predicted": split(predicted)}

@@ -21,14 +21,12 @@ class ForecastCommand:
         Path | None, typer.Argument(metavar="[FILE]", help="The predictors, a row per forecast.")
     ] = None
     value: Annotated[
-        list[str] | None,
-        option("--value", "NAME=X", "One predictor, in place of FILE. Repeat."),
+        list[str] | None, option("NAME=X", "One predictor, in place of FILE. Repeat.")
     ] = None
     by: options.By = None
     error: Annotated[
         str,
         option(
-            "--error",
             "NAME",
             "What sets the spread: loo, as the agencies do, or nested, which is more honest.",
         ),

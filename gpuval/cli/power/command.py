@@ -14,43 +14,30 @@ class PowerCommand:
     """Simulate the type I error and power of a surveillance plan, or find the smallest plan."""
 
     fit_times: Annotated[
-        str | None, option("--fit-times", "LIST", "Such as 0,3,6,12 or 1:10 or 0:24:3, or dates.")
+        str | None, option("LIST", "Such as 0,3,6,12 or 1:10 or 0:24:3, or dates.")
     ] = None
-    new_times: Annotated[str | None, option("--new-times", "LIST", "The times to test.")] = None
+    new_times: Annotated[str | None, option("LIST", "The times to test.")] = None
     fitting_replicates: Annotated[
-        int | None,
-        option(
-            "--fitting-replicates",
-            "R",
-            "Units at each fitting time (1). With --target, the most (20).",
-        ),
+        int | None, option("R", "Units at each fitting time (1). With --target, the most (20).")
     ] = None
     validation_replicates: Annotated[
-        int | None,
-        option(
-            "--validation-replicates",
-            "R",
-            "Units at each new time (1). With --target, the most (20).",
-        ),
+        int | None, option("R", "Units at each new time (1). With --target, the most (20).")
     ] = None
     test: Annotated[
-        str | None,
-        option("--test", "NAME", "individuals, xbar, s or xbar/s. Without it, all that apply."),
+        str | None, option("NAME", "individuals, xbar, s or xbar/s. Without it, all that apply.")
     ] = None
     mean_shift: Annotated[
-        str | None, option("--mean-shift", "LIST", "Moves of the mean, in standard deviations.")
+        str | None, option("LIST", "Moves of the mean, in standard deviations.")
     ] = None
-    sd_ratio: Annotated[
-        str | None, option("--sd-ratio", "LIST", "New standard deviations over the old.")
-    ] = None
-    degree: Annotated[int | None, option("--degree", "D", "Of the polynomial in time (1).")] = None
-    target: Annotated[
-        float | None, option("--target", "POWER", "Find the smallest plan with this power.")
-    ] = None
+    sd_ratio: Annotated[str | None, option("LIST", "New standard deviations over the old.")] = None
+    degree: Annotated[int | None, option("D", "Of the polynomial in time (1).")] = None
+    target: Annotated[float | None, option("POWER", "Find the smallest plan with this power.")] = (
+        None
+    )
     paper_tables: Annotated[
         bool, typer.Option("--paper-tables", help="Simulate the nine tables of Hamada and Abes.")
     ] = False
-    simulations: Annotated[int, option("--simulations", "N", "Runs for each figure.")] = 10_000
+    simulations: Annotated[int, option("N", "Runs for each figure.")] = 10_000
     alpha: options.Alpha = 0.05
     seed: options.Seed = None
     output: options.Output = None

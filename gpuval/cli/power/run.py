@@ -8,12 +8,11 @@ import pandas as pd
 
 from gpuval import regression
 from gpuval.backend import progress
-from gpuval.boundary import checks
+from gpuval.boundary import advice, checks
 from gpuval.cli.power import findings, inputs
 from gpuval.cli.power.command import PowerCommand
 from gpuval.cli.shared import outputs
 from gpuval.cli.shared.frames import table_of
-from gpuval.cli.shared.options import flag_of
 from gpuval.cli.shared.terminal import showing_progress
 from gpuval.errors import InputError
 from gpuval.regression.design import TESTS
@@ -50,7 +49,7 @@ def _settings(given: PowerCommand) -> dict[str, Any]:
         "backend": given.backend,
     }
     if given.paper_tables:
-        if extra := [flag_of(x) for x in _OF_A_DESIGN if getattr(given, x) is not None]:
+        if extra := [advice.flag(x) for x in _OF_A_DESIGN if getattr(given, x) is not None]:
             raise InputError(f"--paper-tables has the paper's own designs. Leave out {extra[0]}.")
         return settings
     if given.test is not None:

@@ -20,69 +20,53 @@ class SelectCommand:
             metavar="FILE...", help="A row per year. Several files are forecast dates, in order."
         ),
     ]
-    target: Annotated[str | None, option("--target", "COL", "The volume to forecast.")] = None
-    year: Annotated[str | None, option("--year", "COL", "The year of each row.")] = None
+    target: Annotated[str | None, option("COL", "The volume to forecast.")] = None
+    year: Annotated[str | None, option("COL", "The year of each row.")] = None
     predictors: Annotated[
-        list[str] | None,
-        option("--predictors", "COL,COL", "The candidates. By default, every other column."),
+        list[str] | None, option("COL,COL", "The candidates. By default, every other column.")
     ] = None
     force: Annotated[
-        list[str] | None, option("--force", "COL,COL", "Predictors that every model must hold.")
+        list[str] | None, option("COL,COL", "Predictors that every model must hold.")
     ] = None
-    exclude: Annotated[
-        list[str] | None, option("--exclude", "COL,COL", "Columns to leave out.")
-    ] = None
-    max_predictors: Annotated[
-        int | None, option("--max-predictors", "N", "The largest model.", 1)
-    ] = None
-    keep: Annotated[int, option("--keep", "N", "The length of the list of best models.", 1)] = 30
-    min_years: Annotated[
-        int, option("--min-years", "N", "The fewest complete years a model may have.", 6)
-    ] = 6
-    transform: Annotated[
-        str | None, option("--transform", "NAME", "Fit the target's sqrt, cbrt or log.")
-    ] = None
+    exclude: Annotated[list[str] | None, option("COL,COL", "Columns to leave out.")] = None
+    max_predictors: Annotated[int | None, option("N", "The largest model.", 1)] = None
+    keep: Annotated[int, option("N", "The length of the list of best models.", 1)] = 30
+    min_years: Annotated[int, option("N", "The fewest complete years a model may have.", 6)] = 6
+    transform: Annotated[str | None, option("NAME", "Fit the target's sqrt, cbrt or log.")] = None
     components: Annotated[
-        int | None, option("--components", "K", "A fixed count, not the t and sign rules.", 1)
+        int | None, option("K", "A fixed count, not the t and sign rules.", 1)
     ] = None
-    t_critical: Annotated[
-        float, option("--t-critical", "T", "The least |t| of a component.", 0)
-    ] = 1.2
+    t_critical: Annotated[float, option("T", "The least |t| of a component.", 0)] = 1.2
     refit_components: Annotated[
         bool,
         typer.Option("--refit-components", help="Find the components anew in each fold. Slow."),
     ] = False
     nested: Annotated[
-        bool,
-        typer.Option("--nested/--no-nested", help="Repeat the search without each year."),
+        bool, typer.Option("--nested/--no-nested", help="Repeat the search without each year.")
     ] = True
-    permutations: Annotated[
-        int, option("--permutations", "K", "Repeat the search on K shuffled targets.", 0)
-    ] = 0
+    permutations: Annotated[int, option("K", "Repeat the search on K shuffled targets.", 0)] = 0
     alpha: options.Alpha = 0.05
     seed: options.Seed = None
     forecast_date: Annotated[
-        str | None,
-        option("--forecast-date", "COL", "Search the rows of each forecast date apart."),
+        str | None, option("COL", "Search the rows of each forecast date apart.")
     ] = None
     station: Annotated[
-        str | None,
-        option("--station", "REGEX", "The part of a predictor's name that is its station."),
+        str | None, option("REGEX", "The part of a predictor's name that is its station.")
     ] = None
-    penalty: Annotated[
-        float, option("--penalty", "P", "The share of CVSE worth one change of station.", 0)
-    ] = 0.01
-    rank: Annotated[
-        int | None, option("--rank", "N", "Take this model of the list, not the winner.", 1)
-    ] = None
+    penalty: Annotated[float, option("P", "The share of CVSE worth one change of station.", 0)] = (
+        0.01
+    )
+    rank: Annotated[int | None, option("N", "Take this model of the list, not the winner.", 1)] = (
+        None
+    )
     missing: options.Missing = None
     output: options.Output = None
     predictions: Annotated[
-        Path | None, option("--predictions", "FILE", "Write each year's held-out predictions.")
+        Path | None, option("FILE", "Write each year's held-out predictions.")
     ] = None
-    save: Annotated[
-        Path | None, option("--save", "FILE", "Write the equation, as .json, for forecast.")
-    ] = None
+    save: Annotated[Path | None, option("FILE", "Write the equation, as .json, for forecast.")] = (
+        None
+    )
     report: options.Report = None
     backend: options.Backend = "auto"
     scheduler: options.Scheduler = None

@@ -1,20 +1,20 @@
 """The work of `gpuval select`: a search per forecast date, its validation, and the choice."""
 
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from gpuval import cvse
 from gpuval.backend import progress
-from gpuval.boundary import checks
+from gpuval.boundary import advice, checks
 from gpuval.cli.select import findings
 from gpuval.cli.select.command import SelectCommand
 from gpuval.cli.select.inputs import Issue, read_issues
 from gpuval.cli.select.selection import Selection, by_date, models_frame, predictions_frame
 from gpuval.cli.shared import outputs
-from gpuval.cli.shared.options import idle, split
+from gpuval.cli.shared.options import split, was_typed
 from gpuval.cli.shared.terminal import say, showing_progress
 from gpuval.cluster.connect import connected
 from gpuval.cvse import transforms
@@ -90,13 +90,16 @@ def _checked(given: SelectCommand, dates: int) -> SelectCommand:
     return replace(given, seed=checks.seed(seed))
 
 
-def _idle(given: SelectCommand, dates: int) -> Iterator[str]:
+def _idle(given: SelectCommand, dates: int) -> list[str]:
+    """A note for each option that was typed, though it does nothing in this run."""
+    idle = {}
     if not given.permutations:
-        yield from idle("without --permutations", "alpha")
+        idle["alpha"] = "without --permutations"
     if given.components is not None:
-        yield from idle("with --components", "t_critical")
+        idle["t_critical"] = "with --components"
     if dates == 1:
-        yield from idle("with one forecast date", "penalty", "station")
+        idle["penalty"] = idle["station"] = "with one forecast date"
+    return [f"{advice.flag(x)} has no effect {when}." for x, when in idle.items() if was_typed(x)]
 
 
 def _select(

@@ -8,12 +8,9 @@ import typer
 import typer.main
 
 
-def option(flag: str, metavar: str, text: str, low: int | None = None) -> Any:
-    return typer.Option(flag, metavar=metavar, help=text, min=low)
-
-
-def flag_of(name: str) -> str:
-    return "--" + name.replace("_", "-")
+def option(metavar: str, text: str, low: int | None = None) -> Any:
+    """Its flag is the name of what it annotates: --min-years for `min_years`."""
+    return typer.Option(metavar=metavar, help=text, min=low)
 
 
 def context() -> Any:
@@ -27,34 +24,22 @@ def was_typed(name: str) -> bool:
     return bool(context().get_parameter_source(name).name != "DEFAULT")
 
 
-def idle(when: str, *names: str) -> list[str]:
-    """A note for each of these options that was typed, though it does nothing in this run."""
-    return [f"{flag_of(name)} has no effect {when}." for name in names if was_typed(name)]
-
-
-By = Annotated[str | None, option("--by", "COL,COL", "Columns that tell the series apart.")]
-Missing = Annotated[
-    str | None, option("--missing", "V,V", "More values that mean missing, such as -999.")
-]
+By = Annotated[str | None, option("COL,COL", "Columns that tell the series apart.")]
+Missing = Annotated[str | None, option("V,V", "More values that mean missing, such as -999.")]
 Output = Annotated[
     Path | None,
     typer.Option(
         "--output", "-o", metavar="FILE", help="Write the table: .csv, .parquet or .json."
     ),
 ]
-Report = Annotated[Path | None, option("--report", "FILE", "Write a self-contained HTML report.")]
-Alpha = Annotated[float, option("--alpha", "A", "Significance level.")]
-Seed = Annotated[
-    int | None, option("--seed", "S", "Random seed. Without it, a fresh one is printed.")
-]
-Backend = Annotated[str, option("--backend", "NAME", "auto, numpy or cupy.")]
+Report = Annotated[Path | None, option("FILE", "Write a self-contained HTML report.")]
+Alpha = Annotated[float, option("A", "Significance level.")]
+Seed = Annotated[int | None, option("S", "Random seed. Without it, a fresh one is printed.")]
+Backend = Annotated[str, option("NAME", "auto, numpy or cupy.")]
 Scheduler = Annotated[
-    str | None,
-    option("--scheduler", "ADDRESS|FILE", "Run on a Dask cluster: its address or scheduler file."),
+    str | None, option("ADDRESS|FILE", "Run on a Dask cluster: its address or scheduler file.")
 ]
-Workers = Annotated[
-    int | None, option("--workers", "N", "Run on N local Dask worker processes.", 1)
-]
+Workers = Annotated[int | None, option("N", "Run on N local Dask worker processes.", 1)]
 
 
 def split(values: str | list[str] | None) -> list[str]:

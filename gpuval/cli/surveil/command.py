@@ -20,31 +20,26 @@ class SurveilCommand:
     new: Annotated[
         Path | None, typer.Argument(metavar="[NEW]", help="The measurements to test.")
     ] = None
-    time: Annotated[str | None, option("--time", "COL", "The age, time or date.")] = None
-    value: Annotated[str | None, option("--value", "COL,COL", "The measured properties.")] = None
+    time: Annotated[str | None, option("COL", "The age, time or date.")] = None
+    value: Annotated[str | None, option("COL,COL", "The measured properties.")] = None
     cutoff: Annotated[
         str | None,
         option(
-            "--cutoff",
-            "T,T",
-            "Fit up to and including T, and test the rest. Several give a cycle of periods.",
+            "T,T", "Fit up to and including T, and test the rest. Several give a cycle of periods."
         ),
     ] = None
     period: Annotated[
         str | None,
-        option(
-            "--period", "P", "After the cut-off, test and refit every P. For dates: 4y, 6m or 90d."
-        ),
+        option("P", "After the cut-off, test and refit every P. For dates: 4y, 6m or 90d."),
     ] = None
     by: options.By = None
-    degree: Annotated[int, option("--degree", "D", "Of the polynomial in time.")] = 1
-    covariates: Annotated[str | None, option("--covariates", "COL,COL", "More predictors.")] = None
+    degree: Annotated[int, option("D", "Of the polynomial in time.")] = 1
+    covariates: Annotated[str | None, option("COL,COL", "More predictors.")] = None
     alpha: options.Alpha = 0.05
     missing: options.Missing = None
     output: options.Output = None
-    points: Annotated[
-        Path | None,
-        option("--points", "FILE", "Write each value and mean with its limits."),
-    ] = None
+    points: Annotated[Path | None, option("FILE", "Write each value and mean with its limits.")] = (
+        None
+    )
     report: options.Report = None
     backend: options.Backend = "auto"

@@ -7,9 +7,9 @@ import numpy as np
 from gpuval.binomial.contingency import CELLS
 from gpuval.binomial.inputs import Cases, Outcomes, Probabilities, read_pairs
 from gpuval.binomial.intervals import LARGEST_COUNT
-from gpuval.boundary import checks
+from gpuval.boundary import advice, checks
 from gpuval.boundary.precision import with_precision
-from gpuval.cli.shared.options import flag_of, split
+from gpuval.cli.shared.options import split
 from gpuval.cli.verify.command import VerifyCommand
 from gpuval.errors import InputError
 from gpuval.tables import Table, find_scored
@@ -25,7 +25,7 @@ def allow(given: VerifyCommand, use: str, *names: str) -> None:
     """An option that would be ignored is an error."""
     for name, value in vars(given).items():
         if value is not None and value is not False and name not in (*names, *_ANY_USE):
-            flag = "FILE" if name == "file" else flag_of(name)
+            flag = "FILE" if name == "file" else advice.flag(name)
             raise InputError(f"{flag} does not apply to {use}. Leave it out.")
 
 
@@ -35,13 +35,13 @@ def refuse_alpha(given: VerifyCommand, use: str) -> None:
 
 
 def typed_counts(given: VerifyCommand) -> dict[str, list[int]]:
-    if lacking := [flag_of(cell) for cell in CELLS if getattr(given, cell) is None]:
+    if lacking := [advice.flag(cell) for cell in CELLS if getattr(given, cell) is None]:
         raise InputError(
             "Give a FILE of forecasts, all four counts, --accuracy or --sample-size. "
             f"The counts lack {', '.join(lacking)}."
         )
     allow(given, "four counts", *CELLS)
-    return {cell: [_count(flag_of(cell), getattr(given, cell))] for cell in CELLS}
+    return {cell: [_count(advice.flag(cell), getattr(given, cell))] for cell in CELLS}
 
 
 def _count(flag: str, text: str) -> int:

@@ -10,10 +10,10 @@ from gpuval import binomial
 from gpuval.binomial.contingency import CELLS, verify_pairs
 from gpuval.binomial.intervals import METHODS, IntervalRule
 from gpuval.binomial.probability import reliability_of_pairs
-from gpuval.boundary import checks, notes
+from gpuval.boundary import advice, checks, notes
 from gpuval.cli.shared import outputs
 from gpuval.cli.shared.frames import table_of, with_keys
-from gpuval.cli.shared.options import flag_of, split
+from gpuval.cli.shared.options import split
 from gpuval.cli.shared.terminal import showing_progress
 from gpuval.cli.verify import findings, inputs
 from gpuval.cli.verify.command import VerifyCommand
@@ -71,7 +71,7 @@ def _from_counts(counts: dict[str, Any], given: VerifyCommand) -> binomial.Verif
 def _table_of_counts(table: Table, given: VerifyCommand) -> _Output:
     """Each row is a contingency table of its own."""
     inputs.allow(given, "a table of counts", *inputs.ANY_TABLE, *CELLS)
-    columns = {x: table.require(getattr(given, x), [x], flag_of(x)) for x in CELLS}
+    columns = {x: table.require(getattr(given, x), [x], advice.flag(x)) for x in CELLS}
     counts = {cell: table.numbers(column) for cell, column in columns.items()}
     result = _from_counts(counts, given)
     frame = table_of(result)
