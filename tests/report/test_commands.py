@@ -34,6 +34,38 @@ def test_the_command_repeats_the_run(report, cli, no_plots, name):
     assert Page("report.html").section("results") == page.section("results")
 
 
+@pytest.mark.parametrize("name", [name for name in COMMANDS if name != "evaluate"])
+def test_the_terminal_and_the_report_say_the_same(cli, no_plots, tmp_path, name):
+    printed = cli(*COMMANDS[name], "--report", tmp_path / "report.html").out
+    page = Page(tmp_path / "report.html")
+    paragraphs = page.texts("section[@id='verdicts']/p")
+    cells = page.texts("section[@id='verdicts']//td")
+    assert paragraphs
+    assert cells
+    assert [x for x in [page.headline, *paragraphs, *cells] if x not in printed] == []
+
+
+@pytest.mark.parametrize(
+    ("name", "step"),
+    [
+        ("select", "gpuval.cvse.search"),
+        ("select", "gpuval.tables.Table.numbers"),
+        ("surveil", "gpuval.regression.cycle"),
+        ("verify", "gpuval.tables.Table.numbers"),
+        ("power", "gpuval.regression.power"),
+        ("forecast", "gpuval.cvse.Equation.forecast"),
+    ],
+)
+def test_a_fault_of_our_own_is_not_blamed_on_the_input(cli, monkeypatch, name, step):
+    def broken(*_, **__):
+        raise ValueError("shapes differ")
+
+    monkeypatch.setattr(step, broken)
+    ran = cli(*COMMANDS[name])
+    assert ran.code == 1
+    assert "internal fault (ValueError: shapes differ)" in ran.err
+
+
 @pytest.mark.parametrize("name", COMMANDS)
 def test_a_bad_path_is_refused_before_the_work(cli, tmp_path, name):
     for path, cause in (("absent/report.html", "does not exist"), ("report.pdf", "end in .html")):

@@ -2,8 +2,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from gpuval.text import legible, number
 from gpuval.report import Listing, table
+from gpuval.text import legible, number
 
 
 def order_of(values):
