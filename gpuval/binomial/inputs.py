@@ -198,6 +198,3 @@ def _comparison(threshold: Any) -> tuple[str, float]:
             f'A threshold must be a number, or text such as ">=5" or "<0", but is {threshold!r}.'
         ) from None
     return sign[1] if sign else ">", checks.number("A threshold", level)
-
-
-Pairs = Cases

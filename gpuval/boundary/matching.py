@@ -87,7 +87,8 @@ def _levels_in_our_order(ours: Any, theirs: Any) -> Any:
     """Levels are paired by name, and those that are left by their order."""
     if ours.nlevels == 1 or ours.nlevels != theirs.nlevels or ours.names == theirs.names:
         return theirs
-    called = ids.same_names(*([x for x in side.names if x is not None] for side in (ours, theirs)))
+    our_names, their_names = ([x for x in side.names if x is not None] for side in (ours, theirs))
+    called = ids.same_names(our_names, their_names)
     places = {called[x]: at for at, x in enumerate(theirs.names) if x in called}
     rest = iter([at for at in range(theirs.nlevels) if at not in places.values()])
     order = [places[x] if x in places else next(rest) for x in ours.names]

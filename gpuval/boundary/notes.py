@@ -36,10 +36,8 @@ class Notes:
         self.found = np.empty(size, dtype=object)
         self.found.fill(())
 
-    def add(self, where: Array, note: Note | str) -> None:
+    def add(self, where: Array, note: Note) -> None:
         """Put `note`, once, on the series that the mask or index array `where` selects."""
-        if isinstance(note, str):  # UNCODED
-            note = Note("uncoded", note)
         where = to_host(where)
         if (old := self.found[where]).size:
             self.found[where] = _each(lambda remarks: merged(remarks, (note,)), old)
@@ -96,14 +94,3 @@ def _each(function: Callable[[Remarks], object], found: np.ndarray) -> np.ndarra
 
 def _objects(items: Iterable[object]) -> np.ndarray:
     return np.fromiter(items, dtype=object)
-
-
-def join(*notes: str) -> str:  # UNCODED
-    """Several series notes as one, without repeats."""
-    parts = (part for note in notes for part in note.split(SEPARATOR) if part)
-    return SEPARATOR.join(dict.fromkeys(parts))
-
-
-def join_rows(*columns: np.ndarray) -> np.ndarray:  # UNCODED
-    """`join`, series by series."""
-    return np.array([join(*row) for row in zip(*columns, strict=True)], dtype=object)

@@ -1,6 +1,7 @@
 """The candidate predictors of one search, and the CVSE of any batch of their subsets."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -91,12 +92,12 @@ class Pool:
 
     def score(self, subsets: np.ndarray) -> np.ndarray:
         """As `components.subset_cvse`, for subsets of one size given as rows of positions."""
-        scores = self._portable(subsets) if self.table is None else self._tuned(subsets)
+        scores = self._portable(subsets) if self.table is None else self._tuned(self.table, subsets)
         self.tried += len(scores)
         self.saturated |= bool(np.isinf(scores).any())
         return scores
 
-    def _tuned(self, subsets: np.ndarray) -> np.ndarray:
+    def _tuned(self, table: Any, subsets: np.ndarray) -> np.ndarray:
         from gpuval.kernels.cpu.pcr import subsets as pcr
 
         rules = self.plan.rules
@@ -107,7 +108,7 @@ class Pool:
             components.MIN_DEGREES_OF_FREEDOM,
         )
         batches = _batches(subsets, 1 + _KERNEL_TILE // subsets.shape[1] ** 2)
-        cvse = np.concatenate([pcr.subset_cvse(self.table, batch, limits) for batch in batches])
+        cvse = np.concatenate([pcr.subset_cvse(table, batch, limits) for batch in batches])
         if (unsure := cvse == pcr.UNSURE).any():
             cvse[unsure] = self._portable(subsets[unsure])
         return cvse
