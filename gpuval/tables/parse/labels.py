@@ -7,9 +7,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from gpuval.boundary.ids import label as label
-from gpuval.boundary.ids import lookalikes as lookalikes
-from gpuval.boundary.ids import loose as loose
+from gpuval.boundary.ids import label
 from gpuval.tables.ragged import Array, paired
 
 
