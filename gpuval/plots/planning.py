@@ -41,7 +41,9 @@ def draw_power(ax: "Axes | None", frame: Any, against: str) -> Axes:
     repeats = frame["curve"].nunique() > frame["test"].nunique()
     for i, ((curve, level), rows) in enumerate(frame.groupby(["curve", other])):
         rows = rows.sort_values(against)
-        label = TEST_NAMES[rows["test"].iloc[0]] + f" ({curve + 1})" * repeats
+        label = TEST_NAMES[rows["test"].iloc[0]]
+        if repeats:
+            label += f" ({curve + 1})"
         if frame[other].nunique() > 1:
             label += f", {other.replace('_', ' ')} {level:g}"
         turn, style = divmod(i, len(canvas.LINES))

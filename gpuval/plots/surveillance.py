@@ -55,7 +55,7 @@ def draw_chart(
         return _draw_spread(ax, periods, pick, names)
     # With covariates, limits at one time would overlap. About the model, they do not.
     centred, fit = bool(periods[0].individuals.covariates), periods[0].fit
-    ax = canvas.axes(ax, names[0], names[1] + " less the model" * centred)
+    ax = canvas.axes(ax, names[0], f"{names[1]} less the model" if centred else names[1])
     times, values, model = pick(fit.times), pick(fit.values), pick(fit.fitted)
     values, model = (values - model, 0 * model) if centred else (values, model)
     dots: dict[str, Any] = {"markersize": 3.5, "alpha": 0.8, "markeredgewidth": 0}

@@ -7,6 +7,7 @@ from gpuval.cli.shared.terminal import say
 from gpuval.doctor.examination import CheckResult, TimedJob
 from gpuval.doctor.system import System
 from gpuval.report.findings import small_table
+from gpuval.tables.wording import counted
 
 JSON_VERSION = 1
 
@@ -16,7 +17,7 @@ def show_system(system: System) -> None:
     versions = [f"{name} {version}" for name, version in system.versions.items() if version]
     lines = {
         "Versions": ", ".join(versions),
-        "Machine": f"{system.platform}, {system.threads} thread{'s' * (system.threads > 1)}",
+        "Machine": f"{system.platform}, {counted(system.threads, 'thread')}",
         "Settings": " ".join(f"{name}={value}" for name, value in system.settings.items()),
         "Backend": f"{system.backend}. {system.reason}",
         "Kernels": system.kernels,

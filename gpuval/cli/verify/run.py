@@ -1,13 +1,12 @@
 """The work of `gpuval verify`: on forecasts, on counts, or for a sample yet to be taken."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from gpuval import binomial
-from gpuval.binomial.contingency import CELLS, verify_pairs
+from gpuval.binomial.contingency import CELLS, verify_counts, verify_pairs
 from gpuval.binomial.intervals import METHODS, IntervalRule
 from gpuval.binomial.probability import reliability_of_pairs
 from gpuval.boundary import advice, checks, notes
@@ -40,13 +39,13 @@ def _verify(given: VerifyCommand) -> _Output:
     if given.accuracy is not None or given.sample_size is not None:
         return _sample_size(given, rule)
     if given.file is None:
-        result = _from_counts(inputs.typed_counts(given), given)
+        result = verify_counts(inputs.typed_counts(given), rule, given.alpha, given.backend)
         frame = table_of(result)
         return findings.of_yes_no(frame, [], [result]), {given.output: frame}
     table = read_table(given.file, missing=split(given.missing))
     counted = given.observed is None and table.find(None, ["hits"], "--hits", required=False)
     if counted or any(getattr(given, cell) is not None for cell in CELLS):
-        return _table_of_counts(table, given)
+        return _table_of_counts(table, given, rule)
     return _forecasts(table, given, rule)
 
 
@@ -63,27 +62,15 @@ def _sample_size(given: VerifyCommand, rule: IntervalRule) -> _Output:
     return findings.of_sample_size(frame), {given.output: frame}
 
 
-def _from_counts(counts: dict[str, Any], given: VerifyCommand) -> binomial.Verification:
-    settings = {x: getattr(given, x) for x in ("confidence", "method", "alpha", "backend")}
-    return binomial.from_counts(**counts, **settings)
-
-
-def _table_of_counts(table: Table, given: VerifyCommand) -> _Output:
+def _table_of_counts(table: Table, given: VerifyCommand, rule: IntervalRule) -> _Output:
     """Each row is a contingency table of its own."""
     inputs.allow(given, "a table of counts", *inputs.ANY_TABLE, *CELLS)
     columns = {x: table.require(getattr(given, x), [x], advice.flag(x)) for x in CELLS}
     counts = {cell: table.numbers(column) for cell, column in columns.items()}
-    result = _from_counts(counts, given)
-    frame = table_of(result)
-    for row in np.flatnonzero((frame["n"] == 0) & (sum(map(np.abs, counts.values())) != 0)):
-        *first, last = frame.at[row, "notes"]
-        frame.at[row, "notes"] = (
-            *first,
-            replace(last, text=f"{last.text} at {table.where(int(row))}"),
-        )
+    result = verify_counts(counts, rule, given.alpha, given.backend, table.where)
     by = [table.column(name, "--by") for name in split(given.by)]
     keys = pd.DataFrame({x: table.text(x) for x in by} or {"row": np.arange(len(table)) + 1})
-    frame = with_keys(keys, _usable(frame))
+    frame = with_keys(keys, _usable(table_of(result)))
     found = findings.of_yes_no(frame, list(keys), [result])
     roles = {cell: [column] for cell, column in columns.items()} | {"by": by}
     return outputs.with_reading(found, roles, table.notes), {given.output: frame}
