@@ -18,10 +18,8 @@ _PERIOD_UNITS = {"y": "years", "m": "months", "w": "weeks", "d": "days"}
 _MOST_PERIODS = 1000
 
 
-def read_cutoffs(
-    cutoff: str, period: str | None, times: np.ndarray, offset: int | None
-) -> np.ndarray:
-    """On the clock of `times`, which is `offset` seconds ahead of UTC if they have a zone."""
+def read_cutoffs(cutoff: str, period: str | None, times: np.ndarray, offset: Any) -> np.ndarray:
+    """On the clock of `times`, which is `offset` ahead of UTC if they have a zone."""
     known = times[np.isfinite(times)]
     dated = stamps.are_dates(times)
     given = np.array([_time(text, dated, offset) for text in split(cutoff)])
@@ -50,7 +48,7 @@ def read_cutoffs(
     return np.array(ends)
 
 
-def _time(text: str, dated: bool, offset: int | None) -> Any:
+def _time(text: str, dated: bool, offset: Any) -> Any:
     try:
         if not dated:
             return checks.number("--cutoff", float(text))
@@ -62,7 +60,7 @@ def _time(text: str, dated: bool, offset: int | None) -> Any:
         return stamp[0]
     if offset is None:
         raise InputError(f"--cutoff {text} has a time zone, but the times have none. Leave it out.")
-    return stamps.instants(stamp)[0] + np.timedelta64(offset, "s")
+    return stamps.instants(stamp)[0] + offset
 
 
 def _stepper(period: str, first: Any, dated: bool) -> Callable[[int], Any]:

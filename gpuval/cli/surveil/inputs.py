@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from gpuval.boundary import stamps
 from gpuval.boundary.precision import with_precision
 from gpuval.cli.shared.frames import as_precise, require_free_names
 from gpuval.cli.shared.options import split
 from gpuval.cli.surveil.command import SurveilCommand
-from gpuval.tables import Table, find_by, require_time
+from gpuval.tables import Table, find_by, read_times, require_time
 from gpuval.tables.columns.times import read_timeline
-from gpuval.tables.ragged import blank
 
 _TIME_NAMES = ["time", "age", "date", "year", "month", "day", "hours"]
 _VALUE_NAMES = ["value", "response", "measurement", "y"]
@@ -22,13 +22,13 @@ _VALUE_NAMES = ["value", "response", "measurement", "y"]
 class Measurements:
     """`keys` has a row per series. `roles` holds the columns that were read for each purpose.
 
-    `offset` is the seconds by which the clock of `times` is ahead of UTC, if the table states it.
+    `offset` is how far the clock of `times` is ahead of UTC, if the table states it.
     """
 
     source: str
     keys: Any
     times: np.ndarray
-    offset: int | None
+    offset: np.timedelta64 | None
     values: np.ndarray
     covariates: dict[str, np.ndarray]
     roles: dict[str, list[str]]
@@ -59,8 +59,7 @@ def read(table: Table, given: SurveilCommand, first: Table) -> Measurements:
     by = named(find_by(first, split(given.by), used), "--by")
     require_free_names(by, ["property"])
     groups = table.groups(list(by.values()))
-    line = read_timeline(table, time)
-    times = np.append(line.times, blank(line.times.dtype))[line.steps]
+    times = read_times(table, time)
     if times.dtype.kind == "f" and time in table.columns:
         times = with_precision(times, table.precision(time))
     values = [table.numbers(column) for column in properties.values()]
@@ -76,11 +75,18 @@ def read(table: Table, given: SurveilCommand, first: Table) -> Measurements:
         table.name,
         keys.assign(property=list(properties) * len(groups)).reset_index(drop=True),
         for_each_property(times),
-        line.offset,
+        _offset(read_timeline(table, time).times) if stamps.are_dates(times) else None,
         as_precise(padded.reshape(len(keys), -1), *values),
         {name: for_each_property(column) for name, column in extra.items()},
         {"time": [time], "value": [*properties], "by": [*by], "covariates": [*covariates]},
     )
+
+
+def _offset(times: np.ndarray) -> Any:
+    """That of the zone's standard time."""
+    if times.dtype != stamps.ZONED or not times.size:
+        return None
+    return (stamps.local(times) - stamps.instants(times)).min()
 
 
 def _note_gaps(table: Table, columns: list[np.ndarray]) -> None:

@@ -23,6 +23,7 @@ from gpuval.regression import ValidationTests
 from gpuval.regression.model import HIGHEST_DEGREE
 from gpuval.regression.times import require_same_kind
 from gpuval.tables import read_table
+from gpuval.tables.parse.dates import is_daily
 
 
 def run(given: SurveilCommand) -> None:
@@ -69,12 +70,17 @@ def _two_tables(
             f"{fit.keys.iloc[0].tolist()} and {new.source} with {new.keys.iloc[0].tolist()}. "
             "Check --by."
         )
-    if fit.offset is not None and new.offset is not None:
-        new = replace(new, times=new.times + np.timedelta64(fit.offset - new.offset, "s"))
+    if fit.offset is not None and new.offset is not None and not _are_days(fit, new):
+        new = replace(new, times=new.times + (fit.offset - new.offset))
     fit, new = fit.matching(keys), new.matching(keys)
     settings = settings | {"fit_covariates": fit.covariates, "new_covariates": new.covariates}
     tests = regression.validation_tests(fit.times, fit.values, new.times, new.values, **settings)
     return fit, (tests,)
+
+
+def _are_days(*tables: Measurements) -> bool:
+    """Dates without a time of day are the same in every zone."""
+    return all(is_daily(x.times[np.isfinite(x.times)]) for x in tables)
 
 
 def _tables(
