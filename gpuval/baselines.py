@@ -123,7 +123,7 @@ def persistence(
         source = np.full(values.shape[1], -1)
         source[times.positions[found]] = times.positions[earlier[found]]
         parts.append((rows, _take_or_nan(take_rows(values, rows), source)))
-    return restore_series(_in_row_order(parts, values), batch, axis, observed)
+    return restore_series(_in_row_order(parts, values), batch, axis, observed, copied=True)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

@@ -29,7 +29,7 @@ class Calendar:
             micro = np.array([_microseconds(date) for date in self.dates], dtype=np.int64)
         return np.asarray((micro + 500) // 1000)
 
-    @property
+    @cached_property
     def elapsed(self) -> np.ndarray:
         return np.asarray(self.milliseconds / 1000)
 
@@ -66,7 +66,7 @@ class Calendar:
     def year(self) -> np.ndarray:
         return np.asarray(self.months // 12)
 
-    @property
+    @cached_property
     def month(self) -> np.ndarray:
         return np.asarray(self.months - 12 * self.year + 1)
 
@@ -74,7 +74,7 @@ class Calendar:
     def thirty_day_months(self) -> bool:
         return any(getattr(date, "calendar", "") == "360_day" for date in self.dates[:1])
 
-    @property
+    @cached_property
     def is_leap_day(self) -> np.ndarray:
         return np.asarray((self.month == 2) & (self.day == 29) & (not self.thirty_day_months))
 
@@ -93,8 +93,8 @@ class Calendar:
         """From 0, and the same for a date in every year: 29 February shares the 28th's."""
         if self.thirty_day_months:
             return np.asarray((self.month - start_month) % 12 * 30 + self.day - 1)
-        before = DAYS_BEFORE_MONTH[self.month - 1] - DAYS_BEFORE_MONTH[start_month - 1]
-        return np.asarray((before + self.day - 1 - self.is_leap_day) % 365)
+        before = (DAYS_BEFORE_MONTH - DAYS_BEFORE_MONTH[start_month - 1]) % 365
+        return np.asarray(before[self.month - 1] + self.day - 1 - self.is_leap_day)
 
 
 def _microseconds(date: datetime.datetime) -> int:

@@ -7,11 +7,19 @@ import numpy as np
 from gpuval.backend import Array, namespace
 from gpuval.boundary import containers
 from gpuval.boundary.batch import Batch
+from gpuval.boundary.precision import with_precision
 
 
-def restore_series(values: Array, batch: Batch, axis: int, *inputs: Any) -> Array:
-    """Give `(series, time)` values the shape, time axis, labels and home of the `inputs`."""
+def restore_series(
+    values: Array, batch: Batch, axis: int, *inputs: Any, copied: bool = False
+) -> Array:
+    """Give `(series, time)` values the shape, time axis, labels and home of the `inputs`.
+
+    Values `copied` from the first input keep its precision, for the thresholds that they meet next.
+    """
     layout, values = batch.layout, batch.backend.deliver(values)
+    if copied and isinstance(values, np.ndarray):
+        values = with_precision(values, batch.precisions[0])
     xp = namespace(values)
     shaped = xp.reshape(values, (*layout.shape, values.shape[1]))
     if containers.is_xarray(layout.labels):

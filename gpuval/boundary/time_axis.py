@@ -107,7 +107,7 @@ class TimeAxis:
             length = round(steps.length) if steps.length >= 1 else steps.length
             calendar = self._even_calendar(length)
             year = calendar.water_year(start_month)
-            slot = (calendar.day_of_year(start_month) * DAY + calendar.second) // length
+            slot = (calendar.day_of_year(start_month) * DAY + calendar.second) / length
             slot = np.where(calendar.is_leap_day, -1, slot.astype(np.int64))
         else:
             share = DAYS_BEFORE_MONTH[start_month - 1] / 365
@@ -118,7 +118,8 @@ class TimeAxis:
     def _even_calendar(self, step: float) -> Calendar:
         """The dates on a clock that has one of them in each step: not put back, and not noisy."""
         calendar, placed = self.calendar, self.steps.placed
-        if (np.diff(calendar.elapsed[placed] // step) == np.diff(self.steps.ticks[placed])).all():
+        ticks = np.floor(calendar.elapsed[placed] / step)
+        if (np.diff(ticks) == np.diff(self.steps.ticks[placed])).all():
             return calendar
         dates = instants = stamps.instants(self.times)
         if self.times.dtype == stamps.ZONED:

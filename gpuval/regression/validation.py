@@ -9,6 +9,7 @@ from scipy import special
 from gpuval.backend import Array, namespace, on_input_device, to_host
 from gpuval.boundary import Layout, Notes, checks
 from gpuval.boundary.notes import Note
+from gpuval.boundary.units import unit_notes
 from gpuval.boundary.verdicts import INVALIDATED, NOT_INVALIDATED, UNDETERMINED
 from gpuval.errors import InputError
 from gpuval.regression.limits import f_limit, prediction_scale, t_limit, t_pvalues
@@ -56,6 +57,8 @@ def validation_tests(
         read_sample("new_", new_times, new_values, new_covariates, axis, dim, backend),
         backend,
     )
+    units = unit_notes({"fit_values": fit_values, "new_values": new_values})
+    new = replace(new, notes=(*new.notes, *units))
     result = run_tests(fit, new, layout, degree, alpha, Notes(layout.size))
     if not layout.shape and result.verdict == UNDETERMINED:
         raise InputError(f"Nothing can be tested: {to_host(result.notes)}.")

@@ -27,7 +27,7 @@ def read_observed(
 def keep(chosen: np.ndarray, batch: Batch, axis: int, observed: Any) -> Array:
     values = batch.arrays[0]
     kept = batch.backend.xp.where(beside(values, chosen), values, math.nan)
-    return restore_series(kept, batch, axis, observed)
+    return restore_series(kept, batch, axis, observed, copied=True)
 
 
 def require_any(

@@ -249,3 +249,26 @@ def test_resample_takes_the_commands_spellings(text, scheme):
     frame = pd.DataFrame(np.random.default_rng(5).normal(size=(144, 2)), stamped(144, "MS"))
     low = [bootstrap.interval(frame[0], frame[1], resample=x, rng=1).low for x in (text, scheme)]
     assert low[0] == low[1]
+
+
+@pytest.mark.parametrize("wrap", [pd.Series, pd.DataFrame, lambda x, t: xr.DataArray(x, {"t": t})])
+def test_a_subset_of_float32_values_keeps_their_precision(wrap):
+    flows = wrap(np.float32([0, 0.1, 0.2, 0.2, 0.2, 0.5, 1, 0]), stamped(8, "D"))
+    low = subsets.low_flows(subsets.months(flows, 1), threshold=0.2)
+    assert np.isfinite(np.asarray(low)).sum() == 6
+
+
+def test_a_float32_covariate_in_other_units_is_redundant():
+    rng = np.random.default_rng(6)
+    times, inches = np.arange(20.0), rng.uniform(5, 40, 20)
+    both = np.float32(np.c_[inches, inches * 25.4])
+    with pytest.raises(ValueError, match="covariate x2"):
+        regression.validation_tests(
+            times, rng.normal(size=20), [21], [0], fit_covariates=both, new_covariates=both[:1]
+        )
+
+
+def test_fitting_and_new_values_in_different_units_are_noted():
+    times, values = np.arange(10.0), np.random.default_rng(7).normal(size=10)
+    fit, new = (xr.DataArray(values, dims="time", attrs={"units": u}) for u in ("MPa", "psi"))
+    assert "unit" in regression.validation_tests(times, fit, times + 10, new).notes.item()
