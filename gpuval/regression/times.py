@@ -7,7 +7,6 @@ import numpy as np
 from gpuval.backend.arrays import is_device_array
 from gpuval.boundary import stamps
 from gpuval.boundary.series import labelled_like
-from gpuval.boundary.stamps import show as show
 from gpuval.errors import InputError
 
 _EPOCH = np.datetime64("1970-01-01", "us")
