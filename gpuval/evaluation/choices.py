@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass
 
 from gpuval.boundary import spellings
 from gpuval.boundary.spellings import is_bare, is_count, is_month
@@ -11,17 +10,6 @@ from gpuval.errors import InputError
 _SUBSETS = "peaks, low-flows, annual-maxima or annual-maxima:MONTH"
 _BENCHMARKS = "climatology, climatology:GROUP, persistence, persistence:LAG or a column"
 _COLUMN = "column:"
-
-
-@dataclass(frozen=True)
-class Group:
-    """The month or day of the dates, or else a column. `column:month` is a column named month."""
-
-    name: str
-    is_column: bool
-
-    def __str__(self) -> str:
-        return "day of the year" if self.name == "day" and not self.is_column else self.name
 
 
 def parse_subset(text: str) -> tuple[str, str]:
@@ -39,11 +27,20 @@ def parse_benchmark(text: str) -> tuple[str, str]:
     return spellings.parse("--benchmark", text, _BENCHMARKS, rules, short)
 
 
-def parse_group(flag: str, text: str) -> Group:
+def group_column(flag: str, text: str) -> str | None:
+    """The column that a group names, or None for the dates' month or day.
+
+    `column:month` is a column named month.
+    """
     text = text.strip()
     if not (name := text.removeprefix(_COLUMN).strip()):
         raise InputError(f"{flag} needs month, day or the name of a column, but has {text!r}.")
-    return Group(name, text not in ("month", "day"))
+    return None if text in ("month", "day") else name
+
+
+def group_name(text: str) -> str:
+    text = text.strip()
+    return "day of the year" if text == "day" else text.removeprefix(_COLUMN).strip()
 
 
 def parse_threshold(text: str) -> tuple[float, bool]:

@@ -35,15 +35,15 @@ def steps(pairs: Pairs) -> np.ndarray:
 
 def labels(pairs: Pairs, text: str, flag: str, hint: str = "") -> np.ndarray:
     """A number for each value's month, day of the year or entry in a column; NaN for none."""
-    group = choices.parse_group(flag, text)
-    if not group.is_column:
-        hint = hint or f'For a column named "{group.name}", write column:{group.name} instead.'
-        by = "month" if group.name == "month" else "day_of_year"
-        dates(pairs, f"{flag} by {group}", hint)
+    column, text = choices.group_column(flag, text), text.strip()
+    if column is None:
+        hint = hint or f'For a column named "{text}", write column:{text} instead.'
+        by = "month" if text == "month" else "day_of_year"
+        dates(pairs, f"{flag} by {choices.group_name(text)}", hint)
         codes, distinct = pd.factorize(stamps.local(np.asarray(pairs.times)))
         numbers = np.append(baselines.calendar_groups(distinct, by), np.nan)
         return pairs.padded(numbers[codes])
-    labels = pairs.extra[group.name]
+    labels = pairs.extra[column]
     if labels.dtype.kind in "OUT":
         labels = np.where(labels == "", np.nan, labels.astype(object))
     # Sorted, so that a series' groups are in the same order whichever series are beside it.

@@ -83,23 +83,18 @@ class Settings:
     @property
     def extra_columns(self) -> list[str]:
         """The input columns that the options name, for `read_pairs(extra=...)`."""
-        return list(dict.fromkeys(group.name for group in self._groups() if group.is_column))
-
-    def _groups(self) -> list[choices.Group]:
-        """Whatever the options name that may be a column."""
-        groups = []
+        groups = {"--anomalies": self.anomalies}
         null, argument = self.parsed_null
         if null.name == "within":
-            groups.append(choices.parse_group("--null within", argument))
-        if self.anomalies is not None:
-            groups.append(choices.parse_group("--anomalies", self.anomalies))
+            groups = {"--null within": argument} | groups
+        columns = [choices.group_column(k, text) for k, text in groups.items() if text is not None]
         if self.benchmark is not None:
             kind, argument = choices.parse_benchmark(self.benchmark)
             if kind == "climatology":
-                groups.append(choices.parse_group("--benchmark climatology", argument))
+                columns.append(choices.group_column("--benchmark climatology", argument))
             elif kind == "column":
-                groups.append(choices.Group(argument, is_column=True))
-        return groups
+                columns.append(argument)
+        return list(dict.fromkeys(filter(None, columns)))
 
     def _check_log_epsilon(self) -> None:
         if not any("positive" in lookup(name).needs for name in self.named_indices):
@@ -108,7 +103,7 @@ class Settings:
             checks.number("--log-epsilon", self.log_epsilon)
 
     def _check_baselines(self) -> None:
-        self._groups()
+        _ = self.extra_columns  # which parses every option that names a group
         for name in self.named_indices:
             if name not in self.defined_indices:
                 raise InputError(

@@ -57,7 +57,7 @@ def _scope(settings: Settings) -> list[str]:
     if settings.subset is not None:
         lines.append(f"Subset: {_subset(settings)}.")
     if settings.anomalies is not None:
-        group = choices.parse_group("--anomalies", settings.anomalies)
+        group = choices.group_name(settings.anomalies)
         lines.append(f"Anomalies from the observed means by {group}, so no kge or pbias.")
     return lines
 
@@ -105,7 +105,7 @@ def _advice(frame: Any, settings: Settings) -> Iterator[str]:
 def _what_was_tested(settings: Settings) -> str:
     kind, argument = settings.parsed_null
     if kind.name == "within":
-        argument = str(choices.parse_group("--null", argument))
+        argument = choices.group_name(argument)
     among = ", among the events" if settings.has_events else ""
     return (
         f"p is how often the predictions fit as well when {kind.describe(argument)}{among}. "
@@ -155,7 +155,7 @@ def _benchmark(frame: Any, text: str) -> str:
     kind, argument = choices.parse_benchmark(text)
     name = f'column "{argument}"' if kind == "column" else f"persistence at lag {argument}"
     if kind == "climatology":
-        name = f"the observed mean by {choices.parse_group('--benchmark', argument)}"
+        name = f"the observed mean by {choices.group_name(argument)}"
     scored = frame["benchmark_efficiency"].dropna()
     return f"{(scored > 0).sum():,} of {len(scored):,} series have smaller errors than {name}."
 
