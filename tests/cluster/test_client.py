@@ -174,7 +174,7 @@ def test_chunked_input_is_never_loaded_whole(small_blocks, monkeypatch):
 
         return counting
 
-    monkeypatch.setattr(fit, "score_rows", use(fit.score_rows))
+    monkeypatch.setattr(fit, "_score_rows", use(fit._score_rows))
     monkeypatch.setattr(run, "tally", use(run.tally))
     lazy = da.from_array(np.tile(observed, (4, 1)), (2, 48)).map_blocks(load, meta=observed[:0])
     arrays = [xr.DataArray(x, dims=["site", "time"]) for x in (lazy, np.tile(predicted, (4, 1)))]
