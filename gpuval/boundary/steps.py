@@ -15,7 +15,7 @@ from gpuval.boundary.calendar import DAY, Calendar
 
 MONTH = 365.25 * DAY / 12
 _MOST_STRAYS = 1 / 8
-_SLACK = 0.25
+_SLACK = 0.2
 """How far from its place a time may lie, in steps."""
 
 
@@ -47,7 +47,8 @@ def find_steps(elapsed: np.ndarray, calendar: Calendar | None = None) -> Steps:
     counts = (elapsed - elapsed[0]) / shortest
     ticks = np.floor(counts + 0.5).astype(np.int64)
     exact = bool((counts == ticks).all())
-    if not (exact and np.mean(intervals == shortest) > 0.5):
+    too_few_for_a_stray = len(elapsed) * _MOST_STRAYS < 1
+    if not (exact and (too_few_for_a_stray or np.mean(intervals == shortest) > 0.5)):
         for usual in dict.fromkeys(np.quantile(intervals, [0.5, 0.25, 0.1], method="lower")):
             best = max(_candidates(elapsed, calendar, usual), key=lambda steps: steps.placed.sum())
             if np.mean(~best.placed) <= _MOST_STRAYS:
@@ -76,19 +77,22 @@ def _calendar_periods(calendar: Calendar, usual: float) -> Iterator[Steps]:
     run, within = np.divmod(calendar.days_since_new_year, days)
     if days < 28 and np.mean(within != np.median(within)) <= _MOST_STRAYS:
         per_year = math.ceil(365 / days)
-        yield _one_in_each(calendar.year * per_year + run, within, days * DAY, per_year)
+        yield _one_in_each(calendar.year * per_year + run, within * DAY, days * DAY, per_year)
     for parts in (1, 2, 3):
         if _is_about(usual, MONTH / parts):
             part = np.minimum((calendar.day - 1) // (30 // parts), parts - 1)
-            within = calendar.day - part * (30 // parts) + calendar.second / DAY
+            within = (calendar.day - part * (30 // parts)) * DAY + calendar.second
             yield _one_in_each(calendar.months * parts + part, within, MONTH / parts, 12 * parts)
 
 
 def _one_in_each(
     periods: np.ndarray, within: np.ndarray, length: float, per_year: int = 0
 ) -> Steps:
-    """Of two times in one period, the one at the more usual point `within` it is placed."""
-    placed = _nearest(periods, np.abs(within - np.median(within)))
+    """Of two times in one period, the one at the more usual second `within` it is placed."""
+    distance = np.abs(within - np.median(within))
+    placed = _nearest(periods, distance)
+    if not placed.all() and np.quantile(distance, 0.75) > _SLACK * length:
+        placed[:] = False  # Scattered times, which have no usual point and so no strays.
     return Steps(periods, placed, length, True, periods if per_year else None, per_year)
 
 
@@ -135,4 +139,4 @@ def _nearest(ticks: np.ndarray, distance: np.ndarray) -> np.ndarray:
 
 
 def _is_about(interval: np.ndarray | float, length: float) -> np.ndarray:
-    return np.asarray(np.abs(interval / length - 1) <= _SLACK)
+    return np.asarray(np.abs(interval / length - 1) <= 0.25)

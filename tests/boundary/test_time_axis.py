@@ -102,8 +102,10 @@ def test_a_step_meets_the_same_step_of_the_next_year(times, a_year, start_month)
     assert len(set(slot)) == a_year
 
 
-def test_scattered_days_are_counted_in_days():
-    days = np.sort(np.random.default_rng(0).choice(2000, 150, replace=False))
+@pytest.mark.parametrize("seed", range(10))
+@pytest.mark.parametrize("share", [0.05, 0.2, 0.5])
+def test_scattered_days_are_counted_in_days(seed, share):
+    days = np.cumsum([1, 1, *np.random.default_rng(seed).geometric(share, 30)])
     axis = read_axis("times", days.astype("datetime64[D]"))
     np.testing.assert_array_equal(axis.in_steps(), days - days[0])
 
