@@ -96,8 +96,9 @@ def _decoded(raw: Any) -> Any:
     # pandas' own types, such as times with a zone, are not in files, and xarray fails on them.
     kept = [x for x, variable in raw.variables.items() if not isinstance(variable.dtype, np.dtype)]
     decoded = xarray.decode_cf(raw.drop_vars(kept), decode_times=False, decode_timedelta=False)
-    decoded.update({name: raw.variables[name] for name in kept})
-    return decoded.set_coords([name for name in kept if name in raw.coords])
+    for name in kept:
+        (decoded.coords if name in raw.coords else decoded)[name] = raw.variables[name]
+    return decoded
 
 
 class Cube(Header):
@@ -212,7 +213,9 @@ class Cube(Header):
 def _values(variable: Any) -> Array:
     """Dask keeps a mask that `Variable.values` would drop."""
     data = variable.data.compute() if variable.chunks else variable.values
-    return np.asarray(data.astype(float).filled(np.nan) if np.ma.isMaskedArray(data) else data)
+    return np.asarray(
+        np.ma.filled(data.astype(float), np.nan) if np.ma.isMaskedArray(data) else data
+    )
 
 
 def _holds_dates(variable: Any) -> bool:

@@ -35,7 +35,7 @@ class Origin:
 
     @property
     def is_folder(self) -> bool:
-        return self.is_path and self.content.is_dir()
+        return isinstance(self.content, Path) and self.content.is_dir()
 
     @property
     def is_standard_input(self) -> bool:
@@ -43,12 +43,12 @@ class Origin:
 
     def is_same(self, other: "Origin") -> bool:
         if self.is_path and other.is_path:
-            return (self.content, self.sheet) == (other.content, other.sheet)
+            return bool(self.content == other.content) and self.sheet == other.sheet
         return self.content is other.content
 
     def starts_with(self, *marks: bytes) -> bool:
         """False for the path of a pipe, which can be read only once."""
-        if self.is_path and self.content.is_file():
+        if isinstance(self.content, Path) and self.content.is_file():
             with self.content.open("rb") as stream:
                 return stream.read(max(map(len, marks))).startswith(marks)
         return isinstance(self.content, bytes) and self.content.startswith(marks)

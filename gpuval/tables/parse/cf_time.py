@@ -5,7 +5,7 @@ its month. It then sorts into place and matches only the same day in another fil
 """
 
 import re
-from calendar import monthrange
+from calendar import isleap
 from typing import Any
 
 import numpy as np
@@ -69,9 +69,8 @@ def is_cftime(values: Any) -> bool:
 
 def calendar_of(dates: Any) -> str | None:
     """The calendar of cftime dates, if some of their days are not real."""
-    if is_cftime(dates) and any(x.day > monthrange(x.year, x.month)[1] for x in set(dates)):
-        return str(next(iter(dates)).calendar)
-    return None
+    late = (x for x in dates if x.month == 2 and x.day > 28) if is_cftime(dates) else ()
+    return next((str(x.calendar) for x in late if x.day > 28 + isleap(x.year)), None)
 
 
 def denoised(times: Array) -> Array:
@@ -95,4 +94,4 @@ def encode(dates: Any, is_noisy: bool = True) -> Array:
     if is_noisy:
         times[beyond <= 0] = denoised(times[beyond <= 0])
     held = end - _LAST_SECOND + (beyond * _DAY + second).astype("m8[us]")
-    return np.where(beyond > 0, held, times)
+    return np.asarray(np.where(beyond > 0, held, times))
