@@ -45,7 +45,7 @@ class Trend:
     faults: Notes
 
 
-class _Solution(NamedTuple):
+class _TrendTile(NamedTuple):
     """Least squares for a tile of series, before any is judged usable."""
 
     n: Array
@@ -119,21 +119,21 @@ def design_fault(
     return f"too few distinct fitting times: degree {degree} needs at least {degree + 1}"
 
 
-def _in_tiles(fit: Points, new: Points, degree: int) -> _Solution:
+def _in_tiles(fit: Points, new: Points, degree: int) -> _TrendTile:
     size, points = fit.values.shape[0], fit.values.shape[1] + new.values.shape[1]
     tiles = slices(size, tile_size(fit.values) // points) or [slice(None)]
 
-    def one_tile(rows: slice) -> _Solution:
+    def one_tile(rows: slice) -> _TrendTile:
         return _any_model(fit.map(lambda x: x[rows, :]), new.map(lambda x: x[rows, :]), degree)
 
     solved = []
     for solution in map_beside(fit.values, one_tile, tiles):
         solved.append(solution)
         progress.report("Fitting", len(solved) / len(tiles))
-    return _Solution(*map(namespace(fit.values).concat, zip(*solved, strict=True)))
+    return _TrendTile(*map(namespace(fit.values).concat, zip(*solved, strict=True)))
 
 
-def _line(fit: Points, new: Points) -> _Solution:
+def _line(fit: Points, new: Points) -> _TrendTile:
     """What `_any_model` gives for a straight line: b = Sₜᵧ/Sₜₜ and H = 1/n + (t − t̄)²/Sₜₜ."""
     xp, design = namespace(fit.values), fit.design()
     used = design.present()
@@ -150,7 +150,7 @@ def _line(fit: Points, new: Points) -> _Solution:
     y -= fitted
     fitted += level
     n, one_time = (xp.broadcast_to(x, level.shape[:1]) for x in (n, one_time))
-    return _Solution(
+    return _TrendTile(
         n=n,
         sse=xp.vecdot(y, y),
         size=squares + n * level[:, 0] ** 2 + slope[:, 0] ** 2 * (spread + offset),
@@ -175,7 +175,7 @@ def _centred(values: Array, used: Array, weight: Array, share: Array) -> tuple[A
     return mean + step, rest * weight if gaps else rest
 
 
-def _any_model(fit: Points, new: Points, degree: int) -> _Solution:
+def _any_model(fit: Points, new: Points, degree: int) -> _TrendTile:
     xp = namespace(fit.values)
     centre = masked_mean(fit.times, fit.present())
     known, wanted = predictors(fit, centre, degree), predictors(new, centre, degree)
@@ -183,7 +183,7 @@ def _any_model(fit: Points, new: Points, degree: int) -> _Solution:
     solved = least_squares(known, fit.values, eps=beside(known, np.array(eps)))
     squares = fit.values**2 + (known**2 @ solved.coefficients[:, 1:, None] ** 2)[..., 0]
     in_gaps = 0.0 * new.values
-    return _Solution(
+    return _TrendTile(
         n=solved.n,
         sse=solved.sse,
         size=xp.sum(xp.where(solved.used, squares, 0.0), axis=1),

@@ -19,7 +19,10 @@ def as_stamps(name: str, times: Any) -> np.ndarray | None:
     if is_device_array(times) or getattr(getattr(times, "dtype", None), "kind", "") in tuple("iuf"):
         return None
     try:
-        first = next((x for x in np.asarray(times).flat if not stamps.is_blank(x)), 0)
+        entries = (
+            () if getattr(getattr(times, "dtype", None), "tz", None) else np.asarray(times).flat
+        )
+        first = next((x for x in entries if not stamps.is_blank(x)), 0)
     except ValueError:
         return None  # Ragged: read_batch says so.
     if isinstance(first, str) and "-" not in first[1:]:

@@ -10,6 +10,7 @@ from gpuval.boundary import Batch, align, as_float, checks, containers
 from gpuval.boundary.precision import coarsest, precision_of
 from gpuval.boundary.time_axis import read_span
 from gpuval.boundary.timeline import along_index, read_dates, read_times
+from gpuval.boundary.units import differ, stated_units
 from gpuval.errors import InputError
 from gpuval.subsets.choice import keep, read_observed, require_any
 
@@ -34,6 +35,7 @@ def peaks(
     """
     span = read_span("separation", separation)
     batch, values = read_observed(observed, axis, dim, backend)
+    _require_same_units(observed, threshold)
     levels, described = _levels(values, threshold, quantile, batch)
     chosen = np.zeros(values.shape, dtype=bool)
     for rows, times in read_times(dates, batch, axis):
@@ -64,6 +66,7 @@ def low_flows(
     `quantile=0.1` keeps the lowest tenth: the flows up to the one exceeded 90% of the time.
     """
     batch, values = read_observed(observed, axis, dim, backend)
+    _require_same_units(observed, threshold)
     levels, described = _levels(values, threshold, quantile, batch)
     chosen = values <= levels[:, None]
     require_any(chosen, values, f"no observation is at or below {described}", show_range=True)
@@ -108,6 +111,11 @@ def quantiles(values: np.ndarray, share: float) -> np.ndarray:
     """Of each row's finite values, or NaN if it has none."""
     present = (row[np.isfinite(row)] for row in values)
     return np.array([np.quantile(row, share) if row.size else np.nan for row in present])
+
+
+def _require_same_units(observed: Any, threshold: Any) -> None:
+    if differ(ours := stated_units(observed), theirs := stated_units(threshold)):
+        raise InputError(f"observed is in {ours} but threshold in {theirs}. Convert one of them.")
 
 
 def _levels(

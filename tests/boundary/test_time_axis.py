@@ -274,3 +274,15 @@ def test_fitting_and_new_values_in_different_units_are_noted():
     times, values = np.arange(10.0), np.random.default_rng(7).normal(size=10)
     fit, new = (xr.DataArray(values, dims="time", attrs={"units": u}) for u in ("MPa", "psi"))
     assert "unit" in regression.validation_tests(times, fit, times + 10, new).notes.item()
+
+
+def test_a_threshold_in_other_units_is_refused():
+    depth = xr.DataArray([0.1, 0.3], dims="time", attrs={"units": "m"})
+    with pytest.raises(ValueError, match="in m but threshold in cm"):
+        subsets.low_flows(depth, threshold=xr.DataArray(20, attrs={"units": "cm"}))
+
+
+def test_a_zoned_coordinate_as_surveillance_times():
+    values = np.random.default_rng(9).normal(size=20)
+    x = pd.Series(values, stamped(20, "D", "2021-01-01 20:00", DENVER).rename("time")).to_xarray()
+    assert regression.cycle(x.time, x, cutoffs="2021-01-10").periods[0].fit.n == 10
