@@ -84,6 +84,8 @@ def _foreign(name: str, values: Any) -> Any:
         return understood(name, values.compute())
     if library == "polars" and hasattr(values, "collect"):
         values = values.collect()
+    if library == "polars" and hasattr(getattr(values, "dtype", None), "fields"):
+        values = values.struct.unnest()
     is_table = hasattr(type(values), "columns") or hasattr(type(values), "schema")
     if library in ("polars", "pyarrow"):
         return _table(values) if is_table else np.asarray(values)

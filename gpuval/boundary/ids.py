@@ -9,8 +9,6 @@ from typing import Any
 
 import numpy as np
 
-from gpuval.boundary.precision import Precision
-
 # Each list is in the form that `plain` gives, with the likeliest name first.
 _PLACES = "site station gauge gage basin catchment location series feature reach river well"
 SITES = (
@@ -18,6 +16,9 @@ SITES = (
     *("staid", "stn", "stnid", "comid", "rivid", "uniqueid", "id", "stations", "sites"),
 )
 LATITUDES, LONGITUDES = ("lat", "latitude"), ("lon", "longitude", "long")
+
+SINGLE_ROUNDING = 2 * float(np.finfo(np.float32).eps)
+"""The share by which a coordinate may change when it is held as float32."""
 
 _AGENCY = re.compile(r"^(usgs|wsc)[-_: ]?(?=\d)|^x(?=\d{7})")
 _DECIMAL = re.compile(r"-?\d+(\.\d*)?")
@@ -97,14 +98,9 @@ def respellings(ours: Sequence[str], theirs: Sequence[str], name: Any) -> dict[s
     # `loose` parts two numbers that lie either side of a half in their fifth decimal.
     a = [x for x in set(ours).difference(found.values()) if _FRACTION.fullmatch(x)]
     b = [x for x in theirs if x not in found and _FRACTION.fullmatch(x)]
-    at = rounded_alike(np.array(a, float), np.array(b, float))
+    numbers = np.array(b, float)
+    at = nearest(np.array(a, float), numbers, np.minimum(SINGLE_ROUNDING * abs(numbers), 1e-4))
     return found | {x: a[i] for x, i in zip(b, at, strict=True) if i >= 0}
-
-
-def rounded_alike(ours: np.ndarray, theirs: np.ndarray) -> np.ndarray:
-    """`nearest` for coordinates, of which either side may once have been float32."""
-    size = np.abs(ours[np.isfinite(ours)]).max(initial=0)
-    return nearest(ours, theirs, 2 * Precision("float32").eps * np.abs(theirs) + 1e-12 * size)
 
 
 def nearest(ours: np.ndarray, theirs: np.ndarray, tolerance: Any) -> np.ndarray:

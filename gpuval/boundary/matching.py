@@ -13,8 +13,8 @@ from gpuval.errors import InputError
 Named: TypeAlias = tuple[str, Any]
 """An input's name, and one of its pandas indexes."""
 
-# Decoding a time from a float leaves noise of up to this share of the step between times.
-_TIME_NOISE = 1e-3
+# Arithmetic on floats leaves noise of up to this share of the step between times or coordinates.
+_NOISE = 1e-3
 
 
 def positions(what: Any, first: Named, other: Named, notes: list[Note]) -> np.ndarray | None:
@@ -164,26 +164,43 @@ def _written(dates: Any) -> Any:
 
 def _near_times(ours: Any, free: np.ndarray, theirs: Any, name: str, notes: list[Note]) -> Any:
     try:
-        known, given = (np.asarray((x - ours[0]) / np.timedelta64(1, "s")) for x in (ours, theirs))
+        origin = ours.min()
+        known, given = (np.asarray((x - origin) / np.timedelta64(1, "s")) for x in (ours, theirs))
     except TypeError:
         return np.full(len(theirs), -1)
-    step = np.nanmedian(np.diff(np.sort(known))) if len(known) > 1 else 1.0
-    near = ids.nearest(known[free], given, min(_TIME_NOISE * step, 1.0))
+    step = _usual_step(known)
+    near = ids.nearest(known[free], given, min(_NOISE * step, 1.0))
     if count := int(((ids.nearest(known[free], given, step / 2.01) >= 0) & (near < 0)).sum()):
         text = f"{name} has times that are slightly off and are not paired ({count:,} in all)"
         notes.append(Note("unmatched-times", text))
     return near
 
 
+def _usual_step(values: np.ndarray) -> float:
+    steps = np.diff(np.sort(values[np.isfinite(values)]))
+    return float(np.median(steps)) if len(steps) else np.inf
+
+
+def _near_numbers(known: np.ndarray, free: np.ndarray, given: np.ndarray) -> np.ndarray:
+    """Within float32's rounding, and well inside a step, which large values' rounding may span."""
+    with np.errstate(over="ignore"):
+        single = any(np.array_equal(x, x.astype("f4"), equal_nan=True) for x in (known, given))
+    size = np.abs(known[np.isfinite(known)]).max(initial=0)
+    rounding = ids.SINGLE_ROUNDING * np.abs(np.nan_to_num(given)) + 1e-12 * size
+    limit = _usual_step(known) * (0.25 if single else _NOISE)
+    near = ids.nearest(known[free], given, np.minimum(rounding, limit))
+    # Two whole numbers are two ids, however long they are.
+    whole = (known[free][near] == np.floor(known[free][near])) & (given == np.floor(given))
+    return np.where(whole, -1, near)
+
+
 def _near_ids(ours: Any, free: np.ndarray, theirs: Any, name: str, notes: list[Note]) -> Any:
     left, near = ours[free], np.full(len(theirs), -1)
     kinds = {ours.dtype.kind, theirs.dtype.kind}
     if kinds <= set("iuf"):
-        a, b = (x.to_numpy(float, na_value=np.nan) for x in (left, theirs))
         if "f" in kinds:
-            near = ids.rounded_alike(a, b)
-            # Two whole numbers are two ids, however long they are.
-            near[(a[near] % 1 == 0) & (b % 1 == 0)] = -1
+            known, given = (x.to_numpy(float, na_value=np.nan) for x in (ours, theirs))
+            near = _near_numbers(known, free, given)
         if ids.role(ours.name) != ids.LONGITUDES[0]:
             return near
     spelled = {ids.label(left[at]): at for at in np.flatnonzero(~left.isna())}

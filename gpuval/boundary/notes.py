@@ -87,7 +87,10 @@ def having(found: np.ndarray, *codes: str) -> np.ndarray:
 
 def _each(function: Callable[[Remarks], object], found: np.ndarray) -> np.ndarray:
     """Called once for each distinct object, since most series share theirs."""
-    keys = list(map(id, found))
+    items = found.tolist()
+    if items and items.count(items[0]) == len(items):
+        return _objects([function(items[0])]).repeat(len(items))
+    keys = list(map(id, items))
     done = {key: function(remarks) for key, remarks in dict(zip(keys, found, strict=True)).items()}
     return _objects(map(done.get, keys))
 

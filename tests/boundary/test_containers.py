@@ -189,3 +189,10 @@ def test_a_month_is_not_its_first_day():
     months = pd.Series([1, 2], pd.period_range("2004-02", periods=2, freq="M"))
     with pytest.raises(ValueError, match="no time in common"):
         read(FRAME.a, months)
+
+
+def test_large_numeric_times_are_paired_through_noise_but_not_across_steps():
+    times = 737681 + np.arange(12) / 24
+    assert_paired(read(FRAME.set_axis(times), FRAME.set_axis(times + 1e-9 * (np.arange(12) % 2))))
+    later = read(FRAME.a.set_axis(times), FRAME.a.set_axis([*times[1:], times[-1] + 1 / 24]))
+    assert np.isfinite(later.arrays[1]).sum() == 11
