@@ -63,7 +63,8 @@ def test_run_keeps_its_tables(run, tmp_path):
     assert_same(RELEASED["runs"][run], values.plain(commands.tables(run, tmp_path)))
 
 
-def test_doctor_keeps_its_keys():
+def test_doctor_keeps_its_keys(monkeypatch):
+    monkeypatch.setenv("GPUVAL_KERNELS", "off")  # So that nothing is compiled.
     assert set(RELEASED["doctor"]["keys"]) <= set(commands.doctor_keys())
 
 
