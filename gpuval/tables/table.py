@@ -46,7 +46,7 @@ class Table(Header):
     """Arrow columns. `notes` grows as they are read, so show it afterwards.
 
     `usual_mark` is the decimal mark to assume where nothing shows it, and `mark` one that is known.
-    `packed` and `calendars` hold what a format knows of a column beyond its Arrow type.
+    `packed`, `calendars` and `units` hold what a format knows of a column beyond its Arrow type.
     """
 
     def __init__(
@@ -69,6 +69,7 @@ class Table(Header):
         self.notes: list[str] = []
         self.packed: dict[str, Precision] = {}
         self.calendars: dict[str, str | None] = {}
+        self.units: dict[str, str] = {}
         self._distinct: dict[str, tuple[Array, Any]] = {}
 
     def __len__(self) -> int:

@@ -107,6 +107,8 @@ class Cube(Header):
         self.variables: dict[str, Any] = dict(dataset.variables)
         self.sizes: dict[str, int] = dict(dataset.sizes)
         self.coordinates = set(dataset.coords)
+        stated = {name: variable.attrs.get("units") for name, variable in self.variables.items()}
+        self.units = {name: str(units) for name, units in stated.items() if units is not None}
         super().__init__(origin.name, dict.fromkeys([*self.variables, *self.sizes]), "variable")
         if origin.is_a("xarray", "DataArray"):
             self.only_values = _name_of_values(origin.content)
@@ -207,6 +209,7 @@ class Cube(Header):
         table = Table(columns, self.name, Places(self.name, "value"), self.origin.missing, mark=".")
         table.packed = {name: precision_of(self.variables[name]) for name in calendars}
         table.calendars, table.only_values = calendars, self.only_values
+        table.units = self.units
         return table
 
 

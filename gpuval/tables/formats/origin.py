@@ -3,15 +3,16 @@
 import re
 import sys
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from os import PathLike, fsdecode
 from pathlib import Path
 from typing import Any
 
 from gpuval.errors import InputError
+from gpuval.tables.formats.reading import Reading
 
 STANDARD_INPUT = "-"
-_SHEET = re.compile(r"(.+\.xls[xm]):(.+)", re.IGNORECASE)
+_SHEET = re.compile(r"(.+\.xls[xm]?):(.+)", re.IGNORECASE)
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +29,7 @@ class Origin:
     sheet: str | None = None
     model: str | None = None
     position: int | None = None
+    reading: Reading = field(default_factory=Reading)
 
     @property
     def is_path(self) -> bool:
@@ -70,25 +72,30 @@ class Origin:
             numbered = f"model_{self.position}"
             return [numbered if own is None else str(own), *[numbered] * 3]
         path = self.content.absolute()
-        stem = re.sub(r"\.(gz|bz2|xz)$", "", path.name, flags=re.IGNORECASE)
+        stem = re.sub(r"\.(gz|bz2|xz|zip)$", "", path.name, flags=re.IGNORECASE)
         stem = self.sheet or re.sub(r"(?<=.)\.[A-Za-z]\w*$", "", stem)
         stem = "stdin" if self.is_standard_input else stem
         return [stem, f"{path.parent.name}/{stem}", self.content.name, self.name]
 
 
 def identify(
-    given: Any, missing: Sequence[str | float], position: int | None = None, model: Any = None
+    given: Any,
+    missing: Sequence[str | float],
+    position: int | None = None,
+    model: Any = None,
+    reading: Reading | None = None,
 ) -> Origin:
     model, sheet = None if model is None else str(model), None
+    reading = reading or Reading()
     if not isinstance(given, str | bytes | PathLike):
         tag = model or ("" if position is None else position + 1)
         name = f"{type(given).__name__} {tag}".strip()
         return Origin(given, name, missing, None, model, position)
     name = fsdecode(given)
     if name == STANDARD_INPUT:
-        return Origin(Path(name), "standard input", missing, None, model)
+        return Origin(Path(name), "standard input", missing, None, model, None, reading)
     if not Path(name).exists():
         if not (match := _SHEET.fullmatch(name)) or not Path(match[1]).exists():
             raise InputError(f"{name}: there is no such file.")
         name, sheet = match.groups()
-    return Origin(Path(name), name, missing, sheet, model)
+    return Origin(Path(name), name, missing, sheet, model, None, reading)

@@ -10,6 +10,7 @@ from gpuval.tables.formats import frames
 from gpuval.tables.formats.cube import Cube, is_zarr, open_cube
 from gpuval.tables.formats.origin import Origin, identify
 from gpuval.tables.formats.parquet import Parquet
+from gpuval.tables.formats.reading import Reading
 from gpuval.tables.formats.text import text_file
 from gpuval.tables.formats.unpack import read_bytes
 from gpuval.tables.formats.workbook import workbook_table
@@ -46,9 +47,11 @@ FORMATS: list[tuple[Callable[[Origin], bool], Opener]] = [
 ]
 
 
-def read_table(given: Any, *, missing: Sequence[str | float] = ()) -> Table:
+def read_table(
+    given: Any, *, missing: Sequence[str | float] = (), reading: Reading | None = None
+) -> Table:
     """Read any kind of input whole. "-" is standard input, and "book.xlsx:NAME" one sheet."""
-    with opened(identify(given, missing)) as content:
+    with opened(identify(given, missing, reading=reading)) as content:
         return content if isinstance(content, Table) else content.whole()
 
 
