@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
+from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -74,6 +75,14 @@ class Table(Header):
 
     def __len__(self) -> int:
         return len(next(iter(self._cells.values()), ()))
+
+    def take(self, rows: Array) -> "Table":
+        """These rows, each still known by its place in the file."""
+        taken, where = copy(self), self.where
+        taken._cells = {column: cells.take(rows) for column, cells in self._cells.items()}
+        taken._mark, taken._distinct = self._file_mark(), {}
+        taken.notes, taken.where = list(self.notes), lambda row: where(int(rows[row]))
+        return taken
 
     def note(self, *notes: str) -> None:
         self.notes += [note for note in notes if note not in self.notes]

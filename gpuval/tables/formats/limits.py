@@ -1,4 +1,4 @@
-"""How large a text file or workbook may be. Parquet, NetCDF and Zarr are read in parts."""
+"""How large an input may be. Each limit is checked before the memory is asked for."""
 
 from typing import NoReturn
 
@@ -11,6 +11,9 @@ UNPACKED_BYTES = 4 * 2**30
 # Tables of measurements pack by a factor of 3 to 30, so a bomb shows long before the size limit.
 PACKING_RATIO = 200
 ANY_RATIO_BYTES = 128 * 2**20
+# A series is held whole, at about 100 bytes a value, and so is the index of all series.
+SERIES_VALUES = 20_000_000
+SERIES = 10_000_000
 
 
 def check_size(name: str, unpacked: int, packed: int | None = None) -> None:
@@ -33,6 +36,20 @@ def check_shape(name: str, rows: int, columns: int) -> None:
         _refuse(name, f"it has more than {COLUMNS:,} columns")
     if rows * columns > CELLS:
         _refuse(name, f"it has more than {CELLS:,} cells")
+
+
+def check_series(name: str, values: int, series: int = 1) -> None:
+    """`values` is the length of the longest."""
+    if values > SERIES_VALUES:
+        raise InputError(
+            f"{name}: a series has at least {values:,} values, and the limit is "
+            f"{SERIES_VALUES:,}. If these are several series, pass the columns that tell them "
+            "apart to --by. If not, divide the file by period."
+        )
+    if series > SERIES:
+        raise InputError(
+            f"{name}: it has {series:,} series, and the limit is {SERIES:,}. Divide the file."
+        )
 
 
 def _refuse(name: str, reason: str) -> NoReturn:

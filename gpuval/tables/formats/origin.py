@@ -99,3 +99,14 @@ def identify(
             raise InputError(f"{name}: there is no such file.")
         name, sheet = match.groups()
     return Origin(Path(name), name, missing, sheet, model, None, reading)
+
+
+def files_in(folder: Path, above: frozenset[Path] = frozenset()) -> list[Path]:
+    """Every file within, in order. Links are followed, unless they lead back up.
+
+    A broken link is listed too, so that it is reported and not passed over.
+    """
+    if (real := folder.resolve()) in above:
+        return []
+    inner = (files_in(x, above | {real}) if x.is_dir() else [x] for x in sorted(folder.iterdir()))
+    return [path for paths in inner for path in paths]

@@ -12,7 +12,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from gpuval.errors import InputError
-from gpuval.tables.formats.origin import Origin
+from gpuval.tables.formats.origin import Origin, files_in
 from gpuval.tables.table import Table, simple, simple_kind
 from gpuval.tables.wording import reading
 
@@ -153,10 +153,11 @@ def _parts(source: Path | bytes, name: str) -> list[_Member]:
     if not source.is_dir():
         return [_Member(source.absolute(), name, {})]
     parts = []
-    for path in sorted(source.rglob("*")):
+    for path in _visible_files(source):
         inner = path.relative_to(source)
-        is_hidden = any(x.startswith((".", "_")) and "=" not in x for x in inner.parts)
-        if path.is_file() and not is_hidden and _is_parquet(path):
+        if not path.exists():
+            raise InputError(f"{Path(name) / inner}: this link leads nowhere. Mend or remove it.")
+        if _is_parquet(path):
             pairs = (folder.split("=", 1) for folder in inner.parts[:-1] if "=" in folder)
             fixed = {unquote(key): unquote(value) for key, value in pairs}
             parts.append(_Member(path.absolute(), str(Path(name) / inner), fixed))
@@ -165,7 +166,21 @@ def _parts(source: Path | bytes, name: str) -> list[_Member]:
     return parts
 
 
+def holds_parquet(folder: Path) -> bool:
+    return any(map(_is_parquet, _visible_files(folder)))
+
+
+def _visible_files(folder: Path) -> Iterator[Path]:
+    for path in files_in(folder):
+        if not any(
+            x.startswith((".", "_")) and "=" not in x for x in path.relative_to(folder).parts
+        ):
+            yield path
+
+
 def _is_parquet(path: Path) -> bool:
+    if not path.is_file():
+        return False
     with path.open("rb") as stream:
         return path.suffix.lower() in (".parquet", ".pq") or stream.read(4) == b"PAR1"
 
