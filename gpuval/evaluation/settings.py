@@ -41,6 +41,8 @@ class Settings:
     confidence: float = 0.95
     exceeds: float | None = None
     versus: str | None = None
+    # Whether the strict test is run too. It is, when no null was named.
+    strict: bool = False
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "metric", read_metric(self.metric, None).name)

@@ -1,6 +1,6 @@
 """The result table. A row depends on its own series alone, but for the adjusted p-value."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -19,10 +19,10 @@ from gpuval.permutation import multiple
 from gpuval.permutation.invalidation import InvalidationResult, invalidation_test
 from gpuval.permutation.nulls import dependence
 from gpuval.tables import Pairs
+from gpuval.tables.lengths import of_like_length
 
 _TEST_COLUMNS = ["metric", "count", "n_permutations", "exact", "pvalue", "pvalue_upper"]
 _OTHER_COLUMNS = ["n", "slope", "intercept", "pvalue_adjusted", "verdict", "notes"]
-_PADDED_VALUES = 2**24
 
 
 @dataclass(frozen=True)
@@ -51,26 +51,21 @@ def evaluate(pairs: Pairs, settings: Settings, backend: str = "auto", client: An
     if settings.versus is not None:
         name = rival.rival_name(settings.versus, pairs.keys["model"])
         pairs, settings = rival.with_rival(pairs, name), replace(settings, versus=name)
-    if settings.adjust == "max":
-        return _evaluate_alike(pairs, settings, backend, client)
-    frames, backends, done = [], frozenset[str](), 0
-    for entries in _of_like_length(pairs):
+    parts, order, done = [], [], 0
+    for entries in of_like_length(np.diff(pairs.offsets)):
+        some = pairs if len(entries) == len(pairs) else pairs.take(entries)
         with progress.portion(done / len(pairs), (done := done + len(entries)) / len(pairs)):
-            part = _evaluate_alike(pairs.take(entries), settings, backend, client)
-        frames.append(part.frame.set_axis(entries))
-        backends |= part.backends
-    return Part(pd.concat(frames).sort_index().reset_index(drop=True), backends)
+            parts.append(_evaluate_alike(some, settings, backend, client))
+        order.append(entries)
+    whole = _together(enumerate(parts))
+    frame = whole.frame.iloc[np.argsort(np.concatenate(order))]
+    return replace(whole, frame=frame.reset_index(drop=True))
 
 
 def join(parts: Iterable[tuple[int, Part]], settings: Settings) -> Part:
     """The table of numbered parts, which may come in any order, adjusted over the whole run."""
-    frames, backends, best = {}, frozenset[str](), None
-    for index, part in parts:
-        frames[index] = part.frame
-        backends |= part.backends
-        if part.best is not None:
-            best = part.best if best is None else np.maximum(best, part.best)
-    frame = pd.concat([frames[index] for index in sorted(frames)], ignore_index=True)
+    whole = _together(parts)
+    frame, backends, best = whole.frame, whole.backends, whole.best
     if settings.adjust is None:
         return Part(frame, backends)
     p = frame["pvalue"].to_numpy(float)
@@ -105,15 +100,15 @@ def _own_columns(settings: Settings) -> set[str]:
     return names | set(uncertainty.columns(settings) if settings.bootstrap else ())
 
 
-def _of_like_length(pairs: Pairs) -> Iterator[np.ndarray]:
-    """Sets of entries small enough to pad to their longest."""
-    lengths = np.diff(pairs.offsets)
-    order = np.argsort(-lengths, kind="stable")
-    start = 0
-    while start < len(order):
-        size = max(1, _PADDED_VALUES // max(1, int(lengths[order[start]])))
-        yield np.sort(order[start : start + size])
-        start += size
+def _together(parts: Iterable[tuple[int, Part]]) -> Part:
+    frames, backends, best = {}, frozenset[str](), None
+    for index, part in parts:
+        frames[index] = part.frame
+        backends |= part.backends
+        if part.best is not None:
+            best = part.best if best is None else np.maximum(best, part.best)
+    frame = pd.concat([frames[index] for index in sorted(frames)], ignore_index=True)
+    return Part(frame, backends, best)
 
 
 def _evaluate_alike(pairs: Pairs, settings: Settings, backend: str, client: Any) -> Part:

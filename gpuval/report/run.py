@@ -1,5 +1,6 @@
 """What it takes to repeat a run: the command, the files that it read, and the versions."""
 
+import glob
 import hashlib
 import os
 import platform
@@ -54,6 +55,8 @@ def render(run: Run) -> Html:
 def _fingerprint(path: Path) -> str:
     if str(path) == "-":
         return "standard input: give the command the same data again"
+    if not path.exists() and glob.has_magic(str(path)):
+        return "a pattern for several files"
     if not path.is_file():
         return "a folder" if path.is_dir() else "a stream: give the command the same data again"
     size = path.stat().st_size

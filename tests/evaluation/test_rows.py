@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 from gpuval.boundary.notes import Notes
-from gpuval.evaluation import Settings, evaluate, table
+from gpuval.evaluation import Settings, evaluate
 from gpuval.tables import Pairs
 
 
@@ -62,7 +62,7 @@ def test_any_partition_gives_the_same_table(options, monkeypatch):
         alone = evaluate(pairs.take(slice(start, start + 2)), settings).frame
         expected = whole[start : start + 2].reset_index(drop=True)
         pd.testing.assert_frame_equal(alone, expected, check_exact=True)
-    monkeypatch.setattr(table, "_PADDED_VALUES", 200)
+    monkeypatch.setattr("gpuval.tables.lengths._LARGEST", 200)
     pd.testing.assert_frame_equal(evaluate(pairs, settings).frame, whole, check_exact=True)
 
 
