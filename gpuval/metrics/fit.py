@@ -7,11 +7,19 @@ from typing import Any
 
 import numpy as np
 
-from gpuval.backend import Array, map_beside, on_input_device, slices, to_host, workers
+from gpuval.backend import (
+    Array,
+    beside,
+    map_beside,
+    on_input_device,
+    slices,
+    tile_size,
+    to_host,
+    workers,
+)
 from gpuval.backend.dispatch import CHOICES
 from gpuval.boundary import Result, checks, chunks, read_batch
-from gpuval.boundary.notes import NO_PAIRS, Notes
-from gpuval.boundary.pairs import EqualLength, by_length, pair_counts
+from gpuval.boundary.notes import Notes
 from gpuval.boundary.precision import Precision
 from gpuval.boundary.result import NOT_A_COLUMN
 from gpuval.errors import InputError
@@ -128,23 +136,20 @@ def _score_rows(
 ) -> Scores:
     """Pair counts, the metrics with the slope and intercept, and notes, of `(series, time)`."""
 
-    def score_group(group: EqualLength) -> Scores:
-        sample = Sample(*group.pairs(observed, predicted), epsilon, precisions)
+    def score_tile(rows: slice) -> Scores:
+        sample = Sample(observed[rows, :], predicted[rows, :], epsilon, precisions)
         scores, notes = scoring.score(sample, metrics)
         scores["slope"] = to_host(formulas.slope(sample.moments))
         scores["intercept"] = to_host(formulas.intercept(sample.moments))
-        return group.rows, scores, notes.found
+        return sample.lengths, scores, notes.found
 
-    n = pair_counts(observed, predicted)
-    names = [*(metric.name for metric in metrics), "slope", "intercept"]
-    columns = {name: np.full(len(n), np.nan) for name in names}
-    notes = Notes(len(n))
-    notes.add(n == 0, NO_PAIRS)
-    for rows, scores, found in map_beside(observed, score_group, by_length(observed, n)):
-        notes.found[rows] = found
-        for name, values in scores.items():
-            columns[name][rows] = values
-    return n, columns, notes.found
+    series, width = observed.shape
+    if not width:
+        observed = predicted = beside(observed, np.full((series, 1), np.nan))
+    parts = slices(series, tile_size(observed) // max(width, 1)) or [slice(0, 0)]
+    n, columns, found = zip(*map_beside(observed, score_tile, parts), strict=True)
+    joined = {name: np.concatenate([tile[name] for tile in columns]) for name in columns[0]}
+    return np.concatenate(n), joined, np.concatenate(found)
 
 
 def _score_block(observed: Any, predicted: Any, backend: str, **options: Any) -> tuple[Scores, str]:

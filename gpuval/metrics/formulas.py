@@ -92,19 +92,20 @@ def power_unit(sample: Sample) -> Array:
     return beside(reach, power_of_two(to_host(reach)))
 
 
-def power_sum(differences: Array, unit: Array, c: float) -> Array:
-    """Σ|difference / unit|^c."""
-    return namespace(differences).sum(abs(differences / unit[:, None]) ** c, axis=1)
+def power_sum(sample: Sample, differences: Array, c: float) -> Array:
+    """Σ|difference|^c, in `power_unit`s."""
+    sizes = abs(differences / power_unit(sample)[:, None])
+    return sample.total(sizes if c == 1 else sizes**c)
 
 
 def error_sum(sample: Sample, c: float) -> Array:
     """Σ|O − P|^c, in `power_unit`s."""
-    return power_sum(sample.errors, power_unit(sample), c)
+    return power_sum(sample, sample.errors, c)
 
 
 def efficiency(sample: Sample, error_sum: Array, c: float) -> Array:
     """E_c = 1 − Σ|O − P|^c / Σ|O − Ō|^c, given the first sum in `power_unit`s."""
-    return 1 - ratio(error_sum, power_sum(sample.o.deviations, power_unit(sample), c))
+    return 1 - ratio(error_sum, power_sum(sample, sample.o.deviations, c))
 
 
 def mae(sample: Sample, error_sum: Array, c: float) -> Array:
@@ -113,15 +114,15 @@ def mae(sample: Sample, error_sum: Array, c: float) -> Array:
 
 
 def about_observed_mean(sample: Sample) -> tuple[Array, Array]:
-    """O − Ō and P − Ō."""
-    return sample.o.deviations, sample.p.deviations + sample.moments.bias[:, None]
+    """O − Ō and P − Ō, padded with 0."""
+    predicted = sample.p.deviations + sample.moments.bias[:, None]
+    return sample.o.deviations, sample.mask.filled(predicted)
 
 
 def agreement(sample: Sample) -> Array:
     """Willmott's d = 1 − Σ(O − P)² / Σ(|P − Ō| + |O − Ō|)²."""
-    xp = sample.xp
     o, p = about_observed_mean(sample)
-    return 1 - ratio(xp.sum((o - p) ** 2, axis=-1), xp.sum((abs(p) + abs(o)) ** 2, axis=-1))
+    return 1 - ratio(sample.total((o - p) ** 2), sample.total((abs(p) + abs(o)) ** 2))
 
 
 def _explained(m: Moments) -> Array:

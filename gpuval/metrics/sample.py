@@ -1,4 +1,4 @@
-"""Complete pairs of equal-length series, and the sums that the fit indices are made of."""
+"""The complete pairs of some series, and the sums that the fit indices are made of."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -8,7 +8,9 @@ from typing import Any, Generic, Literal, TypeAlias, TypeVar, assert_never
 import numpy as np
 
 from gpuval.backend import Array, beside, namespace, to_host
+from gpuval.boundary.pairs import Mask, is_complete, row_counts
 from gpuval.boundary.precision import FLOAT64, Precision
+from gpuval.metrics.ranks import mid_ranks
 
 EPS = float(np.finfo(np.float64).eps)
 # A mean this small beside the values is the rounding left by taking anomalies.
@@ -51,38 +53,102 @@ class Moments:
         return replace(self, sop=sop, sse=sse)
 
 
-class Centred:
-    """The observed or the predicted values, `(series, n)`, about their means."""
+class _Pairs:
+    """Series with gaps, which are packed under a mask when their values are first wanted."""
 
-    def __init__(self, values: Array, extremes: tuple[Array, Array], precision: Precision) -> None:
-        xp = namespace(values)
-        self.values, (self.least, self.greatest) = values, extremes
-        self.magnitude = xp.maximum(xp.abs(self.least), xp.abs(self.greatest))
-        self.constant = precision.is_constant(*extremes)
+    def __init__(self, sides: Sequence[Array], mask: Mask | None = None) -> None:
+        """With a `mask`, the sides are packed already."""
+        self.sides, self.is_packed = sides, mask is not None
+        if mask is not None:
+            self.mask, self.lengths, self.packed = mask, mask.lengths, sides
+
+    @cached
+    def complete(self) -> Array:
+        return is_complete(*self.sides)
+
+    @cached
+    def lengths(self) -> np.ndarray:
+        return row_counts(self.complete)
+
+    @cached
+    def mask(self) -> Mask:
+        return Mask(self.lengths, self.sides[0])
+
+    @cached
+    def packed(self) -> Sequence[Array]:
+        return self.mask.packed(self.complete, *self.sides)
+
+
+class Centred:
+    """The observed or the predicted side of the pairs, about its means.
+
+    `values` and `deviations` are `(series, width)`. The first is padded with each series' first
+    value, and the second with 0.
+    """
+
+    def __init__(self, pairs: _Pairs, side: int, precision: Precision) -> None:
+        self._pairs, self._side, self.precision = pairs, side, precision
+        self.xp = namespace(pairs.sides[side])
+
+    @property
+    def values(self) -> Array:
+        return self._pairs.packed[self._side]
+
+    @cached
+    def least(self) -> Array:
+        return self.xp.min(self.values, axis=1)
+
+    @cached
+    def greatest(self) -> Array:
+        return self.xp.max(self.values, axis=1)
+
+    @cached
+    def magnitude(self) -> Array:
+        return self.xp.maximum(-self.least, self.greatest)
+
+    @cached
+    def constant(self) -> Array:
+        return self.precision.is_constant(self.least, self.greatest)
+
+    @cached
+    def _centring(self) -> tuple[Array, Array]:
+        """The means as computed, and the deviations from them."""
+        mask, values = self._pairs.mask, self.values
         # Taking a value off first is exact where the spread is small beside the level.
         deviations = values - values[:, :1]
-        offset = xp.mean(deviations, axis=1)
+        offset = mask.total(deviations) / mask.n
         deviations -= offset[:, None]
-        if to_host(self.constant).any():
-            deviations = xp.where(self.constant[:, None], 0.0, deviations)
-        mean = values[:, 0] + offset
-        is_zero = xp.abs(mean) <= _ZERO_MEAN * self.magnitude
-        if precision.eps > EPS:
-            is_narrow = precision.eps_of(*extremes) > EPS
-            is_zero |= is_narrow & (xp.abs(mean) <= _ZERO_FLOAT32_MEAN * self.magnitude)
-        self.mean = xp.where(is_zero, 0.0, mean)
-        self.deviations = deviations
+        if self.xp is not np or self.constant.any():
+            deviations = self.xp.where(self.constant[:, None], 0.0, deviations)
+        return values[:, 0] + offset, mask.filled(deviations)
+
+    @property
+    def deviations(self) -> Array:
+        return self._centring[1]
+
+    @cached
+    def mean(self) -> Array:
+        mean = self._centring[0]
+        is_zero = abs(mean) <= _ZERO_MEAN * self.magnitude
+        if self.precision.eps > EPS:
+            is_narrow = self.precision.eps_of(self.least, self.greatest) > EPS
+            is_zero |= is_narrow & (abs(mean) <= _ZERO_FLOAT32_MEAN * self.magnitude)
+        return self.xp.where(is_zero, 0.0, mean)
 
     @property
     def steady(self) -> Array:
         """The values, less a constant series' rounding, which ranks would take for variation."""
-        if not to_host(self.constant).any():
+        if self.xp is np and not self.constant.any():
             return self.values
-        return namespace(self.values).where(self.constant[:, None], self.values[:, :1], self.values)
+        return self.xp.where(self.constant[:, None], self.values[:, :1], self.values)
 
 
 class Sample:
-    """Observed `o` and predicted `p`, with no gaps, in multiples of `unit`.
+    """The complete pairs of `(series, time)` arrays: `o` and `p`, in multiples of `unit`.
+
+    Series keep their rows, and their pairs the order of time. Rows are padded to the longest, so
+    sum over time with `total`. A series with no pair is NaN. With a `mask`, the arrays are packed
+    under it already, and nothing is dropped.
 
     `unit` is 1, or a power of two for values so large or small that their squares would not fit.
     """
@@ -93,21 +159,48 @@ class Sample:
         predicted: Array,
         log_epsilon: float | None = None,
         precisions: Sequence[Precision] = (),
+        mask: Mask | None = None,
     ) -> None:
-        self.xp = xp = namespace(observed)
-        self.n, self.log_epsilon = observed.shape[1], log_epsilon
-        extremes = [(xp.min(x, axis=1), xp.max(x, axis=1)) for x in (observed, predicted)]
-        largest = np.abs(to_host(xp.stack([*extremes[0], *extremes[1]]))).max(axis=0)
+        self.xp, self.log_epsilon = namespace(observed), log_epsilon
+        self._hold(_Pairs((observed, predicted), mask), precisions or (FLOAT64, FLOAT64))
+        largest = to_host(self.xp.maximum(self.o.magnitude, self.p.magnitude))
         unit = np.where((largest > _SAFE) | (largest < 1 / _SAFE), power_of_two(largest), 1.0)
         self.unit = beside(observed, unit)
         if (unit != 1).any():
-            observed, predicted = observed / self.unit[:, None], predicted / self.unit[:, None]
-            extremes = [(low / self.unit, high / self.unit) for low, high in extremes]
-        self.o, self.p = map(Centred, (observed, predicted), extremes, precisions or (FLOAT64,) * 2)
+            sides = [side.values / self.unit[:, None] for side in (self.o, self.p)]
+            self._hold(_Pairs(sides, self.mask), (self.o.precision, self.p.precision))
+
+    def _hold(self, pairs: _Pairs, precisions: Sequence[Precision]) -> None:
+        self._pairs = pairs
+        self.o, self.p = Centred(pairs, 0, precisions[0]), Centred(pairs, 1, precisions[1])
+
+    @property
+    def mask(self) -> Mask:
+        return self._pairs.mask
+
+    @property
+    def lengths(self) -> np.ndarray:
+        """The number of pairs of each series, on the host."""
+        return self._pairs.lengths
+
+    @property
+    def n(self) -> Array:
+        """`lengths` for arithmetic: an array beside the data, or one number for all."""
+        return self.mask.n
+
+    def total(self, values: Array) -> Array:
+        """Σ over each series' pairs, of `(series, width)` values. The padding may hold anything."""
+        return self.mask.total(values)
+
+    def mapped(self, observed: Array, predicted: Array) -> "Sample":
+        """The sample with these `(series, width)` values in place of its own. NaN spreads."""
+        sides = (self.mask.filled(side, side[:, :1]) for side in (observed, predicted))
+        return Sample(next(sides), next(sides), mask=self.mask)
 
     @cached
     def errors(self) -> Array:
-        return self.p.values - self.o.values
+        """P − O, padded with 0."""
+        return self.mask.filled(self.p.values - self.o.values)
 
     @cached
     def moments(self) -> Moments:
@@ -117,20 +210,21 @@ class Sample:
             unit=self.unit,
             mean_o=self.o.mean,
             mean_p=self.p.mean,
-            bias=self.xp.mean(errors, axis=1),
-            soo=dot(o, o),
-            spp=dot(p, p),
-            sop=dot(o, p),
-            sse=dot(errors, errors),
+            bias=self.total(errors) / self.n,
+            soo=self.total(o * o),
+            spp=self.total(p * p),
+            sop=self.total(o * p),
+            sse=self.total(errors * errors),
         )
 
     @cached
     def logs(self) -> "Sample":
-        return Sample(self.logarithm(self.o.steady), self.logarithm(self.p.steady))
+        return self.mapped(self.logarithm(self.o.steady), self.logarithm(self.p.steady))
 
     @cached
     def ranks(self) -> "Sample":
-        return Sample(mid_ranks(self.o.steady), mid_ranks(self.p.steady))
+        o, p = (mid_ranks(self.mask.filled(x.steady, math.inf)) for x in (self.o, self.p))
+        return self.mapped(o, p)
 
     def view(self, of: View) -> "Sample":
         match of:
@@ -150,27 +244,10 @@ class Sample:
 
 
 def dot(a: Array, b: Array) -> Array:
-    """Σ a·b over time. A plain sum: BLAS rounds differently as its thread count changes."""
+    """Σ a·b over whole rows. `Sample.total` is the sum for padded ones."""
     return namespace(a).sum(a * b, axis=-1)
 
 
 def power_of_two(magnitude: np.ndarray) -> np.ndarray:
     """A divisor that brings `magnitude` to between 1 and 2 and rounds nothing."""
     return np.asarray(np.ldexp(1.0, np.frexp(magnitude)[1] - 1))
-
-
-def mid_ranks(values: Array) -> Array:
-    """Ranks from 1 along each row. Equal values share the mean of their ranks."""
-    xp = namespace(values)
-    # A stable sort ranks ties first to last; a stable sort of the reversed row, last to first.
-    forward = _inverse(xp.argsort(values, axis=1, stable=True))
-    backward = _inverse(xp.argsort(xp.flip(values, axis=1), axis=1, stable=True))
-    return xp.astype(forward + xp.flip(backward, axis=1), xp.float64) / 2 + 1
-
-
-def _inverse(order: Array) -> Array:
-    if isinstance(order, np.ndarray):
-        inverse = np.empty_like(order)
-        np.put_along_axis(inverse, order, np.arange(order.shape[1]), axis=1)
-        return inverse
-    return namespace(order).argsort(order, axis=1)

@@ -6,7 +6,7 @@ from typing import assert_never
 import numpy as np
 
 from gpuval.backend import to_host
-from gpuval.boundary.notes import Note, Notes
+from gpuval.boundary.notes import NO_PAIRS, Note, Notes
 from gpuval.metrics import formulas
 from gpuval.metrics.catalogue import METRICS, Metric, Need
 from gpuval.metrics.sample import Sample
@@ -27,10 +27,7 @@ def score(sample: Sample, metrics: Sequence[Metric]) -> tuple[dict[str, np.ndarr
     for metric in metrics:
         values = to_host(metric.score(sample))
         scores[metric.name] = np.where(np.isfinite(values), values, np.nan)
-    notes = Notes(sample.o.values.shape[0])
-    if sample.n == 1:
-        notes.add(notes.blank, ONE_PAIR)
-        return scores, notes
+    notes = Notes(len(sample.lengths))
     notes.add(sample.o.constant, CONSTANT_OBSERVED)
     notes.add(sample.p.constant, CONSTANT_PREDICTED)
     for metric in metrics:
@@ -40,6 +37,10 @@ def score(sample: Sample, metrics: Sequence[Metric]) -> tuple[dict[str, np.ndarr
         notes.add(undefined & notes.blank, OUT_OF_RANGE)
     if any(metric.sign_blind for metric in metrics):
         notes.add(is_reversed(sample), _REVERSED)
+    if sample.lengths.min(initial=2) < 2:
+        notes.found[sample.lengths < 2] = Notes(1).found
+        notes.add(sample.lengths == 0, NO_PAIRS)
+        notes.add(sample.lengths == 1, ONE_PAIR)
     return scores, notes
 
 

@@ -16,7 +16,8 @@ from gpuval.backend import Array, namespace
 from gpuval.kernels.sums import AGREEMENT, POWER, PRODUCT, SumProblem
 from gpuval.metrics import formulas
 from gpuval.metrics.catalogue import Metric, MomentMetric, PowerMetric
-from gpuval.metrics.sample import EPS, Moments, Sample, View, dot, mid_ranks
+from gpuval.metrics.ranks import mid_ranks
+from gpuval.metrics.sample import EPS, Moments, Sample, View, dot
 
 # Decimals such as 1000.1 are stored with an error that is large beside their spread. Ties among
 # them are honoured up to this share of the terms; beyond it the stored values are taken as exact.
