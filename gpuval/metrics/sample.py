@@ -53,7 +53,7 @@ class Moments:
         return replace(self, sop=sop, sse=sse)
 
 
-class _Pairs:
+class _Packing:
     """Series with gaps, which are packed under a mask when their values are first wanted."""
 
     def __init__(self, sides: Sequence[Array], mask: Mask | None = None) -> None:
@@ -86,7 +86,7 @@ class Centred:
     value, and the second with 0.
     """
 
-    def __init__(self, pairs: _Pairs, side: int, precision: Precision) -> None:
+    def __init__(self, pairs: _Packing, side: int, precision: Precision) -> None:
         self._pairs, self._side, self.precision = pairs, side, precision
         self.xp = namespace(pairs.sides[side])
 
@@ -162,15 +162,15 @@ class Sample:
         mask: Mask | None = None,
     ) -> None:
         self.xp, self.log_epsilon = namespace(observed), log_epsilon
-        self._hold(_Pairs((observed, predicted), mask), precisions or (FLOAT64, FLOAT64))
+        self._hold(_Packing((observed, predicted), mask), precisions or (FLOAT64, FLOAT64))
         largest = to_host(self.xp.maximum(self.o.magnitude, self.p.magnitude))
         unit = np.where((largest > _SAFE) | (largest < 1 / _SAFE), power_of_two(largest), 1.0)
         self.unit = beside(observed, unit)
         if (unit != 1).any():
             sides = [side.values / self.unit[:, None] for side in (self.o, self.p)]
-            self._hold(_Pairs(sides, self.mask), (self.o.precision, self.p.precision))
+            self._hold(_Packing(sides, self.mask), (self.o.precision, self.p.precision))
 
-    def _hold(self, pairs: _Pairs, precisions: Sequence[Precision]) -> None:
+    def _hold(self, pairs: _Packing, precisions: Sequence[Precision]) -> None:
         self._pairs = pairs
         self.o, self.p = Centred(pairs, 0, precisions[0]), Centred(pairs, 1, precisions[1])
 
