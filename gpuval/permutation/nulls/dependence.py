@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from gpuval.backend import Array, beside, namespace, to_host
+from gpuval.backend import Array, beside, namespace, take, to_host
 from gpuval.boundary.notes import Note
 from gpuval.metrics import formulas
 from gpuval.metrics.sample import Sample
@@ -48,9 +48,29 @@ _STANDARD_ERRORS = 3.5
 
 def is_suspect(sample: Sample, allowed: Array = 1.0) -> np.ndarray:
     """`allowed` is the inflation that the null itself accounts for."""
-    if sample.n < _SHORTEST:
-        return np.zeros(sample.o.values.shape[0], dtype=bool)
-    return _exceeds(_inflation(sample, *_periodograms(sample)) / allowed, sample.n)
+    n, inflation = sample.lengths, np.zeros(len(sample.lengths))
+    distinct, which = np.unique(np.maximum(n, 1), return_inverse=True)
+    lengths = np.array([fast_length(int(x)) for x in distinct], dtype=np.int64)[which]
+    odd = np.where(n < _SHORTEST, 0, lengths // (lengths & -lengths))
+    for factor in np.unique(odd[odd > 0]):
+        rows = np.flatnonzero(odd == factor)
+        inflation[rows] = to_host(_mean_product(sample, rows, lengths[rows]))
+    inflation /= (1 + to_host(formulas.r2(sample.moments))) * to_host(allowed)
+    return _exceeds(inflation, np.maximum(n, 1))
+
+
+def _mean_product(sample: Sample, rows: np.ndarray, lengths: np.ndarray) -> Array:
+    """Of the periodograms. One of half the length is every other term, so one FFT serves all."""
+    xp, m, longest = sample.xp, sample.moments, int(lengths.max())
+    o, p = (
+        _periodogram(take(side.deviations, rows), take(squares, rows), longest)
+        for side, squares in ((sample.o, m.soo), (sample.p, m.spp))
+    )
+    both = o * p
+    if lengths.min() < longest:
+        own = beside(o, np.arange(o.shape[1])) % beside(o, longest // lengths)[:, None] == 0
+        both = xp.where(own, both, 0.0)
+    return xp.astype(xp.sum(both, axis=1), xp.float64) * beside(o, 2 / lengths)
 
 
 def outlasts_blocks(sample: Sample, length: int) -> np.ndarray:
