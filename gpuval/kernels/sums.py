@@ -2,11 +2,12 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from typing import Final, TypeAlias
 
 import numpy as np
 
-from gpuval.backend import Array, namespace
+from gpuval.backend import Array, namespace, take
 from gpuval.kernels.stream import Draws
 
 PRODUCT: Final = 0  # x·y
@@ -24,7 +25,8 @@ class SumProblem:
     """Count, for each row, the orders π whose Σᵢ term(x[i], y[π(i)]) is ≤ `low` or ≥ `high`.
 
     `x` and `y` are `(series, n)`. `weight`, `low` and `high` have a value per series. A bound
-    that does not apply is infinite.
+    that does not apply is infinite. With `lengths`, which are on the host and never fall, a row
+    holds that many values and then zeros.
     """
 
     kind: int
@@ -34,6 +36,7 @@ class SumProblem:
     low: Array
     high: Array
     exponent: float = 1.0
+    lengths: np.ndarray | None = None
 
     @property
     def size(self) -> int:
@@ -43,12 +46,31 @@ class SumProblem:
     def n(self) -> int:
         return int(self.x.shape[1])
 
-    def part(self, rows: slice) -> "SumProblem":
-        return replace(self, **{name: getattr(self, name)[rows, ...] for name in _PER_SERIES})
+    @property
+    def row_lengths(self) -> np.ndarray:
+        return np.full(self.size, self.n) if self.lengths is None else self.lengths
+
+    def part(self, rows: slice | np.ndarray) -> "SumProblem":
+        """Some rows, in their order and no wider than the longest of them."""
+        lengths = self.row_lengths[rows]
+        width = int(lengths.max(initial=0))
+        whole = {name: getattr(self, name) for name in _PER_SERIES}
+        whole |= {"x": self.x[:, :width], "y": self.y[:, :width]}
+        arrays = {
+            name: values[rows, ...] if isinstance(rows, slice) else take(values, rows)
+            for name, values in whole.items()
+        }
+        return replace(self, **arrays, lengths=None if self.lengths is None else lengths)
+
+    def by_length(self) -> list["SumProblem"]:
+        """Views of the rows of each length."""
+        edges = [0, *(np.flatnonzero(np.diff(self.row_lengths)) + 1).tolist(), self.size]
+        return [replace(self.part(slice(*ends)), lengths=None) for ends in pairwise(edges)]
 
     @staticmethod
     def join(problems: Sequence["SumProblem"]) -> "SumProblem":
         """Problems of one kind and length as one."""
+        problems = [part for problem in problems for part in problem.by_length()]
         xp = namespace(problems[0].x)
         arrays = {name: xp.concat([getattr(p, name) for p in problems]) for name in _PER_SERIES}
         return replace(problems[0], **arrays)

@@ -37,11 +37,12 @@ class _EndToEnd:
 
     @classmethod
     def of(cls, problems: Sequence[SumProblem]) -> "_EndToEnd":
+        problems = [part for problem in problems for part in problem.by_length()]
         x, y, weight, low, high = (
             np.concatenate([getattr(problem, name).reshape(-1) for problem in problems])
             for name in ("x", "y", "weight", "low", "high")
         )
-        lengths = np.repeat([p.n for p in problems], [p.size for p in problems])
+        lengths = np.concatenate([problem.row_lengths for problem in problems])
         offsets = np.concatenate([[0], np.cumsum(lengths, dtype=np.int64)])
         return cls(problems[0].kind, float(problems[0].exponent), x, y, weight, low, high, offsets)
 

@@ -27,6 +27,7 @@ _TILES_PER_TASK = 2**10
 
 def sums(problems: Sequence[SumProblem], draws: Draws, arrange: Arrange | None) -> Iterator[Array]:
     """Σᵢ term(x[i], y[π(i)]) as consecutive `(draws, series)` blocks."""
+    problems = [part for problem in problems for part in problem.by_length()]
     like, longest = problems[0].x, problems[-1].n
     xp, tile = namespace(like), tile_size(like)
     tiles = [

@@ -45,6 +45,17 @@ class SumTrial(Trial):
     def __init__(self, problems: Sequence[SumProblem], arrange: Arrange | None = None) -> None:
         self.problems, self.arrange = problems, arrange
 
+    def only(self, rows: np.ndarray) -> "SumTrial":
+        """The trial of some of the series, given in rising order."""
+        edges = np.cumsum([0, *(problem.size for problem in self.problems)])
+        parts = np.split(rows, np.searchsorted(rows, edges[1:-1]))
+        problems = [
+            problem if len(part) == problem.size else problem.part(part - first)
+            for problem, first, part in zip(self.problems, edges, parts, strict=False)
+            if len(part)
+        ]
+        return SumTrial(problems, self.arrange)
+
     def sums(self, draws: Draws) -> Iterator[Array]:
         self.engine, engine = choose.choose(self.problems, draws, self.arrange)
         return engine.sums(self.problems, draws, self.arrange)
