@@ -1,5 +1,6 @@
 """Turn a caller's series into the one layout computed on: float64, (series, time)."""
 
+import math
 import operator
 from dataclasses import dataclass
 from typing import Any
@@ -16,6 +17,7 @@ from gpuval.boundary.precision import Precision, precision_of
 from gpuval.boundary.units import unit_notes
 from gpuval.errors import InputError, InputTypeError
 
+_FLOAT64 = np.dtype(np.float64)
 _ONE_TIME = "_one_time"
 # Inputs of these names measure one thing, so any units that they state should agree.
 _ALIKE = ("observed", "predicted", "forecast", "benchmark", "rival")
@@ -50,13 +52,9 @@ def read_batch(
     axis = -1 if aligned else axis
     chosen = select(backend, *inputs.values())
     arrays = {name: as_float(name, values, chosen) for name, values in inputs.items()}
-    xp = chosen.xp
     shape = common_shape({name: tuple(x.shape) for name, x in arrays.items()}, axis)
     layout = layout_of(shape[:-1], chosen, aligned)
-    flat = (
-        xp.reshape(xp.broadcast_to(_time_last(x, axis), shape), (layout.size, shape[-1]))
-        for x in arrays.values()
-    )
+    flat = [_as_rows(x, axis, shape) for x in arrays.values()]
     return Batch(tuple(flat), layout, aligned.times if aligned else None, precisions, notes)
 
 
@@ -100,6 +98,8 @@ def read_values(inputs: dict[str, Any], backend: str = "auto") -> tuple[list[Arr
 
 def as_float(name: str, values: Any, backend: Backend) -> Array:
     """One input of any shape as float64 on the device, with NaN where it is masked."""
+    if type(values) is np.ndarray and values.dtype is _FLOAT64 and backend.xp is np:
+        return values
     if is_device_array(values):
         if namespace(values).isdtype(values.dtype, "complex floating"):
             raise InputTypeError(f"{name} must hold real numbers, but holds {values.dtype}.")
@@ -114,12 +114,21 @@ def _at_one_time(values: Any) -> Any:
     return series.to_frame(0).T
 
 
-def _time_last(array: Array, axis: int) -> Array:
-    return array if array.ndim == 1 else namespace(array).moveaxis(array, axis, -1)
+def _as_rows(array: Array, axis: int, shape: tuple[int, ...]) -> Array:
+    """`(series, time)`, by way of the batch's `shape`."""
+    xp = namespace(array)
+    if array.ndim > 1 and axis != -1:
+        array = xp.moveaxis(array, axis, -1)
+    if array.shape != shape:
+        array = xp.broadcast_to(array, shape)
+    flat = math.prod(shape[:-1]), shape[-1]
+    return array.reshape(flat) if xp is np else xp.reshape(array, flat)
 
 
 def common_shape(shapes: dict[str, tuple[int, ...]], axis: int) -> tuple[int, ...]:
     """The broadcast shape, time last. A single series is all time, whatever `axis` is."""
+    if axis == -1 and len(distinct := set(shapes.values())) == 1 and () not in distinct:
+        return distinct.pop()
     described, deepest = _described(shapes), max(map(len, shapes.values()))
     moved = []
     for name, shape in shapes.items():

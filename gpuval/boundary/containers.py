@@ -41,6 +41,8 @@ def is_quantity(values: Any) -> bool:
 
 
 def is_chunked(values: Any) -> bool:
+    if type(values) is np.ndarray:
+        return False
     held = held_by(values)
     return bool(compat.is_dask_array(held.magnitude if is_quantity(held) else held))
 

@@ -27,6 +27,8 @@ class Layout:
 
         `trailing` names the axes after the first. One series gives a scalar.
         """
+        if self.labels is None and self.backend.host_results and type(values) is np.ndarray:
+            return values.reshape(self.shape + values.shape[1:])[()] if self.shape else values[0]
         values = self.backend.deliver(values)
         shaped = namespace(values).reshape(values, (*self.shape, *values.shape[1:]))
         if self.labels is None:

@@ -1,12 +1,13 @@
 """Remarks on single series. Code tells them apart by `code`; only people read their words."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import TypeAlias
 
 import numpy as np
 
 from gpuval.backend import Array, to_host
+from gpuval.boundary.lazy import cached
 
 SEPARATOR = "; "
 
@@ -30,36 +31,60 @@ NO_PAIRS = Note("no-pairs", "no complete pairs")
 
 
 class Notes:
-    """The `Remarks` of each of `size` series, in the object array `found`."""
+    """The `Remarks` of each of `size` series, in the object array `found`.
+
+    That is made when first wanted, so a batch without notes costs nothing.
+    """
 
     def __init__(self, size: int) -> None:
-        self.found = np.empty(size, dtype=object)
-        self.found.fill(())
+        self.size = size
+
+    @cached
+    def found(self) -> np.ndarray:
+        return _filled(self.size, ())
+
+    @property
+    def untouched(self) -> bool:
+        """True only if there is no note."""
+        return "found" not in self.__dict__
 
     def add(self, where: Array, note: Note) -> None:
         """Put `note`, once, on the series that the mask or index array `where` selects."""
-        where = to_host(where)
-        if (old := self.found[where]).size:
-            self.found[where] = _each(lambda remarks: merged(remarks, (note,)), old)
+        if where is np.False_:
+            return
+        where = np.atleast_1d(to_host(where))
+        if np.count_nonzero(where) if where.dtype.kind == "b" else where.size:
+            self.found[where] = _each(lambda remarks: merged(remarks, (note,)), self.found[where])
 
     def add_to_all(self, remarks: Remarks) -> None:
         for note in remarks:
-            self.add(np.arange(len(self.found)), note)
+            self.add(np.arange(self.size), note)
 
     def extend(self, found: np.ndarray, where: np.ndarray | slice = slice(None)) -> None:
         """Add the `Remarks` in `found` to those of the series at `where`."""
+        if self.untouched:
+            self.found[where] = found
+            return
         noted = np.flatnonzero(found.astype(bool))
-        rows = np.arange(len(self.found))[where][noted]
+        rows = np.arange(self.size)[where][noted]
         self.found[rows] = _objects(map(merged, self.found[rows], found[noted]))
 
     @property
     def blank(self) -> np.ndarray:
         """Which series have no note yet."""
-        return np.asarray(~self.found.astype(bool))
+        return np.ones(self.size, dtype=bool) if self.untouched else ~self.found.astype(bool)
 
     @property
     def texts(self) -> np.ndarray:
-        return texts(self.found)
+        return _filled(self.size, "") if self.untouched else texts(self.found)
+
+    @staticmethod
+    def joined(parts: Sequence["Notes"]) -> "Notes":
+        """The notes of several batches, end to end."""
+        notes = Notes(sum(part.size for part in parts))
+        if not all(part.untouched for part in parts):
+            notes.found = np.concatenate([part.found for part in parts])
+        return notes
 
 
 def merged(ours: Remarks, theirs: Remarks) -> Remarks:
@@ -75,7 +100,7 @@ def text(remarks: Iterable[Note], for_command: bool = False) -> str:
 
 def texts(found: np.ndarray, for_command: bool = False) -> np.ndarray:
     """`text`, series by series."""
-    worded, noted = np.full(len(found), "", dtype=object), found.astype(bool)
+    worded, noted = _filled(len(found), ""), found.astype(bool)
     worded[noted] = _each(lambda remarks: text(remarks, for_command), found[noted])
     return worded
 
@@ -93,6 +118,12 @@ def _each(function: Callable[[Remarks], object], found: np.ndarray) -> np.ndarra
     keys = list(map(id, items))
     done = {key: function(remarks) for key, remarks in dict(zip(keys, found, strict=True)).items()}
     return _objects(map(done.get, keys))
+
+
+def _filled(size: int, item: object) -> np.ndarray:
+    array = np.empty(size, dtype=object)
+    array.fill(item)
+    return array
 
 
 def _objects(items: Iterable[object]) -> np.ndarray:

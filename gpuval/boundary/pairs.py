@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gpuval.backend import Array, beside, namespace, slices, take, tile_size, to_host
+from gpuval.boundary.lazy import cached
 
 _BLOCK = 256
 
@@ -22,12 +23,20 @@ class Mask:
     """
 
     def __init__(self, lengths: np.ndarray, like: Array) -> None:
-        self.lengths, self.width = lengths, int(lengths.max(initial=1))
-        self.n: Array = self.width
-        self.inside: Array = None
+        self.lengths, self.width = lengths, 1
+        self.n: Array = lengths.item(0) if len(lengths) == 1 else 0
+        if self.n:
+            self.width = self.n
+            return
+        self.n = self.width = int(lengths.max(initial=1))
         if lengths.min(initial=self.width) < self.width:
             self.n = beside(like, lengths.astype(np.float64))
-            self.inside = beside(like, np.arange(float(self.width))) < self.n[:, None]
+
+    @cached
+    def inside(self) -> Array:
+        if isinstance(self.n, int):
+            return None
+        return beside(self.n, np.arange(float(self.width))) < self.n[:, None]
 
     def filled(self, values: Array, padding: Array = 0.0) -> Array:
         """`values`, with this in the padding."""
@@ -38,7 +47,9 @@ class Mask:
     def total(self, values: Array) -> Array:
         """The sum of each row's values. BLAS would round differently as its threads change."""
         if isinstance(values, np.ndarray):
-            return np.add.reduce(values, -1, where=True if self.inside is None else self.inside)
+            if self.inside is None:
+                return np.add.reduce(values, 1)
+            return np.add.reduce(values, 1, where=self.inside)
         return _sum_in_blocks(self.filled(values))
 
     def packed(self, complete: Array, *sides: Array) -> list[Array]:
@@ -104,8 +115,12 @@ def pair_counts(observed: Array, predicted: Array) -> np.ndarray:
 
 def row_counts(marked: Array) -> np.ndarray:
     """How many are marked in each row, on the host."""
-    if isinstance(marked, np.ndarray) and marked.all():
-        return np.full(len(marked), marked.shape[1], dtype=np.int64)
+    if isinstance(marked, np.ndarray):
+        total = np.count_nonzero(marked)
+        if len(marked) == 1:
+            return np.array([total], dtype=np.int64)
+        if total == marked.size:
+            return np.full(len(marked), marked.shape[1], dtype=np.int64)
     return to_host(namespace(marked).count_nonzero(marked, axis=1)).astype(np.int64)
 
 

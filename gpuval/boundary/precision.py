@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from gpuval.backend import Array, beside, to_host
+from gpuval.backend import Array, beside, namespace, to_host
 from gpuval.boundary.containers import is_pandas
 
 _EPS = {name: float(np.finfo(name).eps) for name in ("float16", "float32", "float64")}
@@ -37,10 +37,11 @@ class Precision:
         narrow = ((self._rounded(values) == values) | np.isnan(values)).all(axis=0)
         return beside(samples[0], np.where(narrow, self.eps, _EPS["float64"]))
 
-    def is_constant(self, least: Array, greatest: Array) -> Array:
-        """Which series, with these extremes, vary by rounding alone."""
-        allowed, spread = 2 * self.eps_of(least, greatest), greatest - least
-        return (spread <= allowed * abs(least)) | (spread <= allowed * abs(greatest))
+    def is_constant(self, least: Array, greatest: Array, magnitude: Array = None) -> Array:
+        """Which series vary by rounding alone. `magnitude` is the larger size of their extremes."""
+        if magnitude is None:
+            magnitude = namespace(least).maximum(-least, greatest)
+        return greatest - least <= 2 * self.eps_of(least, greatest) * magnitude
 
     def bounds(self, level: Any) -> tuple[Any, Any]:
         """The least and greatest values that stand for a threshold, or for each of a host array.
@@ -107,6 +108,8 @@ def of_type(dtype: Any, scale_factor: Any = None, add_offset: Any = None) -> Pre
 
 def precision_of(values: Any) -> Precision:
     """The precision of a number, list, array, or pandas or xarray object."""
+    if type(values) is np.ndarray and values.dtype.kind != "O":
+        return of_type(values.dtype)
     if isinstance(values, list | tuple):
         return coarsest(_of_items(values))
     if is_pandas(values) and values.ndim == 2:

@@ -148,8 +148,10 @@ def label(name: str) -> str | None:
 
 
 def _find(key: str) -> Metric | None:
+    if key in METRICS:
+        return METRICS[key]
     if not re.fullmatch(r"e(\d+\.?\d*|\.\d+)", key) or (c := float(key[1:])) == 0:
-        return METRICS.get(key)
+        return None
     if c == 2:
         return replace(METRICS["nse"], name=key, label=key.upper())
     return PowerMetric(

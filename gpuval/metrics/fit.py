@@ -14,7 +14,6 @@ from gpuval.backend import (
     on_input_device,
     slices,
     tile_size,
-    to_host,
     workers,
 )
 from gpuval.backend.dispatch import CHOICES
@@ -23,12 +22,14 @@ from gpuval.boundary.notes import Notes
 from gpuval.boundary.precision import Precision
 from gpuval.boundary.result import NOT_A_COLUMN
 from gpuval.errors import InputError
-from gpuval.metrics import formulas, scoring
-from gpuval.metrics.catalogue import Metric, lookup
+from gpuval.metrics import formulas, fused, scoring
+from gpuval.metrics.catalogue import Metric, MomentMetric, lookup
 from gpuval.metrics.sample import Sample
 
-Scores = tuple[np.ndarray, dict[str, np.ndarray], np.ndarray]
+Scores = tuple[np.ndarray, dict[str, np.ndarray], Notes]
 Blocks = Iterator[tuple[np.ndarray, tuple[Scores, str]]]
+
+_FUSED_TILES = 4
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -81,7 +82,7 @@ def fit_indices(
     inputs = {"observed": observed, "predicted": predicted}
     checks.one_of("backend", backend, CHOICES)
     workers.check_client(client)
-    if any(map(chunks.is_chunked, inputs.values())):
+    if chunks.is_chunked(observed) or chunks.is_chunked(predicted):
         chunked = chunks.read_chunked(inputs, axis, dim)
         batch = chunked.outline
     else:
@@ -101,9 +102,7 @@ def fit_indices(
         scores, ran = _joined(_score_on_workers(score, batch.arrays, client))
     else:
         scores, ran = _score_rows(*batch.arrays, **options), batch.backend.name
-    n, columns, found = scores
-    notes = Notes(len(n))
-    notes.found = found
+    n, columns, notes = scores
     notes.add_to_all(batch.notes)
     restore = batch.layout.restore
     return FitIndices(
@@ -136,20 +135,28 @@ def _score_rows(
 ) -> Scores:
     """Pair counts, the metrics with the slope and intercept, and notes, of `(series, time)`."""
 
-    def score_tile(rows: slice) -> Scores:
+    def score_tile(rows: slice | int) -> Scores:
         sample = Sample(observed[rows, :], predicted[rows, :], epsilon, precisions)
         scores, notes = scoring.score(sample, metrics)
-        scores["slope"] = to_host(formulas.slope(sample.moments))
-        scores["intercept"] = to_host(formulas.intercept(sample.moments))
-        return sample.lengths, scores, notes.found
+        line = [formulas.slope(sample.moments), formulas.intercept(sample.moments)]
+        table = scoring.stacked_on_host(line)
+        return sample.lengths, scores | {"slope": table[0], "intercept": table[1]}, notes
 
     series, width = observed.shape
     if not width:
         observed = predicted = beside(observed, np.full((series, 1), np.nan))
-    parts = slices(series, tile_size(observed) // max(width, 1)) or [slice(0, 0)]
-    n, columns, found = zip(*map_beside(observed, score_tile, parts), strict=True)
+    fused.prepare(observed)
+    only_moments = all(isinstance(x, MomentMetric) and x.of == "values" for x in metrics)
+    if series == 1 and only_moments and isinstance(observed, np.ndarray):
+        return score_tile(0)
+    # The kernel copies no values, so it can take more at once.
+    tiles = _FUSED_TILES if only_moments and fused.serves(observed) else 1
+    parts = slices(series, tiles * tile_size(observed) // max(width, 1))
+    if len(parts) < 2:
+        return score_tile(slice(None))
+    n, columns, notes = zip(*map_beside(observed, score_tile, parts), strict=True)
     joined = {name: np.concatenate([tile[name] for tile in columns]) for name in columns[0]}
-    return np.concatenate(n), joined, np.concatenate(found)
+    return np.concatenate(n), joined, Notes.joined(notes)
 
 
 def _score_block(observed: Any, predicted: Any, backend: str, **options: Any) -> tuple[Scores, str]:
@@ -174,4 +181,6 @@ def _joined(blocks: Blocks) -> tuple[Scores, str]:
     n, columns, notes = zip(*scores, strict=True)
     join = partial(chunks.in_order, np.concatenate(rows))
     joined = {name: join([block[name] for block in columns]) for name in columns[0]}
-    return (join(n), joined, join(notes)), "+".join(sorted(set(ran)))
+    in_order = Notes(sum(map(len, n)))
+    in_order.found = join([block.found for block in notes])
+    return (join(n), joined, in_order), "+".join(sorted(set(ran)))

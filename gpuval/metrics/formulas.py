@@ -7,12 +7,23 @@ E_c is equation 1 of Bardsley and Purdie (2007), "An invalidation test for predi
 import math
 
 from gpuval.backend import Array, beside, namespace, to_host
-from gpuval.metrics.sample import Moments, Sample, power_of_two
+from gpuval.metrics.sample import Moments, Sample, greater, power_of_two, surely_none
 
 
 def ratio(numerator: Array, denominator: Array) -> Array:
     """The quotient, or NaN where the denominator is 0."""
-    return numerator / namespace(denominator).where(denominator == 0, math.nan, denominator)
+    if surely_none(is_zero := denominator == 0):
+        return numerator / denominator
+    return numerator / namespace(denominator).where(is_zero, math.nan, denominator)
+
+
+def square(x: Array) -> Array:
+    """`Moments` may be scalars, whose `**` now and then rounds differently from an array's."""
+    return x * x
+
+
+def root(x: Array) -> Array:
+    return namespace(x).sqrt(x)
 
 
 def slope(m: Moments) -> Array:
@@ -32,12 +43,12 @@ def nse(m: Moments) -> Array:
 
 def r(m: Moments) -> Array:
     """Pearson's correlation."""
-    xp = namespace(m.sop)
-    return xp.clip(ratio(m.sop, xp.sqrt(m.soo * m.spp)), -1.0, 1.0)
+    rounded = ratio(m.sop, root(m.soo * m.spp))
+    return -greater(-greater(rounded, -1.0), -1.0)
 
 
 def r2(m: Moments) -> Array:
-    return r(m) ** 2
+    return square(r(m))
 
 
 def v(m: Moments) -> Array:
@@ -52,7 +63,7 @@ def c2m(m: Moments) -> Array:
 
 def ccc(m: Moments) -> Array:
     """Lin's concordance correlation: 2·s_op / (s_o² + s_p² + (P̄ − Ō)²)."""
-    return ratio(2 * m.sop, m.soo + m.spp + m.n * m.bias**2)
+    return ratio(2 * m.sop, m.soo + m.spp + m.n * square(m.bias))
 
 
 def wr2(m: Moments) -> Array:
@@ -72,7 +83,7 @@ def kge2012(m: Moments) -> Array:
 
 
 def rmse(m: Moments) -> Array:
-    return (m.sse / m.n) ** 0.5 * m.unit
+    return root(m.sse / m.n) * m.unit
 
 
 def bias(m: Moments) -> Array:
@@ -131,9 +142,9 @@ def _explained(m: Moments) -> Array:
 
 
 def _spread_ratio(m: Moments) -> Array:
-    return ratio(m.spp, m.soo) ** 0.5
+    return root(ratio(m.spp, m.soo))
 
 
 def _kling_gupta(m: Moments, variability: Array) -> Array:
     """1 − √((r − 1)² + (variability − 1)² + (P̄/Ō − 1)²)."""
-    return 1 - ((r(m) - 1) ** 2 + (variability - 1) ** 2 + ratio(m.bias, m.mean_o) ** 2) ** 0.5
+    return 1 - root(square(r(m) - 1) + square(variability - 1) + square(ratio(m.bias, m.mean_o)))

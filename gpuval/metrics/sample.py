@@ -1,15 +1,17 @@
 """The complete pairs of some series, and the sums that the fit indices are made of."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any, Generic, Literal, TypeAlias, TypeVar, assert_never
+from typing import Literal, TypeAlias, assert_never
 
 import numpy as np
 
 from gpuval.backend import Array, beside, namespace, to_host
+from gpuval.boundary.lazy import cached
 from gpuval.boundary.pairs import Mask, is_complete, row_counts
 from gpuval.boundary.precision import FLOAT64, Precision
+from gpuval.metrics import fused
 from gpuval.metrics.ranks import mid_ranks
 
 EPS = float(np.finfo(np.float64).eps)
@@ -18,19 +20,7 @@ _ZERO_MEAN, _ZERO_FLOAT32_MEAN = 1e-12, 1e-6
 # Squares, and products of squares, are safe within these magnitudes.
 _SAFE = 2.0**100
 
-Value = TypeVar("Value")
 View: TypeAlias = Literal["values", "logs", "ranks"]
-
-
-class cached(Generic[Value]):
-    """`functools.cached_property`, without the lock that in Python 3.11 all instances share."""
-
-    def __init__(self, compute: Callable[[Any], Value]) -> None:
-        self.compute, self.__doc__ = compute, compute.__doc__
-
-    def __get__(self, instance: Any, owner: type | None = None) -> Value:
-        value = instance.__dict__[self.compute.__name__] = self.compute(instance)
-        return value
 
 
 @dataclass(frozen=True)
@@ -54,13 +44,23 @@ class Moments:
 
 
 class _Packing:
-    """Series with gaps, which are packed under a mask when their values are first wanted."""
+    """Series with gaps, which are packed under a mask when their values are first wanted.
 
-    def __init__(self, sides: Sequence[Array], mask: Mask | None = None) -> None:
-        """With a `mask`, the sides are packed already."""
-        self.sides, self.is_packed = sides, mask is not None
+    Given a `mask`, the sides are packed already. `summary` is there if a quicker way serves.
+    """
+
+    def __init__(self, observed: Array, predicted: Array, mask: Mask | None = None) -> None:
+        self.sides = observed, predicted
+        self.summary = None
         if mask is not None:
-            self.mask, self.lengths, self.packed = mask, mask.lengths, sides
+            self.mask, self.lengths, self.packed = mask, mask.lengths, self.sides
+        elif observed.ndim == 1:
+            self.sides = observed[None], predicted[None]
+            self.summary = fused.summary_of_one(observed, predicted)
+            self.lengths = self.summary.lengths
+        elif fused.serves(observed):
+            self.summary = fused.summary(observed, predicted)
+            self.lengths = self.summary.lengths
 
     @cached
     def complete(self) -> Array:
@@ -76,6 +76,8 @@ class _Packing:
 
     @cached
     def packed(self) -> Sequence[Array]:
+        if fused.serves(self.sides[0]):
+            return fused.packed(*self.sides, self.mask.width)
         return self.mask.packed(self.complete, *self.sides)
 
 
@@ -89,26 +91,16 @@ class Centred:
     def __init__(self, pairs: _Packing, side: int, precision: Precision) -> None:
         self._pairs, self._side, self.precision = pairs, side, precision
         self.xp = namespace(pairs.sides[side])
+        if pairs.summary is None:
+            self.least, self.greatest = _extremes(pairs.packed[side])
+        else:
+            self.least, self.greatest = pairs.summary.least[side], pairs.summary.greatest[side]
+        self.magnitude = greater(-self.least, self.greatest)
+        self.constant = precision.is_constant(self.least, self.greatest, self.magnitude)
 
     @property
     def values(self) -> Array:
         return self._pairs.packed[self._side]
-
-    @cached
-    def least(self) -> Array:
-        return self.xp.min(self.values, axis=1)
-
-    @cached
-    def greatest(self) -> Array:
-        return self.xp.max(self.values, axis=1)
-
-    @cached
-    def magnitude(self) -> Array:
-        return self.xp.maximum(-self.least, self.greatest)
-
-    @cached
-    def constant(self) -> Array:
-        return self.precision.is_constant(self.least, self.greatest)
 
     @cached
     def _centring(self) -> tuple[Array, Array]:
@@ -118,9 +110,7 @@ class Centred:
         deviations = values - values[:, :1]
         offset = mask.total(deviations) / mask.n
         deviations -= offset[:, None]
-        if self.xp is not np or self.constant.any():
-            deviations = self.xp.where(self.constant[:, None], 0.0, deviations)
-        return values[:, 0] + offset, mask.filled(deviations)
+        return values[:, 0] + offset, mask.filled(_zeroed(deviations, self.constant[:, None]))
 
     @property
     def deviations(self) -> Array:
@@ -128,17 +118,18 @@ class Centred:
 
     @cached
     def mean(self) -> Array:
-        mean = self._centring[0]
+        summary = self._pairs.summary
+        mean = self._centring[0] if summary is None else summary.mean[self._side]
         is_zero = abs(mean) <= _ZERO_MEAN * self.magnitude
         if self.precision.eps > EPS:
             is_narrow = self.precision.eps_of(self.least, self.greatest) > EPS
             is_zero |= is_narrow & (abs(mean) <= _ZERO_FLOAT32_MEAN * self.magnitude)
-        return self.xp.where(is_zero, 0.0, mean)
+        return _zeroed(mean, is_zero)
 
     @property
     def steady(self) -> Array:
         """The values, less a constant series' rounding, which ranks would take for variation."""
-        if self.xp is np and not self.constant.any():
+        if surely_none(self.constant):
             return self.values
         return self.xp.where(self.constant[:, None], self.values[:, :1], self.values)
 
@@ -148,7 +139,8 @@ class Sample:
 
     Series keep their rows, and their pairs the order of time. Rows are padded to the longest, so
     sum over time with `total`. A series with no pair is NaN. With a `mask`, the arrays are packed
-    under it already, and nothing is dropped.
+    under it already, and nothing is dropped. One host series, `(time,)`, gives only `moments`,
+    and those as scalars.
 
     `unit` is 1, or a power of two for values so large or small that their squares would not fit.
     """
@@ -162,13 +154,16 @@ class Sample:
         mask: Mask | None = None,
     ) -> None:
         self.xp, self.log_epsilon = namespace(observed), log_epsilon
-        self._hold(_Packing((observed, predicted), mask), precisions or (FLOAT64, FLOAT64))
-        largest = to_host(self.xp.maximum(self.o.magnitude, self.p.magnitude))
-        unit = np.where((largest > _SAFE) | (largest < 1 / _SAFE), power_of_two(largest), 1.0)
-        self.unit = beside(observed, unit)
-        if (unit != 1).any():
-            sides = [side.values / self.unit[:, None] for side in (self.o, self.p)]
-            self._hold(_Packing(sides, self.mask), (self.o.precision, self.p.precision))
+        self._hold(_Packing(observed, predicted, mask), precisions or (FLOAT64, FLOAT64))
+        largest = greater(self.o.magnitude, self.p.magnitude)
+        largest = largest if self.xp is np else to_host(largest)
+        extreme = (largest > _SAFE) | (largest < 1 / _SAFE)
+        if surely_none(extreme):
+            self.unit = beside(observed, np.ones(len(largest))) if largest.ndim else 1.0
+            return
+        self.unit = beside(observed, np.where(extreme, power_of_two(largest), 1.0).reshape(-1))
+        o, p = (side.values / self.unit[:, None] for side in (self.o, self.p))
+        self._hold(_Packing(o, p, self.mask), (self.o.precision, self.p.precision))
 
     def _hold(self, pairs: _Packing, precisions: Sequence[Precision]) -> None:
         self._pairs = pairs
@@ -194,8 +189,8 @@ class Sample:
 
     def mapped(self, observed: Array, predicted: Array) -> "Sample":
         """The sample with these `(series, width)` values in place of its own. NaN spreads."""
-        sides = (self.mask.filled(side, side[:, :1]) for side in (observed, predicted))
-        return Sample(next(sides), next(sides), mask=self.mask)
+        o, p = (self.mask.filled(side, side[:, :1]) for side in (observed, predicted))
+        return Sample(o, p, mask=self.mask)
 
     @cached
     def errors(self) -> Array:
@@ -204,18 +199,17 @@ class Sample:
 
     @cached
     def moments(self) -> Moments:
-        o, p, errors = self.o.deviations, self.p.deviations, self.errors
-        return Moments(
-            n=self.n,
-            unit=self.unit,
-            mean_o=self.o.mean,
-            mean_p=self.p.mean,
-            bias=self.total(errors) / self.n,
-            soo=self.total(o * o),
-            spp=self.total(p * p),
-            sop=self.total(o * p),
-            sse=self.total(errors * errors),
-        )
+        n = self.lengths.item() if len(self.lengths) == 1 else self.n
+        return Moments(n, self.unit, self.o.mean, self.p.mean, *self._sums())
+
+    def _sums(self) -> tuple[Array, Array, Array, Array, Array]:
+        """The `bias`, `soo`, `spp`, `sop` and `sse` of the moments."""
+        if (found := self._pairs.summary) is not None:
+            soo, spp = _zeroed(found.soo, self.o.constant), _zeroed(found.spp, self.p.constant)
+            sop = _zeroed(found.sop, self.o.constant | self.p.constant)
+            return found.bias, soo, spp, sop, found.sse
+        o, p, e, total = self.o.deviations, self.p.deviations, self.errors, self.mask.total
+        return total(e) / self.n, total(o * o), total(p * p), total(o * p), total(e * e)
 
     @cached
     def logs(self) -> "Sample":
@@ -241,6 +235,31 @@ class Sample:
         epsilon = self.o.mean / 100 if self.log_epsilon is None else self.log_epsilon / self.unit
         shifted = values + epsilon[:, None]
         return self.xp.log(self.xp.where(shifted > 0, shifted, math.nan))
+
+
+def _extremes(values: Array) -> tuple[Array, Array]:
+    if isinstance(values, np.ndarray):
+        return np.minimum.reduce(values, 1), np.maximum.reduce(values, 1)
+    xp = namespace(values)
+    return xp.min(values, axis=1), xp.max(values, axis=1)
+
+
+def surely_none(marked: Array) -> bool:
+    """Whether work for the marked series can be skipped. On a device, looking would be a wait."""
+    if isinstance(marked, np.ndarray):
+        return not np.count_nonzero(marked)
+    return marked is np.False_
+
+
+def greater(a: Array, b: Array | float) -> Array:
+    """`maximum`, quick for scalars too. NaN in `a` is kept."""
+    if isinstance(a, float):
+        return np.float64(b) if b > a else a
+    return namespace(a).maximum(a, b)
+
+
+def _zeroed(values: Array, where: Array) -> Array:
+    return values if surely_none(where) else namespace(values).where(where, 0.0, values)
 
 
 def dot(a: Array, b: Array) -> Array:

@@ -5,11 +5,11 @@ from typing import assert_never
 
 import numpy as np
 
-from gpuval.backend import to_host
+from gpuval.backend import Array, namespace, to_host
 from gpuval.boundary.notes import NO_PAIRS, Note, Notes
 from gpuval.metrics import formulas
 from gpuval.metrics.catalogue import METRICS, Metric, Need
-from gpuval.metrics.sample import Sample
+from gpuval.metrics.sample import Sample, surely_none
 
 ONE_PAIR = Note("one-pair", "only one complete pair")
 NOT_FINITE = Note("not-finite", "the metric is not finite")
@@ -23,25 +23,50 @@ _FLAT_R2, _FLAT_SLOPE = 0.8, 0.1
 
 def score(sample: Sample, metrics: Sequence[Metric]) -> tuple[dict[str, np.ndarray], Notes]:
     """Each metric's values, on the host, and the series' notes."""
-    scores = {}
-    for metric in metrics:
-        values = to_host(metric.score(sample))
-        scores[metric.name] = np.where(np.isfinite(values), values, np.nan)
+    table = stacked_on_host([metric.score(sample) for metric in metrics])
+    defined = np.isfinite(table)
+    all_defined = np.count_nonzero(defined) == defined.size
+    if not all_defined:
+        table = np.where(defined, table, np.nan)
+    scores = {metric.name: table[i] for i, metric in enumerate(metrics)}
     notes = Notes(len(sample.lengths))
     notes.add(sample.o.constant, CONSTANT_OBSERVED)
     notes.add(sample.p.constant, CONSTANT_PREDICTED)
     for metric in metrics:
         for need in metric.needs:
             _note_unmet(need, metric.name, sample, scores[metric.name], notes)
-    if (undefined := np.isnan(sum(scores.values(), np.zeros(1)))).any():
-        notes.add(undefined & notes.blank, OUT_OF_RANGE)
+    if not all_defined:
+        notes.add(~defined.all(axis=0) & notes.blank, OUT_OF_RANGE)
     if any(metric.sign_blind for metric in metrics):
-        notes.add(is_reversed(sample), _REVERSED)
-    if sample.lengths.min(initial=2) < 2:
-        notes.found[sample.lengths < 2] = Notes(1).found
-        notes.add(sample.lengths == 0, NO_PAIRS)
-        notes.add(sample.lengths == 1, ONE_PAIR)
+        notes.add(sample.moments.sop < 0, _REVERSED)
+    if any("mean O" in metric.needs for metric in metrics):
+        _note_arbitrary_zero(sample, notes)
+    if not notes.untouched:
+        _note_too_few(sample.lengths, notes)
     return scores, notes
+
+
+def stacked_on_host(columns: Sequence[Array]) -> np.ndarray:
+    """Values per series as `(columns, series)`, in one trip."""
+    xp = namespace(columns[0])
+    return np.array(columns).reshape(len(columns), -1) if xp is np else to_host(xp.stack(columns))
+
+
+def _note_too_few(lengths: np.ndarray, notes: Notes) -> None:
+    """This replaces the note that such a series has already, as constant or undefined."""
+    notes.found[lengths < 2] = Notes(1).found
+    notes.add(lengths == 0, NO_PAIRS)
+    notes.add(lengths == 1, ONE_PAIR)
+
+
+def _note_arbitrary_zero(sample: Sample, notes: Notes) -> None:
+    """Observations lie well to both sides of 0, with a mean within a standard deviation of it."""
+    o, m = sample.o, sample.moments
+    if surely_none(o.least < 0):
+        return
+    sd = formulas.root(m.soo / m.n)
+    both_signs = (o.least < -sd / 2) & (o.greatest > sd / 2)
+    notes.add(both_signs & (abs(o.mean) < sd) & (o.mean != 0), _NEAR_ZERO)
 
 
 def is_reversed(sample: Sample) -> np.ndarray:
@@ -84,6 +109,11 @@ def _zero_mean(side: str, need: Need) -> Note:
 
 _ZERO_OBSERVED = _zero_mean("observed", "mean O")
 _ZERO_PREDICTED = _zero_mean("predicted", "mean P")
+_NEAR_ZERO = Note(
+    "mean-near-zero",
+    f"the observed mean is near 0, so {_names(lambda metric: 'mean O' in metric.needs)}, which "
+    "divide by it, depend on where the scale starts (as with degrees Celsius or kelvin)",
+)
 _REVERSED = Note(
     "reversed",
     "predictions fall as observations rise (r < 0), "
