@@ -18,7 +18,7 @@ _kernel: ModuleType | None = None
 _spent = 0.0
 
 
-class Summary(NamedTuple):
+class Gathered(NamedTuple):
     """A value per series. The extremes and means are two: the observed and the predicted."""
 
     lengths: np.ndarray
@@ -50,15 +50,15 @@ def serves(values: Array) -> bool:
     return _kernel is not None and isinstance(values, np.ndarray) and kernels.enabled()
 
 
-def summary(observed: np.ndarray, predicted: np.ndarray) -> Summary:
+def summary(observed: np.ndarray, predicted: np.ndarray) -> Gathered:
     """By the kernel."""
     assert _kernel is not None
     lengths, found = np.empty(len(observed), dtype=np.int64), np.empty((11, len(observed)))
     _kernel.summarise(observed, predicted, lengths, found)
-    return Summary(lengths, found[:2], found[2:4], found[4:6], *found[6:])
+    return Gathered(lengths, found[:2], found[2:4], found[4:6], *found[6:])
 
 
-def summary_of_one(observed: np.ndarray, predicted: np.ndarray) -> Summary:
+def summary_of_one(observed: np.ndarray, predicted: np.ndarray) -> Gathered:
     """As scalars, whose arithmetic takes a tenth of the time of arrays of one value."""
     if not serves(observed):
         return _in_few_steps(observed, predicted)
@@ -66,10 +66,10 @@ def summary_of_one(observed: np.ndarray, predicted: np.ndarray) -> Summary:
     lengths, table = np.empty(1, dtype=np.int64), np.empty((11, 1))
     _kernel.summarise(observed[None], predicted[None], lengths, table)
     found = list(table.flat)
-    return Summary(lengths, found[:2], found[2:4], found[4:6], *found[6:])
+    return Gathered(lengths, found[:2], found[2:4], found[4:6], *found[6:])
 
 
-def _in_few_steps(observed: np.ndarray, predicted: np.ndarray) -> Summary:
+def _in_few_steps(observed: np.ndarray, predicted: np.ndarray) -> Gathered:
     """The time goes in calling NumPy, so terms are stacked to share the calls."""
     n = len(observed)
     terms = np.empty((4, n))
@@ -80,7 +80,7 @@ def _in_few_steps(observed: np.ndarray, predicted: np.ndarray) -> Summary:
     if not all(map(math.isfinite, least.tolist() + greatest.tolist())):
         if not n:
             nothing = np.full(5, np.nan)
-            return Summary(np.zeros(1, dtype=np.int64), nothing, nothing, nothing, *nothing)
+            return Gathered(np.zeros(1, dtype=np.int64), nothing, nothing, nothing, *nothing)
         complete = is_complete(observed, predicted)
         return _in_few_steps(observed[complete], predicted[complete])
     np.square(np.subtract(p, o, e), squares)
@@ -93,7 +93,7 @@ def _in_few_steps(observed: np.ndarray, predicted: np.ndarray) -> Summary:
     np.multiply(o, p, e)
     np.square(sides, sides)
     sums, means = np.add.reduce(terms[:3], 1), (observed[0] + offset_o, predicted[0] + offset_p)
-    return Summary(np.array([n]), least, greatest, means, bias, sums[0], sums[1], sums[2], sse)
+    return Gathered(np.array([n]), least, greatest, means, bias, sums[0], sums[1], sums[2], sse)
 
 
 def packed(observed: np.ndarray, predicted: np.ndarray, width: int) -> list[np.ndarray]:

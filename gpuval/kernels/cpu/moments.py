@@ -131,7 +131,7 @@ def _pack_row(o: np.ndarray, p: np.ndarray, row: int, x: np.ndarray, y: np.ndarr
 
 @kernel
 def summarise(o: np.ndarray, p: np.ndarray, lengths: np.ndarray, found: np.ndarray) -> None:
-    """Count each row's complete pairs, and fill in a column of `found`, as `fused.Summary`."""
+    """Count each row's complete pairs, and fill in a column of `found`, as `fused.Gathered`."""
     x, y = np.empty(o.shape[1]), np.empty(o.shape[1])
     lefts, rights = np.empty((_DEEPEST, 4)), np.empty(_DEEPEST, np.int64)
     for row in range(len(o)):
