@@ -6,7 +6,17 @@ from typing import TYPE_CHECKING, Any
 from gpuval._version import __version__
 
 if TYPE_CHECKING:
-    from gpuval import baselines, binomial, bootstrap, cvse, nulls, plots, regression, subsets
+    from gpuval import (
+        baselines,
+        binomial,
+        bootstrap,
+        cvse,
+        ensemble,
+        nulls,
+        plots,
+        regression,
+        subsets,
+    )
     from gpuval.metrics.fit import FitIndices, fit_indices
     from gpuval.permutation.invalidation import InvalidationResult, invalidation_test
     from gpuval.runs.api import evaluate, read_pairs
@@ -21,6 +31,7 @@ __all__ = [
     "binomial",
     "bootstrap",
     "cvse",
+    "ensemble",
     "evaluate",
     "fit_indices",
     "invalidation_test",
