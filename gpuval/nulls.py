@@ -3,5 +3,6 @@
 from gpuval.permutation.nulls.blocks import Blocks, Years
 from gpuval.permutation.nulls.shift import Shift
 from gpuval.permutation.nulls.within import Within
+from gpuval.permutation.strict.auto import Auto
 
-__all__ = ["Blocks", "Shift", "Within", "Years"]
+__all__ = ["Auto", "Blocks", "Shift", "Within", "Years"]

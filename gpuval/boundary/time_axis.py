@@ -59,8 +59,13 @@ class TimeAxis:
     def steps(self) -> Steps:
         if self.is_dated:
             return find_steps(self.elapsed, self.calendar)
+        dated = self.with_digits_as_dates()
+        return dated.steps if dated.is_dated else find_steps(self.elapsed)
+
+    def with_digits_as_dates(self) -> "TimeAxis":
+        """The axis of the dates that numbers such as 20011001 stand for, or else this one."""
         dates = _written_as_digits(self.times)
-        return find_steps(self.elapsed) if dates is None else TimeAxis(dates, self.positions).steps
+        return self if dates is None else TimeAxis(dates, self.positions)
 
     @property
     def strays(self) -> np.ndarray:

@@ -8,7 +8,7 @@ import numpy as np
 from gpuval.backend import progress
 from gpuval.kernels.stream import Draws
 from gpuval.permutation import sequential, tail
-from gpuval.permutation.distribute import Job, _with_rows
+from gpuval.permutation.distribute import Job, only
 from gpuval.permutation.engines.choose import PORTABLE
 from gpuval.permutation.engines.rescore import RescoredTrial
 from gpuval.permutation.engines.trial import SumTrial, Trial
@@ -70,7 +70,7 @@ def _trials_of_rows(
     def trial_of(rows: np.ndarray) -> Trial:
         if len(rows) == len(statistic):
             return whole
-        return _trial(subject, _with_rows(scheme, scheme.rows[rows]), statistic[rows])
+        return _trial(subject, only(scheme, rows), statistic[rows])
 
     return trial_of
 

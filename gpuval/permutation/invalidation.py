@@ -8,7 +8,7 @@ import numpy as np
 
 from gpuval.backend import Array, on_input_device, workers
 from gpuval.backend.dispatch import CHOICES
-from gpuval.boundary import Result, checks, chunks, read_batch, verdicts
+from gpuval.boundary import Notes, Result, checks, chunks, read_batch, verdicts
 from gpuval.boundary.notes import texts
 from gpuval.boundary.result import NOT_A_COLUMN
 from gpuval.kernels.stream import Draws
@@ -18,6 +18,7 @@ from gpuval.permutation.engines.choose import PORTABLE
 from gpuval.permutation.nulls.base import Null
 from gpuval.permutation.nulls.catalogue import read_null
 from gpuval.permutation.run import Question, Tally, tally, tally_chunks
+from gpuval.permutation.strict import auto
 from gpuval.permutation.subject import read_metric
 
 MOST_PERMUTATIONS = 10**9
@@ -29,6 +30,7 @@ class InvalidationResult(Result):
 
     `pvalue_adjusted` and `null_distribution` are None unless they were asked for. `engine` is
     the tuned code that took part, or "portable"; it never changes a count.
+    `rearrangement` is what `null="auto"` chose for each series, and None under any other null.
     """
 
     n: Array
@@ -46,6 +48,7 @@ class InvalidationResult(Result):
     backend: str
     engine: str = field(metadata=NOT_A_COLUMN)
     null_distribution: Array | None = field(metadata=NOT_A_COLUMN)
+    rearrangement: Array | None = None
     # With adjust="max", what `multiple.max_statistic` needs if the family has series elsewhere.
     _standard_scores: Array = field(default=None, metadata=NOT_A_COLUMN)
     _best_scores: Array = field(default=None, metadata=NOT_A_COLUMN)
@@ -98,6 +101,9 @@ def invalidation_test(
     method = checks.one_of("method", method, ("auto", "random", "exact"))
     alpha = checks.fraction("alpha", alpha)
     adjust = adjust if adjust is None else checks.one_of("adjust", adjust, multiple.METHODS)
+    is_strict = isinstance(null, auto.Auto)
+    if as_holm := is_strict and adjust == "max":
+        adjust = "holm"
     limit = multiple.MOST_PERMUTATIONS_FOR_MAX if adjust == "max" else MOST_PERMUTATIONS
     k = checks.whole_number("n_permutations", n_permutations, 1, limit)
     epsilon = None if log_epsilon is None else checks.number("log_epsilon", log_epsilon)
@@ -114,6 +120,10 @@ def invalidation_test(
         batch = read_batch(inputs, axis=axis, dim=dim, backend="numpy" if team else backend)
         found = tally(batch, axis, null, question, team)
 
+    notes = Notes(len(found.n))
+    notes.extend(found.notes, np.arange(len(found.n)))
+    if as_holm:
+        notes.add(found.decidable, auto.MAX_AS_HOLM)
     pvalue = verdicts.pvalue(found.count, found.total, found.exact)
     deciding = _adjusted(found, pvalue, adjust) if adjust else pvalue
     verdict = verdicts.verdict(np.where(found.reversed, 1.0, deciding), alpha, found.decidable)
@@ -129,13 +139,14 @@ def invalidation_test(
         pvalue_upper=restore(verdicts.upper_bound(found.count, found.total, found.exact)),
         pvalue_adjusted=restore(deciding) if adjust else None,
         verdict=restore(verdict),
-        notes=restore(texts(found.notes)),
+        notes=restore(texts(notes.found)),
         seed=seed,
         backend="+".join(sorted(found.backends)),
         engine="+".join(sorted(found.engines - {PORTABLE})) or PORTABLE,
         null_distribution=restore(found.nulls, "arrangement") if return_null else None,
+        rearrangement=restore(found.rearrangement) if is_strict else None,
         _layout=batch.layout,
-        _notes=found.notes,
+        _notes=notes.found,
         _standard_scores=found.score,
         _best_scores=found.best,
     )

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields, replace
 from functools import partial
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -18,6 +18,8 @@ from gpuval.permutation.decimals import as_written
 from gpuval.permutation.distribute import Job, Team
 from gpuval.permutation.engines.rescore import RescoredTrial
 from gpuval.permutation.nulls.base import ENUMERATED_BY_DEFAULT, Null, Scheme, too_few
+from gpuval.permutation.strict import auto, pieces
+from gpuval.permutation.strict.schemes import Guarded, for_the_guard
 from gpuval.permutation.subject import OwnMetric, Subject
 
 MOST_NULL_VALUES = 50_000_000
@@ -47,6 +49,7 @@ class Tally:
     total: np.ndarray
     exact: np.ndarray
     decidable: np.ndarray
+    rearrangement: np.ndarray
     notes: np.ndarray
     score: np.ndarray
     best: np.ndarray
@@ -67,10 +70,18 @@ def tally(batch: Batch, axis: int, null: Null, question: Question, team: Team | 
     schemes = null._schemes(batch, axis, subject.n, testable, notes)
     jobs = [_plan(subject, scheme, question.method, question.random) for scheme in schemes]
     nulls = _null_distribution(subject, jobs if question.return_null else [], statistic, team)
-    count, engines = np.zeros(size, dtype=np.int64), set()
-    for job, (found, engine) in distribute.run(_count, subject, jobs, statistic, team):
-        count[job.scheme.rows] += found
-        engines.add(engine)
+    guards = [Job(x.scheme.as_guard(), x.draws) for x in jobs if isinstance(x.scheme, Guarded)]
+    with progress.portion(0, 0.5 if guards else 1):
+        count, engines = _counts(subject, jobs, statistic, team)
+    rearrangement = np.where(testable, pieces.NONE, "").astype(object)
+    if guards:
+        with progress.portion(0.5, 1):
+            guarded, more = _counts(for_the_guard(subject), guards, statistic, team)
+        count, engines = np.maximum(count, guarded), engines | more
+        for scheme in (cast(Guarded, job.scheme) for job in guards):
+            rearrangement[scheme.rows] = scheme.pieces.name
+            for note in auto.cautions(question.metric):
+                notes.add(scheme.rows, note)
     total, exact, decidable = _extent(jobs, question.alpha, notes)
     notes.add_to_all(batch.notes)
     score, best = np.full(size, np.nan), np.zeros(0)
@@ -79,7 +90,17 @@ def tally(batch: Batch, axis: int, null: Null, question: Question, team: Team | 
         score, best = multiple.standard_scores(subject, family, statistic, question.random, team)
     backends = team.ran if team and team.ran else {batch.backend.name}
     by_series = subject.n, statistic, is_reversed, count, total, exact, decidable
-    return Tally(*by_series, notes.found, score, best, nulls, backends, engines)
+    return Tally(*by_series, rearrangement, notes.found, score, best, nulls, backends, engines)
+
+
+def _counts(
+    subject: Subject, jobs: Sequence[Job], statistic: np.ndarray, team: Team | None
+) -> tuple[np.ndarray, set[str]]:
+    count, engines = np.zeros(len(statistic), dtype=np.int64), set()
+    for job, (found, engine) in distribute.run(_count, subject, jobs, statistic, team):
+        count[job.scheme.rows] += found
+        engines.add(engine)
+    return count, engines
 
 
 def _plan(subject: Subject, scheme: Scheme, method: str, random: Draws) -> Job:

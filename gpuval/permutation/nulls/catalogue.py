@@ -11,15 +11,21 @@ from gpuval.permutation.nulls.blocks import Blocks, Years
 from gpuval.permutation.nulls.shift import Shift
 from gpuval.permutation.nulls.shuffle import Shuffle
 from gpuval.permutation.nulls.within import Within
+from gpuval.permutation.strict import pieces
+from gpuval.permutation.strict.auto import Auto
 
 
 @dataclass(frozen=True)
 class Timing:
-    """How a builder gets the values' dates, their time steps, or the groups that a text names."""
+    """How a builder gets the values' dates, their time steps, or the groups that a text names.
+
+    `times` gives whatever times there are, dates or numbers, or None.
+    """
 
     dates: Callable[[], Any]
     steps: Callable[[], Any]
     groups: Callable[[str], Any]
+    times: Callable[[], Any] = lambda: None
 
 
 @dataclass(frozen=True)
@@ -45,6 +51,14 @@ _RECORDS = [
         accepts=spellings.is_bare,
         build=lambda *_: Shuffle(),
         describe=lambda _: "shuffled",
+    ),
+    NullKind(
+        name="auto",
+        usage="auto",
+        example="auto",
+        accepts=spellings.is_bare,
+        build=lambda _, timing: Auto(timing.times()),
+        describe=lambda _: "rearranged as their dates allow, keeping seasons and persistence",
     ),
     NullKind(
         name="years",
@@ -81,6 +95,15 @@ _RECORDS = [
 ]
 NULLS = {kind.name: kind for kind in _RECORDS}
 SPELLINGS = f"{', '.join(kind.usage for kind in _RECORDS[:-1])} or {_RECORDS[-1].usage}"
+REARRANGEMENTS = {
+    pieces.SHUFFLE: "shuffled",
+    pieces.YEARS: "exchanged between whole years",
+    pieces.PART_YEARS: "exchanged between years, each part of the year by itself",
+    pieces.MONTHS: "exchanged between years, each month by itself",
+    pieces.DAYS: "exchanged between whole days",
+    pieces.NONE: "not rearranged",
+}
+"""What `auto` can choose, each in words that complete "the predictions were ..."."""
 
 _OF_THE_INDEX = Timing(dates=lambda: None, steps=lambda: None, groups=str)
 
