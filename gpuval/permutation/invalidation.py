@@ -148,7 +148,7 @@ def invalidation_test(
         _layout=batch.layout,
         _notes=notes.found,
         _standard_scores=found.score,
-        _best_scores=found.best,
+        _best_scores=found.best if adjust == "max" else None,
     )
 
 
