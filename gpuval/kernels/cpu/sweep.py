@@ -11,7 +11,6 @@ import numpy as np
 
 from gpuval.kernels.cpu.jit import kernel
 from gpuval.kernels.cpu.shuffles import U
-from gpuval.kernels.distances import DistanceProblem
 
 _BLOCK = 32
 
@@ -27,16 +26,14 @@ class Course(NamedTuple):
     bend: np.ndarray  # what a member adds to that slope
 
 
-def course(problem: DistanceProblem) -> Course:
-    observed = problem.forecasts.observed[problem.x.astype(np.intp)]
-    members = problem.forecasts.members[problem.y.astype(np.intp)] - observed[:, :1, None]
+def course(observed: np.ndarray, members: np.ndarray) -> Course:
+    """Of `(series, n)` observations and `(series, n, member)` forecasts."""
+    members = members - observed[:, :1, None]
     observed, missing = observed - observed[:, :1], np.isnan(members)
     count = members.shape[2] - np.count_nonzero(missing, axis=2)
     mean = members.sum(axis=2, where=~missing) / count
-    flat = np.full((problem.size, members[0].size + 1), np.inf)
-    np.copyto(
-        flat[:, :-1], members.reshape(problem.size, -1), where=~missing.reshape(len(flat), -1)
-    )
+    members[missing] = np.inf
+    flat = np.hstack([members.reshape(len(members), -1), np.full((len(members), 1), np.inf)])
     place, order = np.argsort(observed, axis=1), np.argsort(flat, axis=1)
     return Course(
         observed=np.take_along_axis(observed, place, axis=1),

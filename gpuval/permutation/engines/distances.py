@@ -76,7 +76,11 @@ def choose(
 def _swept(group: list[DistanceProblem], draws: Draws, arrange: Arrange | None) -> Iterator[Array]:
     from gpuval.kernels.cpu import shuffles, sweep
 
-    courses, longest = list(map_threads(sweep.course, group)), group[-1].n
+    def course_of(problem: DistanceProblem) -> sweep.Course:
+        x, y = problem.x.astype(np.intp), problem.y.astype(np.intp)
+        return sweep.course(problem.forecasts.observed[x], problem.forecasts.members[y])
+
+    courses, longest = list(map_threads(course_of, group)), group[-1].n
     kind = shuffles.index_type(longest)
 
     def run(task: Draws) -> np.ndarray:
