@@ -149,7 +149,7 @@ def test_levels_are_matched_by_name():
     wide = pd.DataFrame(np.arange(108.0).reshape(12, 9), DAYS, index)
     assert_paired(read(wide, wide.swaplevel(axis=1).sort_index(axis=1)))
     assert_paired(read(wide.iloc[0], wide.iloc[0].swaplevel().sort_index()))
-    cube = wide.stack([0, 1]).to_xarray()
+    cube = wide.stack([0, 1], future_stack=True).to_xarray()
     assert_paired(read(cube.stack(z=["site", "lead"]), cube.stack(z=["lead", "site"])))
     assert_paired(read(cube.stack(z=["site", "lead"]), wide.swaplevel(axis=1)))
 
