@@ -1,5 +1,6 @@
 """What a run says, once, for the terminal, the notebook and the report alike."""
 
+import re
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -53,7 +54,7 @@ class Findings:
             elif block:
                 parts.append(block)
         parts += [_notes_as_text(self.notes), f"\n{self._ran}"]
-        return "\n".join(parts).replace("\n\n\n", "\n\n").replace(":\n\n", ":\n").strip("\n")
+        return re.sub(r"\n{3,}", "\n\n", "\n".join(parts)).replace(":\n\n", ":\n").strip("\n")
 
     def as_html(self, heading: str = "h1") -> Html:
         body = (x.html if isinstance(x, Block) else tag("p", x) for x in self.body if x)
@@ -92,16 +93,24 @@ def verbatim(text: str) -> Block:
     return Block("\n".join(f"  {line}" for line in text.splitlines()), markup.verbatim(text))
 
 
-def tally(verdicts: Iterable[str], meanings: Mapping[str, str]) -> Block:
-    """The count and meaning of each verdict that occurs, and in HTML a bar of their shares."""
+def tally(
+    verdicts: Iterable[str], meanings: Mapping[str, str], colours: Mapping[str, str] | None = None
+) -> Block:
+    """The count and meaning of each verdict that occurs, and in HTML a bar of their shares.
+
+    `colours` gives, for other words, the verdict whose colour they take.
+    """
+    styles = {x: markup.style_of(colours[x] if colours else x) for x in meanings}
     counts = Counter(verdicts)
     found = [verdict for verdict in meanings if counts[verdict]]
     width = len(f"{counts.total():,}")
     text = "\n".join(f"  {counts[x]:>{width},} {x}. {meanings[x]}" for x in found)
-    shares = (tag("span", class_=markup.style_of(x), style=f"flex:{counts[x]}") for x in found)
+    shares = (tag("span", class_=styles[x], style=f"flex:{counts[x]}") for x in found)
     bar = tag("div", *shares, class_="bar", aria_hidden="true") if counts.total() > 1 else None
     numbers = {x: tag("b", f"{counts[x]:,}") if bar else None for x in found}
-    lines = (tag("li", numbers[x], " ", markup.badge(x), " ", meanings[x]) for x in found)
+    lines = (
+        tag("li", numbers[x], " ", markup.badge(x, styles[x]), " ", meanings[x]) for x in found
+    )
     return Block(text, tag("div", bar, tag("ul", *lines, class_="tally")))
 
 

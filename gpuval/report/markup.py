@@ -9,6 +9,9 @@ from gpuval.text import legible
 _EMPTY = {"img", "input", "meta"}
 
 
+VERDICT_COLUMNS = ("verdict", "strict_verdict")
+
+
 class Html(str):
     """Markup that this package made. Anything else is escaped on its way into a `tag`."""
 
@@ -49,15 +52,15 @@ def style_of(verdict: str) -> str:
     return verdict.replace(" ", "-")
 
 
-def badge(verdict: str) -> Html:
-    return tag("span", verdict, class_=f"badge {style_of(verdict)}")
+def badge(verdict: str, style: str | None = None) -> Html:
+    return tag("span", verdict, class_=f"badge {style or style_of(verdict)}")
 
 
 def small_table(header: Sequence[Any], rows: Iterable[Sequence[Any]]) -> Html:
-    """Each row starts with its name. A column headed "verdict" has badges."""
+    """Each row starts with its name. The columns of verdicts have badges."""
 
     def cell(head: Any, value: Any) -> Html:
-        return tag("td", badge(value) if head == "verdict" else value, class_="number")
+        return tag("td", badge(value) if head in VERDICT_COLUMNS else value, class_="number")
 
     head = tag("tr", tag("th", header[0]), *(tag("th", x, class_="number") for x in header[1:]))
     body = (tag("tr", tag("th", name), *map(cell, header[1:], cells)) for name, *cells in rows)
