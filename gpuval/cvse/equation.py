@@ -23,11 +23,21 @@ VERSION = 1
 # Normal deviates by chance of exceedance. NRCS's M4 rounds them to three decimals, and the same
 # rounding here lets a forecaster reproduce its volumes digit for digit.
 DEVIATES = {90: -1.282, 70: -0.524, 50: 0.0, 30: 0.524, 10: 1.282}
+NESTED = "nested_"
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Forecast(Result):
-    """The volumes with a 90, 70, 50, 30 and 10% chance of being exceeded. 90% is the low one."""
+    """The volumes with a 90, 70, 50, 30 and 10% chance of being exceeded. 90% is the low one.
+
+    Attributes
+    ----------
+    nested_exceedance_90, ..., nested_exceedance_10
+        From the nested error, which allows for the search. Quote these. They are None if the
+        equation has no nested error.
+    exceedance_90, ..., exceedance_10
+        From the error that was asked for. The leave-one-out error is too small after a search.
+    """
 
     exceedance_90: Any
     exceedance_70: Any
@@ -36,6 +46,15 @@ class Forecast(Result):
     exceedance_10: Any
     notes: Any
     backend: str
+    nested_exceedance_90: Any = None
+    nested_exceedance_70: Any = None
+    nested_exceedance_50: Any = None
+    nested_exceedance_30: Any = None
+    nested_exceedance_10: Any = None
+
+    def __repr__(self) -> str:
+        title, *lines = super().__repr__().splitlines()
+        return "\n".join([title, *sorted(lines, key=lambda x: not x.lstrip().startswith(NESTED))])
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -63,17 +82,29 @@ class Equation:
     def forecast(self, X: Any, *, error: str = "loo") -> Forecast:
         """The exceedance volumes ŷ + z·s, in the target's own units, computed on the host.
 
-        `X` holds the predictors by name (a dict, or a pandas or xarray object), or is an array
-        (..., predictors) in this equation's order. s is `loo_error`, as in NRCS's M4, or with
-        `error="nested"` the `nested_error`, which allows for the search.
+        Parameters
+        ----------
+        X
+            The predictors by name (a dict, or a pandas or xarray object), or an array
+            (..., predictors) in this equation's order.
+        error : {"loo", "nested"}
+            The s of the `exceedance_` fields: `loo_error`, as in NRCS's M4, or `nested_error`.
+
+        Returns
+        -------
+        Forecast
+            With the band from `nested_error` too, whenever the equation has one.
         """
-        spread = self._spread(error)
+        spreads = {"": self._spread(error)}
+        if self.nested_error is not None:
+            spreads[NESTED] = self.nested_error
         X = containers.understood("X", X)
         rows, layout, precision = self._read(X)
         rows = np.where(np.isfinite(rows), rows, np.nan)
         centre = self.coefficients[0] + rows @ np.array(self.coefficients[1:])
         volumes = {
-            f"exceedance_{chance}": transforms.backward(centre + z * spread, self.transform)
+            f"{band}exceedance_{chance}": transforms.backward(centre + z * spread, self.transform)
+            for band, spread in spreads.items()
             for chance, z in DEVIATES.items()
         }
         notes = Notes(len(rows))
@@ -83,7 +114,8 @@ class Equation:
             outside = (x < precision.bounds(low)[0]) | (x > precision.bounds(high)[1])
             notes.add(np.isnan(x), Note("missing", f"predictor {name} is missing"))
             notes.add(outside, Note("outside", f"predictor {name} is outside its fitted range"))
-        notes.add(volumes["exceedance_90"] < 0, Note("negative", "a volume is negative"))
+        for band in spreads:
+            notes.add(volumes[f"{band}exceedance_90"] < 0, Note("negative", "a volume is negative"))
         return Forecast(
             **{name: layout.restore(values) for name, values in volumes.items()},
             notes=layout.restore(notes.texts),

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from gpuval.cvse import Consistency, Forecast, NestedValidation, Search
+from gpuval.cvse.equation import DEVIATES, NESTED
 from gpuval.errors import InputError
 from gpuval.plots import canvas
 from gpuval.plots.canvas import BLACK, BLUE, GREY, RED, SKY, Axes
@@ -44,7 +45,10 @@ def cvse_by_date(consistency: Consistency, *, ax: "Axes | None" = None) -> Axes:
 
 
 def exceedance(forecast: Forecast, *, ax: "Axes | None" = None) -> Axes:
-    """Each forecast's volumes with a 90, 70, 50, 30 and 10% chance of being exceeded."""
+    """Each forecast's volumes with a 90, 70, 50, 30 and 10% chance of being exceeded.
+
+    The bars come from the nested error if the equation has one, and a line gives the other band.
+    """
     canvas.require("forecast", forecast, Forecast)
     frame = forecast.to_frame()
     return draw_exceedance(ax, frame, frame.index, (frame.index.name or "Forecast", "Volume"))
@@ -55,11 +59,16 @@ def draw_exceedance(
 ) -> Axes:
     ax, at = canvas.axes(ax, *names), np.arange(len(frame))
     ax.use_sticky_edges = False
-    volume = {chance: frame[f"exceedance_{chance}"].to_numpy() for chance in (90, 70, 50, 30, 10)}
+    band = NESTED if f"{NESTED}exceedance_50" in frame else ""
+    volume = {chance: frame[f"{band}exceedance_{chance}"].to_numpy() for chance in DEVIATES}
     for low, high, colour in ((90, 10, SKY), (70, 30, BLUE)):
         height, label = volume[high] - volume[low], f"{low}% to {high}%"
+        label += ", nested" if band else ""
         ax.bar(at, height, 0.6, volume[low], color=colour, label=label)
     ax.hlines(volume[50], at - 0.4, at + 0.4, color=BLACK, linewidth=2, label="50%")
+    if not np.array_equal(frame["exceedance_10"], volume[10], equal_nan=True):
+        ends = frame["exceedance_90"], frame["exceedance_10"]
+        ax.vlines(at + 0.36, *ends, color=GREY, label="90% to 10%, leave-one-out")
     ax.axhline(0, color=GREY, linewidth=0.8)
     ax.set_xlim(-1, len(frame))
     canvas.name_ticks(ax.xaxis, rows, 30, 24)

@@ -134,8 +134,21 @@ def test_select_refuses(edit, flags, message, basin, cli):
 
 def test_forecast_from_values(cli):
     ran = cli("forecast", VERSION_1, "--value", "Snow=16", "--value", "rain = 16")
-    assert ran.out.splitlines()[4].split() == ["76", "89.79", "100", "110.8", "127.3"]
-    assert "--error nested" in ran.out
+    lines = [line.split() for line in ran.out.splitlines()]
+    assert "55.29 to 157.9" in ran.out.splitlines()[0]
+    assert lines[4][::4] == ["55.29", "157.9"]
+    assert ["76", "89.79", "100", "110.8", "127.3"] in lines[5:]
+
+
+def test_the_nested_band_follows_the_released_columns(cli, tmp_path):
+    values, out = ["--value", "snow=16", "--value", "rain=16"], tmp_path / "out.csv"
+    cli("forecast", VERSION_1, *values, "--error", "nested", "-o", out)
+    nested = pd.read_csv(out).iloc[0]
+    cli("forecast", VERSION_1, *values, "-o", out)
+    row = pd.read_csv(out).iloc[0]
+    assert list(row.index[5:7]) == ["notes", "nested_exceedance_90"]
+    assert row.iloc[6:].tolist() == nested.iloc[:5].tolist()
+    assert row["exceedance_90"] > row["nested_exceedance_90"]
 
 
 @pytest.mark.parametrize(

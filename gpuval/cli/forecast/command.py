@@ -28,9 +28,12 @@ class ForecastCommand:
         str,
         option(
             "NAME",
-            "What sets the spread: loo, as the agencies do, or nested, which is more honest.",
+            "The error behind the exceedance_* columns: loo, as the agencies do, or nested.",
         ),
     ] = "loo"
     missing: options.Missing = None
+    skip_lines: options.SkipLines = None
+    column_names: options.ColumnNames = None
+    cells: options.Cells = None
     output: options.Output = None
     report: options.Report = None

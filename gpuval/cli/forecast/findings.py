@@ -6,59 +6,76 @@ from typing import Any
 
 from gpuval.cli.shared.frames import worded
 from gpuval.cvse import Equation
+from gpuval.cvse.equation import DEVIATES, NESTED
 from gpuval.report import Block, Findings, Listing, Plot, PlotGroup, findings
 from gpuval.report.common import verdict_first
 from gpuval.tables.wording import counted
 from gpuval.text import number
 
 _MOST_DRAWN = 120
-_CHANCES = {f"exceedance_{chance}": f"{chance}%" for chance in (90, 70, 50, 30, 10)}
-_COLUMNS = {x: f"The volume with a {y} chance of being exceeded." for x, y in _CHANCES.items()}
+_COLUMNS = {
+    f"{band}exceedance_{chance}": f"The volume with a {chance}% chance of being exceeded{source}."
+    for band, source in ((NESTED, ", from the nested error"), ("", ", from the --error chosen"))
+    for chance in DEVIATES
+}
 
 
 def of_forecasts(equation: Equation, frame: Any, keys: list[str], error: str) -> Findings:
-    target = equation.target or "volume"
-    volumes = frame.drop(columns="notes").rename(columns=_CHANCES)
+    target, band = equation.target or "volume", "" if equation.nested_error is None else NESTED
+    volumes = _volumes(frame, keys, band)
+    leading = [*keys, *(name for name in _COLUMNS if name in frame)]
     return Findings(
         subject="Water-supply forecast",
-        headline=_headline(frame, target),
+        headline=_headline(volumes, target),
         body=[
             findings.excerpt(volumes, "By chance of being exceeded, so 90% is the low one:"),
-            *_spread(equation, error),
+            *_spread(equation, _volumes(frame, keys, ""), error),
             _terms(equation),
         ],
         notes=findings.tallied(frame["notes"], noun="row"),
-        listings=lambda: [Listing("Forecasts", verdict_first(worded(frame), keys), _COLUMNS)],
+        listings=lambda: [Listing("Forecasts", verdict_first(worded(frame), leading), _COLUMNS)],
         panels=partial(_panels, frame, keys, target),
     )
 
 
-def _headline(frame: Any, target: str) -> str:
-    made = frame[frame["exceedance_50"].notna()]
+def _volumes(frame: Any, keys: list[str], band: str) -> Any:
+    chances = {f"{band}exceedance_{chance}": f"{chance}%" for chance in DEVIATES}
+    return frame[[*keys, *chances]].rename(columns=chances)
+
+
+def _headline(volumes: Any, target: str) -> str:
+    made = volumes[volumes["50%"].notna()]
     if made.empty:
         return f"No forecast of {target} could be made."
-    if len(frame) == 1:
-        low, middle, high = (number(made[f"exceedance_{x}"].iloc[0]) for x in (90, 50, 10))
+    if len(volumes) == 1:
+        low, middle, high = (number(made[f"{x}%"].iloc[0]) for x in (90, 50, 10))
         return f"The forecast of {target} is {middle}, with an 80% chance of {low} to {high}."
-    low, high = (number(x) for x in made["exceedance_50"].agg(["min", "max"]))
-    rest = f" {counted(len(frame) - len(made), 'row')} gave none." if len(made) < len(frame) else ""
+    low, high = (number(x) for x in made["50%"].agg(["min", "max"]))
+    lacking = len(volumes) - len(made)
+    rest = f" {counted(lacking, 'row')} gave none." if lacking else ""
     forecasts = counted(len(made), "forecast")
     return f"{forecasts} of {target}, from {low} to {high} at the 50% level.{rest}"
 
 
-def _spread(equation: Equation, error: str) -> Iterator[str | Block]:
-    loo, nested = equation.loo_error, equation.nested_error or 0
+def _spread(equation: Equation, chosen: Any, error: str) -> Iterator[str | Block]:
+    """`chosen` holds the volumes from `error`."""
+    loo, nested = equation.loo_error, equation.nested_error
     scale = f" on the {equation.transform} scale" if equation.transform else ""
-    name, size = ("leave-one-out", loo) if error == "loo" else ("nested", nested)
+    name, size = ("leave-one-out", loo) if nested is None else ("nested", nested)
     yield (
         f"The equation was fitted on {equation.n} years. The spread comes from its "
         f"{name} error, {number(size)}{scale}."
     )
-    if nested > size:
+    if nested is None:
         yield findings.warning(
-            f"Nested validation found a larger error, {number(nested)}, so these ranges are "
-            "probably too narrow. --error nested widens them to match."
+            "If a search chose these predictors, the ranges are too narrow. An equation saved by "
+            "select without --no-nested has a nested error, which allows for the search."
         )
+    elif error == "loo":
+        caution = "ignores the search" + (" and is probably too narrow" if nested > loo else "")
+        title = f"The agencies' band, from the leave-one-out error of {number(loo)}, {caution}:"
+        yield findings.excerpt(chosen, title)
+        yield "In the table, nested_exceedance_* is the first band and exceedance_* the second."
 
 
 def _terms(equation: Equation) -> Block:

@@ -6,11 +6,11 @@ from gpuval.boundary import checks
 from gpuval.cli.forecast import findings, inputs
 from gpuval.cli.forecast.command import ForecastCommand
 from gpuval.cli.shared import outputs
+from gpuval.cli.shared.files import read_tables
 from gpuval.cli.shared.frames import side_by_side, table_of, with_keys
 from gpuval.cli.shared.options import split
 from gpuval.cvse import Equation
 from gpuval.errors import InputError
-from gpuval.tables import read_table
 
 
 def run(given: ForecastCommand) -> None:
@@ -24,7 +24,7 @@ def run(given: ForecastCommand) -> None:
             f"The equation needs: {', '.join(names)}."
         )
     if given.file is not None:
-        table = read_table(given.file, missing=split(given.missing))
+        [table] = read_tables([given.file], given)
         keys = inputs.read_keys(table, split(given.by))
         columns = {name: inputs.find_predictor(table, name) for name in names}
         X = side_by_side({name: table.numbers(column) for name, column in columns.items()})

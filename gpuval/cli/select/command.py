@@ -60,6 +60,9 @@ class SelectCommand:
         None
     )
     missing: options.Missing = None
+    skip_lines: options.SkipLines = None
+    column_names: options.ColumnNames = None
+    cells: options.Cells = None
     output: options.Output = None
     predictions: Annotated[
         Path | None, option("FILE", "Write each year's held-out predictions.")

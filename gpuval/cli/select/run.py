@@ -14,12 +14,13 @@ from gpuval.cli.select.command import SelectCommand
 from gpuval.cli.select.inputs import Issue, read_issues
 from gpuval.cli.select.selection import Selection, by_date, models_frame, predictions_frame
 from gpuval.cli.shared import outputs
-from gpuval.cli.shared.options import split, was_typed
+from gpuval.cli.shared.files import read_tables
+from gpuval.cli.shared.options import was_typed
 from gpuval.cli.shared.terminal import say, showing_progress
 from gpuval.cluster.connect import connected
 from gpuval.cvse import transforms
 from gpuval.errors import InputError
-from gpuval.tables import atomic_path, check_output, read_table
+from gpuval.tables import atomic_path, check_output
 
 _OF_A_SEARCH = (
     *("keep", "max_predictors", "min_years", "t_critical"),
@@ -28,7 +29,7 @@ _OF_A_SEARCH = (
 
 
 def run(given: SelectCommand) -> None:
-    tables = [read_table(path, missing=split(given.missing)) for path in given.files]
+    tables = read_tables(given.files, given)
     issues = read_issues(tables, given)
     _check_paths(given, issues)
     given = _checked(given, len(issues))

@@ -26,10 +26,17 @@ def was_typed(name: str) -> bool:
 
 By = Annotated[str | None, option("COL,COL", "Columns that tell the series apart.")]
 Missing = Annotated[str | None, option("V,V", "More values that mean missing, such as -999.")]
+SkipLines = Annotated[
+    list[str] | None, option("[FILE=]N", "Lines above the table (above its header, if it has one).")
+]
+ColumnNames = Annotated[
+    list[str] | None, option("[FILE=]A,B,C", "Names for the columns of a file that has no header.")
+]
+Cells = Annotated[list[str] | None, option("[FILE=]B2:D26", "The range of a sheet to read.")]
 Output = Annotated[
     Path | None,
     typer.Option(
-        "--output", "-o", metavar="FILE", help="Write the table: .csv, .parquet or .json."
+        "--output", "-o", metavar="FILE", help="Write the table: .csv, .parquet, .json or .nc."
     ),
 ]
 Report = Annotated[Path | None, option("FILE", "Write a self-contained HTML report.")]
