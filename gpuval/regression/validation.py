@@ -15,6 +15,7 @@ from gpuval.errors import InputError
 from gpuval.regression.limits import f_limit, prediction_scale, t_limit, t_pvalues
 from gpuval.regression.model import HIGHEST_DEGREE, Trend, fit_model
 from gpuval.regression.replicates import Replicates, find_replicates
+from gpuval.regression.residuals import note_dependence
 from gpuval.regression.results import Fit, LimitTest, SpreadTest, ValidationTests
 from gpuval.regression.samples import Points, pair_samples, read_sample
 
@@ -87,6 +88,7 @@ def run_tests(
     notes.add(n_new == 0, NO_NEW_VALUES)
     notes.add(tested & ~replicated, NO_REPLICATES)
     notes.add(by_individuals & ~rejected, _ONE_OUTSIDE)
+    note_dependence(fit, model, degree, notes)
     notes.add_to_all(fit.notes + new.notes)
     advice = np.array(["individuals", "xbar/s"], dtype=object)[replicated.astype(int)]
     return ValidationTests(

@@ -1,3 +1,4 @@
+import tracemalloc
 from pathlib import Path
 
 import numpy as np
@@ -161,3 +162,31 @@ def test_zones_of_the_tables_and_of_the_cutoff_name_the_same_instants(run, table
     new = table.assign(time=times.dt.tz_convert("UTC"))[~is_fitted]
     two = run("surveil", table[is_fitted], new, *LOTS)
     np.testing.assert_allclose(two["xbar_pvalue"], expected["xbar_pvalue"], rtol=1e-6)
+
+
+def test_a_zone_in_one_table_alone_gets_a_note(cli, tmp_path):
+    hours = pd.date_range("2020-01-01", periods=12, freq="h")
+    values, paths = np.sin(np.arange(12.0) ** 2), [tmp_path / "fit.csv", tmp_path / "new.csv"]
+    pd.DataFrame({"time": hours.tz_localize("Asia/Tokyo"), "y": values})[:8].to_csv(paths[0])
+    for zone, noted in ((None, True), ("Asia/Tokyo", False)):
+        pd.DataFrame({"time": hours.tz_localize(zone), "y": values})[8:].to_csv(paths[1])
+        assert ("new.csv states no time zone" in cli("surveil", *paths).out) == noted
+
+
+def test_a_long_series_does_not_pad_the_others(run):
+    lots = np.repeat(np.arange(401), [*[12] * 400, 12_000])
+    table = pd.DataFrame({"lot": lots, "y": np.random.default_rng(0).normal(size=len(lots))})
+    table["time"] = table.groupby("lot").cumcount() % 12
+    alone = run("surveil", table.query("lot in (7, 400)"), "--cutoff", 8)
+    tracemalloc.start()
+    found = run("surveil", table, "--cutoff", 8)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 401 * 12_000 * 8  # one padded array
+    pd.testing.assert_frame_equal(found.iloc[[7, 400]].reset_index(drop=True), alone)
+
+
+def test_an_alarm_on_dependent_residuals_gets_a_warning(cli, tmp_path):
+    times = np.arange(40)
+    pd.DataFrame({"time": times, "y": np.sin(times / 4) + 9 * (times > 35)}).to_csv(tmp_path / "a")
+    assert "the alarm may be false" in cli("surveil", tmp_path / "a", "--cutoff", 35).out

@@ -150,7 +150,7 @@ def test_offsets_and_scales_change_nothing(degree):
 )
 def test_times_may_be_dates(form):
     fit, new = (np.datetime64("2020-01-01") + 30 * x.astype(int) for x in (FIT, NEW))
-    fit[3] = np.datetime64("NaT")
+    fit[3] = np.datetime64("NaT", "D")
     result = validation_tests(form(fit), Y, form(new), NEW_Y, degree=2)
     expected = validation_tests(np.delete(FIT, 3), np.delete(Y, 3), NEW, NEW_Y, degree=2)
     np.testing.assert_allclose(result.xbar.high, expected.xbar.high)

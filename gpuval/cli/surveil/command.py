@@ -37,6 +37,9 @@ class SurveilCommand:
     covariates: Annotated[str | None, option("COL,COL", "More predictors.")] = None
     alpha: options.Alpha = 0.05
     missing: options.Missing = None
+    skip_lines: options.SkipLines = None
+    column_names: options.ColumnNames = None
+    cells: options.Cells = None
     output: options.Output = None
     points: Annotated[Path | None, option("FILE", "Write each value and mean with its limits.")] = (
         None

@@ -10,10 +10,14 @@ import pandas as pd
 from gpuval.boundary import notes, stamps
 from gpuval.boundary.verdicts import INVALIDATED, NOT_INVALIDATED, UNDETERMINED
 from gpuval.cli.shared.frames import worded
-from gpuval.cli.surveil.inputs import Measurements
+from gpuval.cli.shared.sets import InSets
 from gpuval.regression import ValidationTests
+from gpuval.regression.residuals import SERIAL, TIME_EFFECT
 from gpuval.report import Block, Findings, Listing, Plot, PlotGroup, common
-from gpuval.report.findings import MOST_ROWS_SHOWN, excerpt, tallied, tally
+from gpuval.report.findings import MOST_ROWS_SHOWN, excerpt, tallied, tally, warning
+from gpuval.tables.wording import counted
+
+Periods = InSets[Sequence[ValidationTests]]
 
 _MEANINGS = {
     INVALIDATED: "The new measurements break the model's limits.",
@@ -44,25 +48,26 @@ _PVALUES = {"individuals_pvalue": "p individuals", "xbar_pvalue": "p X-bar", "s_
 
 
 def of_tests(
-    data: Measurements, periods: Sequence[ValidationTests], frame: Any, points: Any, degree: int
+    series: Any, roles: dict[str, list[str]], periods: Periods, frame: Any, points: Any, degree: int
 ) -> Findings:
-    """`frame` has a row per series and period, and `points` one per value or mean tested."""
-    frame, standing = _readable(frame), _standing(periods)
+    """`series` holds their keys. `frame` has a row per series and period, `points` per point."""
+    frame, standing = _readable(frame), periods.frame(_standing).sort_index()
     outside = _readable(points[points["outside"]].drop(columns="outside"))
-    keys = [name for name in [*data.keys, "cutoff"] if name in frame]
+    keys = [name for name in [*series, "cutoff"] if name in frame]
     return Findings(
         subject="Surveillance",
         headline=_headline(standing["verdict"]),
         body=[
-            f"The model is {_model(degree, data.roles)}, fitted to the earlier measurements.",
+            f"The model is {_model(degree, roles)}, fitted to the earlier measurements.",
             *_excerpts(frame, outside, keys),
             tally(standing["verdict"], _MEANINGS),
-            *_method(frame[frame["verdict"] != UNDETERMINED], len(periods)),
+            *_method(frame[frame["verdict"] != UNDETERMINED], len(periods.results[0])),
+            *_caution(frame, list(series)),
         ],
-        notes=tallied(_notes_by_series(frame, list(data.keys))),
+        notes=tallied(_notes_by_series(frame, list(series))),
         backend=frame["backend"].iloc[0],
         listings=partial(_listings, frame, outside, keys),
-        panels=partial(_panels, data, periods, standing),
+        panels=partial(_panels, series, roles["time"][0], periods, standing),
     )
 
 
@@ -133,6 +138,15 @@ def _method(tested: Any, n_periods: int) -> Iterator[str]:
         )
 
 
+def _caution(frame: Any, by: list[str]) -> Iterator[Block]:
+    doubtful = notes.having(frame["notes"].to_numpy(), TIME_EFFECT.code, SERIAL.code)
+    if count := len(frame.loc[doubtful & (frame["verdict"] == INVALIDATED), by].drop_duplicates()):
+        yield warning(
+            f"In {counted(count, 'invalidated series', 'invalidated series')} the fit's residuals "
+            "are not independent, so the alarm may be false: see the notes."
+        )
+
+
 def _listings(frame: Any, outside: Any, keys: list[str]) -> Iterator[Listing]:
     hidden = [x for x in frame if x.endswith(("_rejected", "_n_outside")) and x not in keys]
     table = common.verdict_first(worded(frame), keys, [*hidden, "alpha"])
@@ -141,9 +155,7 @@ def _listings(frame: Any, outside: Any, keys: list[str]) -> Iterator[Listing]:
         yield Listing("Outside their limits", outside, _COLUMNS, "--points")
 
 
-def _panels(
-    data: Measurements, periods: Sequence[ValidationTests], standing: Any
-) -> Iterator[PlotGroup]:
+def _panels(series: Any, time: str, found: Periods, standing: Any) -> Iterator[PlotGroup]:
     from gpuval.plots.canvas import Picker
     from gpuval.plots.surveillance import draw_chart, tests_that_apply
 
@@ -152,12 +164,13 @@ def _panels(
         tested = tested.sort_values(["gravity", "p"], kind="stable").head(common.MOST_DETAILED)
         yield PlotGroup("Control charts", text=f"The {len(tested)} series that depart most.")
     for at, verdict in tested["verdict"].items():
-        keys, pick = data.keys.iloc[at], Picker(periods[0], at)
-        names = data.roles["time"][0], keys["property"]
+        periods, place = found.find(at)
+        keys, pick = series.iloc[at], Picker(periods[0], place)
+        names = time, keys["property"]
         tests = tests_that_apply(periods, pick)
         drawn = []
         for test in tests:
             caption, size = _CHARTS[test]
             draw = partial(draw_chart, periods=periods, pick=pick, test=test, names=names)
             drawn.append(Plot(caption, draw, size if len(tests) > 1 else (7, 3.3)))
-        yield PlotGroup(common.series_name(keys, list(data.keys)), drawn, verdict=verdict)
+        yield PlotGroup(common.series_name(keys, list(series)), drawn, verdict=verdict)

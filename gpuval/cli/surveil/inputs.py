@@ -1,7 +1,7 @@
 """A table of `gpuval surveil` as (series, point) arrays: a series for each group and property."""
 
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -13,36 +13,62 @@ from gpuval.cli.shared.options import split
 from gpuval.cli.surveil.command import SurveilCommand
 from gpuval.tables import Table, find_by, read_times, require_time
 from gpuval.tables.columns.times import read_timeline
+from gpuval.tables.ragged import gather, offsets_of, pad
+from gpuval.tables.table import Groups
 
 _TIME_NAMES = ["time", "age", "date", "year", "month", "day", "hours"]
 _VALUE_NAMES = ["value", "response", "measurement", "y"]
+
+
+class Padded(NamedTuple):
+    """Some series as (series, point) arrays."""
+
+    times: np.ndarray
+    values: np.ndarray
+    covariates: dict[str, np.ndarray]
 
 
 @dataclass(frozen=True)
 class Measurements:
     """`keys` has a row per series. `roles` holds the columns that were read for each purpose.
 
-    `offset` is how far the clock of `times` is ahead of UTC, if the table states it.
+    Series i is the property `values[i % len(values)]` of the group `i // len(values)`. `times`,
+    `values` and `covariates` are the table's columns. `offset` is how far the clock of `times` is
+    ahead of UTC, if the table states it.
     """
 
     source: str
     keys: Any
+    groups: Groups
     times: np.ndarray
     offset: np.timedelta64 | None
-    values: np.ndarray
+    values: list[np.ndarray]
     covariates: dict[str, np.ndarray]
     roles: dict[str, list[str]]
 
-    def matching(self, keys: Any) -> "Measurements":
-        """The series that `keys` names, empty where the table has none."""
-        rows = pd.MultiIndex.from_frame(self.keys).get_indexer(pd.MultiIndex.from_frame(keys))
+    def places(self, keys: Any) -> np.ndarray:
+        """The number of each series that `keys` names, or −1 where the table has none."""
+        found = pd.MultiIndex.from_frame(self.keys).get_indexer(pd.MultiIndex.from_frame(keys))
+        return np.asarray(found)
 
-        def pick(x: np.ndarray) -> np.ndarray:
-            return as_precise(np.vstack([x, np.full((1, x.shape[1]), None, x.dtype)])[rows], x)
+    def lengths(self, series: np.ndarray) -> np.ndarray:
+        return np.append(np.diff(self.groups.offsets), 0)[series // len(self.values)]
 
-        covariates = {name: pick(x) for name, x in self.covariates.items()}
-        times, values = pick(self.times), pick(self.values)
-        return replace(self, keys=keys, times=times, values=values, covariates=covariates)
+    def padded(self, series: np.ndarray) -> Padded:
+        """The series −1 is empty."""
+        groups, properties = np.divmod(series[series >= 0], len(self.values))
+        rows = self.groups.rows[gather(self.groups.offsets, groups)[0]]
+        lengths = self.lengths(series)
+        offsets, properties = offsets_of(lengths), np.repeat(properties, lengths[series >= 0])
+        values = np.empty(len(rows))
+        for i, column in enumerate(self.values):
+            values[properties == i] = column[rows[properties == i]]
+
+        def pick(column: np.ndarray) -> np.ndarray:
+            return as_precise(pad(column[rows], offsets), column)
+
+        covariates = {name: pick(column) for name, column in self.covariates.items()}
+        return Padded(pick(self.times), as_precise(pad(values, offsets), *self.values), covariates)
 
 
 def read(table: Table, given: SurveilCommand, first: Table) -> Measurements:
@@ -65,19 +91,15 @@ def read(table: Table, given: SurveilCommand, first: Table) -> Measurements:
     values = [table.numbers(column) for column in properties.values()]
     extra = {name: table.numbers(column) for name, column in covariates.items()}
     _note_gaps(table, [times, *values, *extra.values()])
-
-    def for_each_property(column: np.ndarray) -> np.ndarray:
-        return as_precise(np.repeat(groups.padded(column), len(values), axis=0), column)
-
     keys = groups.keys.set_axis(list(by), axis=1).loc[lambda x: x.index.repeat(len(values))]
-    padded = np.stack([groups.padded(column) for column in values], axis=1)
     return Measurements(
         table.name,
         keys.assign(property=list(properties) * len(groups)).reset_index(drop=True),
-        for_each_property(times),
+        groups,
+        times,
         _offset(read_timeline(table, time).times) if stamps.are_dates(times) else None,
-        as_precise(padded.reshape(len(keys), -1), *values),
-        {name: for_each_property(column) for name, column in extra.items()},
+        values,
+        extra,
         {"time": [time], "value": [*properties], "by": [*by], "covariates": [*covariates]},
     )
 

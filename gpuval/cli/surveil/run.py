@@ -11,18 +11,19 @@ from gpuval import regression
 from gpuval.boundary import checks, notes
 from gpuval.boundary.verdicts import UNDETERMINED
 from gpuval.cli.shared import outputs
+from gpuval.cli.shared.files import read_tables
 from gpuval.cli.shared.frames import require_free_names, table_of, with_keys
-from gpuval.cli.shared.options import split
+from gpuval.cli.shared.sets import in_sets
 from gpuval.cli.shared.terminal import showing_progress
 from gpuval.cli.surveil import findings, inputs
 from gpuval.cli.surveil.command import SurveilCommand
 from gpuval.cli.surveil.cutoffs import read_cutoffs
+from gpuval.cli.surveil.findings import Periods
 from gpuval.cli.surveil.inputs import Measurements
 from gpuval.errors import InputError
 from gpuval.regression import ValidationTests
 from gpuval.regression.model import HIGHEST_DEGREE
 from gpuval.regression.times import require_same_kind
-from gpuval.tables import read_table
 from gpuval.tables.parse.dates import is_daily
 
 
@@ -30,19 +31,19 @@ def run(given: SurveilCommand) -> None:
     files = [path for path in (given.file, given.new) if path]
     outputs.check({"--output": given.output, "--points": given.points}, given.report, files)
     settings = _settings(given)
-    tables = [read_table(path, missing=split(given.missing)) for path in files]
+    tables = read_tables(files, given)
     data, *new = (inputs.read(table, given, tables[0]) for table in tables)
     with showing_progress():
         if given.cutoff is None:
-            data, periods = _two_tables(data, new[0], settings)
+            keys, periods = _two_tables(data, new[0], settings)
             cutoffs = None
         else:
             cutoffs = read_cutoffs(given.cutoff, given.period, data.times, data.offset)
-            settings |= {"cutoffs": cutoffs, "covariates": data.covariates}
-            periods = regression.cycle(data.times, data.values, **settings).periods
-    frame, points = _tables(data, periods, cutoffs)
-    found = findings.of_tests(data, periods, frame, points, given.degree)
-    found = outputs.with_reading(found, data.roles, [x for table in tables for x in table.notes])
+            keys, periods = data.keys, _cycle(data, settings | {"cutoffs": cutoffs})
+    frame, points = _tables(data.source, keys, periods, cutoffs)
+    found = findings.of_tests(keys, data.roles, periods, frame, points, given.degree)
+    file_notes = [note for table in tables for note in table.notes]
+    found = outputs.with_reading(found, data.roles, [*file_notes, *_zone_notes(data, *new)])
     outputs.deliver(found, {given.output: frame, given.points: points}, given.report)
 
 
@@ -58,10 +59,18 @@ def _settings(given: SurveilCommand) -> dict[str, Any]:
     }
 
 
+def _cycle(data: Measurements, settings: dict[str, Any]) -> Periods:
+    def test(series: np.ndarray) -> Sequence[ValidationTests]:
+        times, values, covariates = data.padded(series)
+        return regression.cycle(times, values, covariates=covariates, **settings).periods
+
+    return in_sets(data.lengths(np.arange(len(data.keys))), test)
+
+
 def _two_tables(
     fit: Measurements, new: Measurements, settings: dict[str, Any]
-) -> tuple[Measurements, tuple[ValidationTests, ...]]:
-    """`fit` with the series of both tables, and the one period."""
+) -> tuple[Any, Periods]:
+    """The keys of the series of both tables, and the one period."""
     require_same_kind({x.source: x.times.dtype.kind == "M" for x in (fit, new)})
     keys = pd.concat([fit.keys, new.keys]).drop_duplicates(ignore_index=True)
     if len(keys) == len(fit.keys) + len(new.keys):
@@ -72,10 +81,22 @@ def _two_tables(
         )
     if fit.offset is not None and new.offset is not None and not _are_days(fit, new):
         new = replace(new, times=new.times + (fit.offset - new.offset))
-    fit, new = fit.matching(keys), new.matching(keys)
-    settings = settings | {"fit_covariates": fit.covariates, "new_covariates": new.covariates}
-    tests = regression.validation_tests(fit.times, fit.values, new.times, new.values, **settings)
-    return fit, (tests,)
+    in_fit, in_new = fit.places(keys), new.places(keys)
+
+    def test(series: np.ndarray) -> Sequence[ValidationTests]:
+        old, later = fit.padded(in_fit[series]), new.padded(in_new[series])
+        covariates = {"fit_covariates": old.covariates, "new_covariates": later.covariates}
+        points = old.times, old.values, later.times, later.values
+        return [regression.validation_tests(*points, **covariates, **settings)]
+
+    return keys, in_sets(fit.lengths(in_fit) + new.lengths(in_new), test)
+
+
+def _zone_notes(*tables: Measurements) -> list[str]:
+    zoned, plain = ([x.source for x in tables if (x.offset is None) == no] for no in (False, True))
+    if not (zoned and plain) or _are_days(*tables):
+        return []
+    return [f"{plain[0]} states no time zone, so it is taken to keep the clock of {zoned[0]}."]
 
 
 def _are_days(*tables: Measurements) -> bool:
@@ -84,16 +105,16 @@ def _are_days(*tables: Measurements) -> bool:
 
 
 def _tables(
-    data: Measurements, periods: Sequence[ValidationTests], cutoffs: np.ndarray | None
+    source: str, keys: Any, periods: Periods, cutoffs: np.ndarray | None
 ) -> tuple[Any, Any]:
     """A row per series and period, and a row per value or mean that was tested."""
-    frame = _stack(periods, cutoffs, table_of)
+    frame = periods.frame(lambda x: _stack(x, cutoffs, table_of))
     if (frame["verdict"] == UNDETERMINED).all():
         cause = notes.text(frame["notes"].iloc[0], for_command=True)
-        raise InputError(f"{data.source}: nothing can be tested: {cause}.")
-    points = _stack(periods, cutoffs, _points)
+        raise InputError(f"{source}: nothing can be tested: {cause}.")
+    points = periods.frame(lambda x: _stack(x, cutoffs, _points))
     require_free_names(points.columns[points.columns.duplicated()], points)
-    return with_keys(data.keys, _without_idle_periods(frame)), with_keys(data.keys, points)
+    return with_keys(keys, _without_idle_periods(frame)), with_keys(keys, points)
 
 
 def _stack(
