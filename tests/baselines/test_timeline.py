@@ -16,7 +16,7 @@ def batch_of(values, **options):
 @pytest.mark.parametrize("axis", [0, -1])
 def test_rows_with_identical_dates_come_together(axis):
     values, dates = np.ones((3, 5)), np.tile(DAYS, (3, 1))
-    values[1, 3:], dates[1, 3:] = np.nan, np.datetime64("NaT")
+    values[1, 3:], dates[1, 3:] = np.nan, np.datetime64("NaT", "D")
     values, dates = (np.moveaxis(x, -1, axis) for x in (values, dates))
     sets = read_dates(dates, batch_of(values, axis=axis), axis)
     assert [(rows.tolist(), c.calendar.day.tolist()) for rows, c in sets] == [
@@ -43,7 +43,7 @@ def test_series_may_have_different_calendars_or_none():
         (DAYS[:4], r"each of the 5 times.*\(4,\)"),
         (np.tile(DAYS, (2, 1)), r"\(2, 5\)"),
         (DAYS[[0, 1, 1, 2, 3]], "must not repeat.*2000-01-02"),
-        ([*DAYS[:4], np.datetime64("NaT")], "no date at position 4"),
+        ([*DAYS[:4], np.datetime64("NaT", "D")], "no date at position 4"),
     ],
 )
 def test_bad_dates(dates, message):

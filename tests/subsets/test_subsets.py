@@ -68,8 +68,8 @@ def test_annual_maxima_equal_pandas_without_the_part_year():
 
 def test_series_with_their_own_dates_match_their_single_calls(put):
     flows, dates = FLOWS.copy(), np.stack([DAYS, DAYS + 100, DAYS])
-    flows[1, 900:], dates[1, 900:] = NAN, np.datetime64("NaT")
-    flows[2], dates[2] = NAN, np.datetime64("NaT")
+    flows[1, 900:], dates[1, 900:] = NAN, np.datetime64("NaT", "D")
+    flows[2], dates[2] = NAN, np.datetime64("NaT", "D")
     for choose in [
         subsets.annual_maxima,
         lambda o, dates: subsets.months(o, [12, 1], dates=dates),
