@@ -161,7 +161,7 @@ def test_select_then_forecast(report):
     assert "Best CVSE" in page.plots[3]
     new = EXAMPLES / "synthetic_basin_new_year.csv"
     page = report("forecast", "saved.json", new, "-o", "out.csv")
-    low, high = pd.read_csv("out.csv").iloc[0][["exceedance_90", "exceedance_10"]]
+    low, high = pd.read_csv("out.csv").iloc[0][["nested_exceedance_90", "nested_exceedance_10"]]
     assert page.headline.endswith(f"an 80% chance of {low:#.4g} to {high:#.4g}.")
     assert "2025" in page.plots[0]
 

@@ -36,7 +36,7 @@ Cells = Annotated[list[str] | None, option("[FILE=]B2:D26", "The range of a shee
 Output = Annotated[
     Path | None,
     typer.Option(
-        "--output", "-o", metavar="FILE", help="Write the table: .csv, .parquet, .json or .nc."
+        "--output", "-o", metavar="FILE", help="Write the table: .csv, .parquet or .json."
     ),
 ]
 Report = Annotated[Path | None, option("FILE", "Write a self-contained HTML report.")]
