@@ -69,7 +69,7 @@ def join(parts: Iterable[tuple[int, Part]], settings: Settings) -> Part:
     if settings.adjust is None:
         return Part(frame, backends)
     p = frame["pvalue"].to_numpy(float)
-    if best is None:
+    if best is None or settings.adjust != "max":
         tested = np.where(frame["verdict"] == verdicts.UNDETERMINED, np.nan, p)
         p = multiple.adjust(tested, settings.adjust)
     else:
