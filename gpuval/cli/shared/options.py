@@ -33,6 +33,9 @@ ColumnNames = Annotated[
     list[str] | None, option("[FILE=]A,B,C", "Names for the columns of a file that has no header.")
 ]
 Cells = Annotated[list[str] | None, option("[FILE=]B2:D26", "The range of a sheet to read.")]
+Where = Annotated[
+    list[str] | None, option("COL=V,V", "Keep only these rows. COL!=V leaves rows out.")
+]
 Output = Annotated[
     Path | None,
     typer.Option(
