@@ -1,8 +1,10 @@
 """What a null hands to the test: sets of series, each with a way to rearrange them."""
 
+import copy
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
+from typing import Self
 
 import numpy as np
 
@@ -30,7 +32,10 @@ def factorial(n: int) -> int:
 
 
 class Scheme(ABC):
-    """`rows` of a batch, shortest first, that have the same number of `arrangements`."""
+    """`rows` of a batch that are enumerated together, in `arrangements` steps, or drawn together.
+
+    Arrays that are named in `per_row` have an entry for each of them.
+    """
 
     rows: np.ndarray
     arrangements: int
@@ -38,6 +43,19 @@ class Scheme(ABC):
     unit: str  # what is rearranged, of which there are `size`: "pairs", "years"
     enumerated_by_default = ENUMERATED_BY_DEFAULT
     enumerated_at_most = math.factorial(exact.LONGEST)
+    per_row: tuple[str, ...] = ()
+
+    @property
+    def row_arrangements(self) -> np.ndarray:
+        """How many each row has. An enumeration scores NaN past a row's last."""
+        return np.full(len(self.rows), self.arrangements)
+
+    def only(self, which: slice | np.ndarray) -> Self:
+        """The scheme of `rows[which]`."""
+        part = copy.copy(self)
+        for name in ("rows", *self.per_row):
+            setattr(part, name, getattr(self, name)[which])
+        return part
 
     @abstractmethod
     def trial(self, subject: Subject, metric: Metric) -> Trial:
