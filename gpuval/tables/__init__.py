@@ -1,6 +1,7 @@
 """Users' files in, result tables out: the one reader and writer behind every command."""
 
 from gpuval.tables.columns.roles import find_scored
+from gpuval.tables.columns.rows import keep_rows
 from gpuval.tables.columns.series_ids import find_by
 from gpuval.tables.columns.times import read_times, require_time
 from gpuval.tables.formats.registry import read_table
@@ -19,6 +20,7 @@ __all__ = [
     "check_output",
     "find_by",
     "find_scored",
+    "keep_rows",
     "open_pairs",
     "read_pairs",
     "read_table",
