@@ -39,7 +39,7 @@ class Moments:
 
     def reordered(self, sop: Array) -> "Moments":
         """The moments after a reordering of P that gives the cross-product `sop`."""
-        sse = namespace(sop).clip(self.sse + 2 * (self.sop - sop), 0.0, None)
+        sse = greater(self.sse + 2 * (self.sop - sop), 0.0)
         return replace(self, sop=sop, sse=sse)
 
 

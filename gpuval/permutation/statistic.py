@@ -10,6 +10,7 @@ Ties count. Their tolerance scales with the terms summed, since the sum itself m
 """
 
 import math
+from dataclasses import replace
 from typing import assert_never
 
 from gpuval.backend import Array, namespace
@@ -17,7 +18,7 @@ from gpuval.kernels.sums import AGREEMENT, POWER, PRODUCT, SumProblem
 from gpuval.metrics import formulas
 from gpuval.metrics.catalogue import Metric, MomentMetric, PowerMetric
 from gpuval.metrics.ranks import mid_ranks
-from gpuval.metrics.sample import EPS, Moments, Sample, View, dot
+from gpuval.metrics.sample import EPS, Moments, Sample, View, greater
 
 # Decimals such as 1000.1 are stored with an error that is large beside their spread. Ties among
 # them are honoured up to this share of the terms; beyond it the stored values are taken as exact.
@@ -26,7 +27,11 @@ _STORAGE_ERROR_LIMIT = 1e-10
 
 def sum_problem(metric: Metric, sample: Sample) -> tuple[SumProblem, Array]:
     """The problem whose count is the metric's, and the sum of the real order."""
-    sample = metric.view(sample)
+    problem, real = _by_change(metric, metric.view(sample))
+    return replace(problem, lengths=None if sample.mask.inside is None else sample.lengths), real
+
+
+def _by_change(metric: Metric, sample: Sample) -> tuple[SumProblem, Array]:
     match metric.changes:
         case "product" | "|product|" | "product in v":
             return _cross_product(metric, sample)
@@ -81,7 +86,7 @@ def _cross_product(metric: Metric, sample: Sample) -> tuple[SumProblem, Array]:
     tolerance = (m.soo * m.spp) ** 0.5 * _relative_error(sample.n, level * sample.n**0.5)
     low, high = xp.full_like(m.sop, -math.inf), m.sop - tolerance
     if metric.sign_blind:
-        nearer_zero = xp.sign(m.sop) * xp.clip(abs(m.sop) - tolerance, 0.0, None)
+        nearer_zero = xp.sign(m.sop) * greater(abs(m.sop) - tolerance, 0.0)
         mirror = _equal_v(m, nearer_zero) if metric.changes == "product in v" else -nearer_zero
         low, high = xp.minimum(nearer_zero, mirror), xp.maximum(nearer_zero, mirror)
     high = _unless_all_tie(sample, high)
@@ -100,21 +105,21 @@ def _power(c: float, sample: Sample) -> tuple[SumProblem, Array]:
     level = formulas.ratio(sample.o.magnitude + sample.p.magnitude, typical)
     low = real * (1 + max(c, 1) * _relative_error(sample.n, level))
     high = _unless_all_tie(sample, xp.full_like(real, math.inf))
-    x, y = sample.o.values / unit[:, None], sample.p.values / unit[:, None]
+    x, y = (sample.mask.filled(side.values / unit[:, None]) for side in (sample.o, sample.p))
     return SumProblem(POWER, x, y, xp.zeros_like(real), low, high, c), real
 
 
 def _agreement(sample: Sample) -> tuple[SumProblem, Array]:
     xp, (x, y) = sample.xp, formulas.about_observed_mean(sample)
     weight = 1 - formulas.agreement(sample)
-    real = dot(x, y) + weight * dot(abs(x), abs(y))
-    size = 2 * (dot(x, x) * dot(y, y)) ** 0.5
+    real = sample.total(x * y) + weight * sample.total(abs(x * y))
+    size = 2 * (sample.total(x * x) * sample.total(y * y)) ** 0.5
     level = formulas.ratio(sample.o.magnitude, sample.moments.soo**0.5) * 2 * sample.n**0.5
     high = _unless_all_tie(sample, real - size * _relative_error(sample.n, level))
     return SumProblem(AGREEMENT, x, y, weight, xp.full_like(real, -math.inf), high), real
 
 
-def _relative_error(n: int, level: Array) -> Array:
+def _relative_error(n: Array, level: Array) -> Array:
     """Of a sum of n terms, whose inputs are `level` times as large as what varies in them."""
     storage = EPS * level
     storage = namespace(level).where(storage < _STORAGE_ERROR_LIMIT, storage, _STORAGE_ERROR_LIMIT)
@@ -125,10 +130,10 @@ def _unless_all_tie(sample: Sample, high: Array) -> Array:
     return sample.xp.where(sample.o.constant | sample.p.constant, -math.inf, high)
 
 
-def _ranks_with_gaps(values: Array, n: int) -> Array:
+def _ranks_with_gaps(values: Array, n: Array) -> Array:
     """Mid-ranks among the values present, scaled as if there were n of them."""
     xp = namespace(values)
     present = xp.isfinite(values)
     ranks = mid_ranks(xp.where(present, values, math.inf))
-    scale = n / xp.sum(xp.astype(present, xp.float64), axis=1, keepdims=True)
-    return xp.where(present, ranks * scale, math.nan)
+    scale = n / xp.sum(xp.astype(present, xp.float64), axis=1)
+    return xp.where(present, ranks * scale[:, None], math.nan)

@@ -10,10 +10,10 @@ import numpy as np
 from gpuval.backend import Array, beside, map_beside, namespace, to_host
 from gpuval.backend.arrays import is_device_array
 from gpuval.boundary.notes import NO_PAIRS, Notes
-from gpuval.boundary.pairs import EqualLength, by_length
+from gpuval.boundary.pairs import EqualLength, by_length, take_rows, tiles
 from gpuval.boundary.precision import Precision
 from gpuval.errors import InputError, InputTypeError
-from gpuval.metrics import scoring
+from gpuval.metrics import fused, scoring
 from gpuval.metrics.catalogue import Metric, lookup
 from gpuval.metrics.sample import Sample
 
@@ -92,26 +92,29 @@ class Subject:
         return metric if isinstance(metric, Metric) and metric.changes != "anything" else None
 
     def score(self, observed: Array, predicted: Array) -> Array:
-        """The metric of rows of complete pairs."""
+        """The metric of each row. A user's own must be given no gaps."""
         if isinstance(self.metric, OwnMetric):
             return self.metric(observed, predicted)
         return self.metric.score(Sample(observed, predicted, self.log_epsilon, self.precisions))
 
     def groups(self, rows: np.ndarray) -> Iterator[EqualLength]:
-        """`rows` by length. If they come shortest first, their order is kept."""
+        """`rows` by length, for a user's metric. If they come shortest first, they stay so."""
         for group in by_length(self.observed, self.n[rows]):
             yield EqualLength(rows[group.rows], group.n)
+
+    def sides(self, rows: np.ndarray) -> tuple[Array, Array]:
+        """The observed and predicted values of `rows`, gaps and all."""
+        return take_rows(self.observed, rows), take_rows(self.predicted, rows)
+
+    def sample(self, rows: np.ndarray) -> Sample:
+        return Sample(*self.sides(rows), self.log_epsilon, self.precisions)
 
     def map_samples(
         self, function: Callable[[np.ndarray, Sample], Outcome], rows: np.ndarray
     ) -> list[Outcome]:
-        """`function(rows, sample)` of each of the `groups`."""
-
-        def run(group: EqualLength) -> Outcome:
-            pairs = group.pairs(self.observed, self.predicted)
-            return function(group.rows, Sample(*pairs, self.log_epsilon, self.precisions))
-
-        return list(map_beside(self.observed, run, self.groups(rows)))
+        """`function(rows, sample)` of a tile's worth of the rows at a time, in their order."""
+        parts = tiles(self.observed, rows)
+        return list(map_beside(self.observed, lambda x: function(x, self.sample(x)), parts))
 
     def real_order(
         self, caution: Callable[[Sample, Notes], None], notes: Notes
@@ -130,7 +133,8 @@ class Subject:
             caution(sample, said)
             notes.extend(said.found, rows)
 
-        self.map_samples(assess, np.arange(size))
+        fused.prepare(self.observed)
+        self.map_samples(assess, np.flatnonzero(self.n))
         if isinstance(metric, OwnMetric):
             self._score_own(statistic, notes)
         return statistic, is_reversed

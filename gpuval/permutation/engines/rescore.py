@@ -2,7 +2,8 @@
 
 import math
 import sys
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
+from functools import partial
 
 import numpy as np
 
@@ -12,9 +13,7 @@ from gpuval.kernels import stream
 from gpuval.kernels.stream import Draws
 from gpuval.metrics.sample import EPS
 from gpuval.permutation.engines.trial import Rearrangeable, Trial
-from gpuval.permutation.subject import Subject
-
-Score = Callable[[Array, Array], Array]
+from gpuval.permutation.subject import OwnMetric, Subject
 
 # Any fixed draws serve to gauge how large a metric's terms are.
 _PILOT = Draws(seed=0, start=0, stop=32)
@@ -38,7 +37,7 @@ class RescoredTrial(Trial):
         for values in scores(self.subject, self.parts, draws):
             xp = namespace(values)
             signed = xp.where(xp.isnan(values), math.inf, self.subject.metric.merit(values))
-            yield xp.clip(signed, -sys.float_info.max, None)
+            yield xp.maximum(signed, -sys.float_info.max)
 
 
 def scores(subject: Subject, parts: Sequence[Rearrangeable], draws: Draws) -> Iterator[Array]:
@@ -48,27 +47,30 @@ def scores(subject: Subject, parts: Sequence[Rearrangeable], draws: Draws) -> It
     stream.prepare(draws, longest)
     size = 32 * tile_size(subject.observed) // (sum(map(math.prod, shapes)) + 8 * longest)
     for task in draws.split(size):
-        yield xp.concat([_score_orders(part, subject.score, task) for part in parts], axis=1)
+        yield xp.concat([_score_orders(part, subject, task) for part in parts], axis=1)
 
 
-def _score_orders(part: Rearrangeable, score: Score, task: Draws) -> Array:
+def _score_orders(part: Rearrangeable, subject: Subject, task: Draws) -> Array:
     xp, (series, width) = namespace(part.observed), part.observed.shape
     orders = part.arrange(task)
     has_gaps = (pair_counts(part.observed, part.predicted) < width).any()
+    score = partial(_on_pairs, subject) if has_gaps else subject.score
     blocks = []
     for some in slices(len(orders), tile_size(part.observed) // (series * width)):
         count = some.stop - some.start
         observed = take(part.observed, np.repeat(np.arange(series), count))
         predicted = xp.reshape(take(part.predicted, orders[some], axis=1), observed.shape)
-        values = _on_pairs(score, observed, predicted) if has_gaps else score(observed, predicted)
-        blocks.append(xp.reshape(values, (series, count)).T)
+        blocks.append(xp.reshape(score(observed, predicted), (series, count)).T)
     return xp.concat(blocks)
 
 
-def _on_pairs(score: Score, observed: Array, predicted: Array) -> Array:
+def _on_pairs(subject: Subject, observed: Array, predicted: Array) -> Array:
     """Score each row on the pairs that its arrangement left complete."""
     counts = pair_counts(observed, predicted)
+    if not isinstance(subject.metric, OwnMetric):
+        values = subject.score(observed, predicted)
+        return namespace(values).where(beside(values, counts > 1), values, math.nan)
     values = np.full(len(counts), np.nan)
     for group in by_length(observed, np.where(counts > 1, counts, 0)):
-        values[group.rows] = to_host(score(*group.pairs(observed, predicted)))
+        values[group.rows] = to_host(subject.score(*group.pairs(observed, predicted)))
     return beside(observed, values)

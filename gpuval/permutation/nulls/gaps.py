@@ -135,7 +135,7 @@ def filled(values: Array) -> tuple[Array, Array]:
 
 
 def mean_over(total: Array, count: Array) -> Array:
-    return total / namespace(count).clip(count, 1.0, None)
+    return total / namespace(count).maximum(count, 1.0)
 
 
 def anomalies(values: Array, present: Array, axis: int) -> Array:
