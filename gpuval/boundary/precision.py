@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from gpuval.backend import Array, beside, namespace, to_host
-from gpuval.boundary.containers import is_pandas
+from gpuval.boundary.containers import held_by, is_pandas
 
 _EPS = {name: float(np.finfo(name).eps) for name in ("float16", "float32", "float64")}
 _BY_CHARACTER = {"e": "float16", "f": "float32"}
@@ -108,6 +108,8 @@ def of_type(dtype: Any, scale_factor: Any = None, add_offset: Any = None) -> Pre
 
 def precision_of(values: Any) -> Precision:
     """The precision of a number, list, array, or pandas or xarray object."""
+    if hidden := _of_owner(values):
+        return hidden
     if type(values) is np.ndarray and values.dtype.kind != "O":
         return of_type(values.dtype)
     if isinstance(values, list | tuple):
@@ -123,6 +125,14 @@ def precision_of(values: Any) -> Precision:
     if not packing or np.dtype(packing.get("dtype", int)).kind == "f":
         return FLOAT64 if dtype is None else of_type(dtype)
     return of_type(dtype, packing.get("scale_factor"), packing.get("add_offset"))
+
+
+def _of_owner(values: Any) -> Precision | None:
+    """The mark that `for_the_caller` left on the array which owns these values' memory."""
+    if type(values) is not np.ndarray:
+        values = values.iloc[:1].values if is_pandas(values) else held_by(values)
+    owner = getattr(values, "base", None)
+    return (owner.dtype.metadata or {}).get("of_views") if type(owner) is np.ndarray else None
 
 
 def _of_items(items: Any) -> Iterator[Precision]:
@@ -142,3 +152,10 @@ def with_precision(values: np.ndarray, precision: Precision) -> np.ndarray:
         return values
     marked = np.dtype(np.float64, metadata={"precision": precision})
     return np.asarray(values, np.float64).view(marked)
+
+
+def for_the_caller(values: np.ndarray, precision: Precision) -> np.ndarray:
+    """A plain view of a marked copy, since `np.save` warns of a mark on the array itself."""
+    if precision == FLOAT64:
+        return values
+    return values.astype(np.dtype(np.float64, metadata={"of_views": precision})).view(np.float64)

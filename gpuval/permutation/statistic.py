@@ -19,6 +19,7 @@ from gpuval.metrics import formulas
 from gpuval.metrics.catalogue import Metric, MomentMetric, PowerMetric
 from gpuval.metrics.ranks import mid_ranks
 from gpuval.metrics.sample import EPS, Moments, Sample, View, greater
+from gpuval.permutation.distances import DistanceMetric
 
 # Decimals such as 1000.1 are stored with an error that is large beside their spread. Ties among
 # them are honoured up to this share of the terms; beyond it the stored values are taken as exact.
@@ -27,6 +28,8 @@ _STORAGE_ERROR_LIMIT = 1e-10
 
 def sum_problem(metric: Metric, sample: Sample) -> tuple[SumProblem, Array]:
     """The problem whose count is the metric's, and the sum of the real order."""
+    if isinstance(metric, DistanceMetric):
+        return metric.problem(sample)
     problem, real = _by_change(metric, metric.view(sample))
     return replace(problem, lengths=None if sample.mask.inside is None else sample.lengths), real
 
@@ -57,6 +60,8 @@ def in_place(metric: Metric, sample: Sample, observed: Array, predicted: Array) 
 
     Cross-products may be off by a constant each, which the nulls that call this take out.
     """
+    if isinstance(metric, DistanceMetric):
+        return [observed, predicted]
     x, y = (_viewed(metric.of, sample, side) for side in (observed, predicted))
     sample = metric.view(sample)
     first = sample.o.values[:, :1]

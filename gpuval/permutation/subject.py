@@ -2,12 +2,12 @@
 
 import inspect
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, TypeVar
 
 import numpy as np
 
-from gpuval.backend import Array, beside, map_beside, namespace, to_host
+from gpuval.backend import Array, Backend, beside, map_beside, namespace, to_host
 from gpuval.backend.arrays import is_device_array
 from gpuval.boundary.notes import NO_PAIRS, Notes
 from gpuval.boundary.pairs import EqualLength, by_length, take_rows, tiles
@@ -90,6 +90,19 @@ class Subject:
         """The metric, if its count comes down to that of a sum. Any other is rescored."""
         metric = self.metric
         return metric if isinstance(metric, Metric) and metric.changes != "anything" else None
+
+    def only(self, rows: np.ndarray) -> "Subject":
+        """Some series, as if they were the whole batch."""
+        observed, predicted = self.sides(rows)
+        return replace(self, observed=observed, predicted=predicted, n=self.n[rows])
+
+    def on(self, backend: Backend) -> "Subject":
+        observed, predicted = backend.asarray(self.observed), backend.asarray(self.predicted)
+        return replace(self, observed=observed, predicted=predicted)
+
+    def as_values(self) -> "Subject":
+        """With one number for each prediction, as the strict test's guard needs."""
+        return self
 
     def score(self, observed: Array, predicted: Array) -> Array:
         """The metric of each row. A user's own must be given no gaps."""

@@ -77,6 +77,7 @@ class Band:
 
 def split(problems: Sequence[SumProblem]) -> Iterator[Band]:
     """Problems, which come shortest first, as bands in the same order."""
+    problems = [part for problem in problems for part in problem.by_length()]
     start = 0
     for stop in range(1, len(problems) + 1):
         if stop == len(problems) or problems[stop].n > problems[start].n * (1 + _BAND_WIDTH):
