@@ -12,7 +12,7 @@ from gpuval.cli.shared.terminal import say
 
 _FILES = "Observations and predictions in one file, or observations and then a file per model."
 _NULL = (
-    "What to rearrange: shuffle, years, water-years, years:MONTH, blocks:LENGTH, shift, "
+    "What to rearrange: shuffle, auto, years, water-years, years:MONTH, blocks:LENGTH, shift, "
     "within:month, within:day or within:COL."
 )
 

@@ -12,6 +12,7 @@ from gpuval.permutation.nulls.shift import Shift
 from gpuval.permutation.nulls.shuffle import Shuffle
 from gpuval.permutation.nulls.within import Within
 from gpuval.permutation.strict import pieces
+from gpuval.permutation.strict.auto import Auto
 
 
 @dataclass(frozen=True)
@@ -50,6 +51,14 @@ _RECORDS = [
         accepts=spellings.is_bare,
         build=lambda *_: Shuffle(),
         describe=lambda _: "shuffled",
+    ),
+    NullKind(
+        name="auto",
+        usage="auto",
+        example="auto",
+        accepts=spellings.is_bare,
+        build=lambda _, timing: Auto(timing.times()),
+        describe=lambda _: "rearranged as their dates allow, keeping seasons and persistence",
     ),
     NullKind(
         name="years",
