@@ -1,5 +1,4 @@
 import os
-import sys
 from dataclasses import dataclass
 from importlib import import_module
 from pathlib import Path
@@ -9,15 +8,15 @@ import pytest
 
 from gpuval.backend import memory, probe
 from gpuval.cli import main
-from tests.cuda import shim
 
 SHARED_DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 
 
 def pytest_addoption(parser):
     parser.addoption("--gpu", action="store_true", help="also run on CuPy; fail without a device")
-    parser.addoption("--stand-in", action="store_true", help="as --gpu, on a CPU stand-in for CuPy")
-    parser.addoption("--sanitize", choices=["address", "thread"], help="for the stand-in's kernels")
+    parser.addoption(
+        "--sanitize", choices=["address", "thread"], help="with --gpu: gpuval's kernels, by g++"
+    )
 
 
 def pytest_configure(config):
@@ -27,7 +26,7 @@ def pytest_configure(config):
 
 def pytest_generate_tests(metafunc):
     if "put" in metafunc.fixturenames:
-        with_cupy = any(map(metafunc.config.getoption, ("--gpu", "--stand-in")))
+        with_cupy = metafunc.config.getoption("--gpu")
         metafunc.parametrize("put", ["numpy", "strict"] + ["cupy"] * with_cupy, indirect=True)
 
 
@@ -40,34 +39,32 @@ def _start_cupy():
         patch.setenv("CUDA_VISIBLE_DEVICES", "")
         patch.delenv("GPUVAL_BACKEND", raising=False)
         yield start
-    if stand_in := sys.modules.get("tests.cuda.stand_in"):
-        stand_in.close()
-
-
-@pytest.fixture
-def machine(request, monkeypatch, _start_cupy):
-    """Install the stand-in for CuPy, and give its settings and tallies."""
-    option = request.config.getoption
-    if option("--gpu"):
-        pytest.skip("needs the stand-in, and a real device is under test")
-    if not shim.compiler():
-        required = option("--stand-in") or os.environ.get("CI")
-        (pytest.fail if required else pytest.skip)("the CUDA shim needs g++ on Linux")
-    monkeypatch.setattr(probe, "_start", _start_cupy.__wrapped__)
-    tile = memory.device_tile.set(memory.LARGEST_TILE)
-    with import_module("tests.cuda.stand_in").installed(option("--sanitize")) as settings:
-        yield settings
-    memory.device_tile.reset(tile)
 
 
 @pytest.fixture
 def gpu(request, monkeypatch, _start_cupy):
-    """CuPy, which `auto` then chooses: the real one with --gpu, and otherwise the stand-in."""
-    if request.config.getoption("--gpu"):
-        monkeypatch.setattr(probe, "_start", _start_cupy)
-    else:
-        request.getfixturevalue("machine")
-    return import_module("cupy")
+    """CuPy, on a GPU or on the mock devices of `.ci/emulated-gpu`."""
+    if not request.config.getoption("--gpu"):
+        pytest.skip("needs --gpu, with a GPU or under .ci/emulated-gpu")
+    monkeypatch.setattr(probe, "_start", _start_cupy)
+    tile = memory.device_tile.set(memory.LARGEST_TILE)
+    yield import_module("cupy")
+    memory.device_tile.reset(tile)
+
+
+@pytest.fixture
+def mock(gpu):
+    """The mock devices, with an empty memory pool. Their settings are put back afterwards."""
+    if "GPUVAL_EMULATOR_KERNELS" not in os.environ:
+        pytest.skip("needs the mock devices, and a real one is under test")
+    mock_cuda, pool = import_module("mock_cuda"), gpu.get_default_memory_pool()
+    names = "capacity", "largest_allocation", "compute_capability"
+    before = {name: getattr(mock_cuda.machine, name) for name in names}
+    pool.free_all_blocks()
+    yield mock_cuda
+    pool.set_limit(size=0)
+    for name, value in before.items():
+        setattr(mock_cuda.machine, name, value)
 
 
 @pytest.fixture

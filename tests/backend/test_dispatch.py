@@ -34,8 +34,9 @@ def raising(error):
 
 
 @pytest.fixture
-def cupy(gpu, machine, monkeypatch):
-    """The stand-in on a machine with a GPU and a driver for CUDA 12.4, not yet probed."""
+def cupy(gpu, mock, monkeypatch):
+    """CuPy on a machine with a GPU and a driver for CUDA 12.4, not yet probed."""
+    monkeypatch.setattr(probe, "_start", probe._start.__wrapped__)
     monkeypatch.setattr(probe, "_try_device", probe._try_device.__wrapped__)
     monkeypatch.setattr(probe, "_told", set())
     monkeypatch.setattr(driver, "cuda_version", lambda: (12, 4))
@@ -133,12 +134,14 @@ def test_every_public_function_of_arrays_follows_them_to_their_gpu():
     for function in filter(inspect.isfunction, public):
         parameters = inspect.signature(function).parameters
         takes_arrays = any(p.default is p.empty for p in parameters.values())
+        takes_arrays &= function not in (gpuval.evaluate, gpuval.read_pairs)  # they take tables
         if takes_arrays and "backend" in parameters and function.__code__ is not follower:
             forgotten.append(function.__name__)
     assert forgotten == [], "These need @on_input_device."
 
 
-def test_the_probe_runs_once_in_each_process(gpu, machine, monkeypatch):
+def test_the_probe_runs_once_in_each_process(mock, monkeypatch):
+    machine = mock.machine
     select("auto")
     machine.uploaded = 0
     select("auto")

@@ -1,3 +1,5 @@
+from contextvars import ContextVar
+
 import pytest
 
 from gpuval.backend import memory
@@ -13,7 +15,9 @@ def test_chunks_halve_until_they_fit_and_cover_everything_once():
     assert chunks == [(2, 10), (10, 12), (12, 14), (14, 16), (16, 18)]
 
 
-def test_running_out_at_the_smallest_size_is_an_error_with_advice(machine):
+def test_running_out_at_the_smallest_size_is_an_error_with_advice(monkeypatch):
+    monkeypatch.setattr(memory, "device_tile", ContextVar("tile", default=memory.LARGEST_TILE))
+
     def run(*_):
         raise MemoryError("no room")
 

@@ -51,31 +51,33 @@ class Program:
             self.close()
             raise KernelFailure(built.stderr)
 
-    def launch(self, name, grid, block, arguments, shared_bytes):
-        """`arguments` are NumPy arrays, which the kernel may write to, and NumPy scalars."""
+    def launch(self, name, grid, block, given, *, shared_mem=0):
+        """As a kernel of CuPy's is called: with its arrays, which may change, and NumPy scalars."""
+        if not all(value.flags.c_contiguous for value in given):
+            raise KernelFailure("bad launch: a kernel ignores strides")
+        arguments = [value if isinstance(value, np.generic) else value.get() for value in given]
         (blocks,), (width, depth) = grid, (*block, 1)[:2]
-        head = [self.names.index(name), blocks, width, depth, shared_bytes, len(arguments)]
+        head = [self.names.index(name), blocks, width, depth, shared_mem, len(arguments)]
         parts = [np.array(head, dtype=np.int64).tobytes()]
         for value in arguments:
             is_array = isinstance(value, np.ndarray)
-            if not value.flags.c_contiguous:
-                raise KernelFailure("bad launch: a kernel ignores strides")
             row_bytes = value.itemsize * (value.shape[-1] if is_array else 1)
             about = [ord(value.dtype.kind), value.itemsize, is_array, row_bytes, value.nbytes]
             parts += [np.array(about, dtype=np.int64).tobytes(), value.tobytes()]
         with self._lock:
-            self._exchange(b"".join(parts), arguments)
+            self._exchange(b"".join(parts), arguments, given)
 
-    def _exchange(self, request, arguments):
+    def _exchange(self, request, arguments, on_device):
         process = self._process = self._process or self._start()
         process.stdin.write(request)
         process.stdin.flush()
-        for value in arguments:
+        for value, original in zip(arguments, on_device, strict=True):
             if not (written := process.stdout.read(1)):
                 self._stop()
                 raise KernelFailure((self._path / "errors").read_text() or "the kernel crashed")
             if written[0]:
                 process.stdout.readinto(value.reshape(-1).view(np.uint8))
+                original.set(value)
 
     def _start(self):
         command = [self._path / "a.out"]

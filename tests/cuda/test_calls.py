@@ -10,6 +10,7 @@ from gpuval import invalidation_test, nulls
 from gpuval.backend import memory, select, tile_size
 from gpuval.kernels.cuda import launch
 from tests.cuda.problems import assert_same_counts
+from tests.cuda.shim import KernelFailure
 from tests.cuda.test_kernels import layout
 
 OBSERVED, PREDICTED = np.round(np.random.default_rng(0).gamma(2, size=(2, 16, 60)), 1)
@@ -73,9 +74,9 @@ def test_host_results_open_without_cupy(gpu):
     assert pickle.loads(stored).to_frame().equals(run().to_frame())
 
 
-def test_transfers_do_not_grow_with_the_permutations(machine):
+def test_transfers_do_not_grow_with_the_permutations(mock):
     run()
-    traffic = []
+    traffic, machine = [], mock.machine
     for k in (20, 400):
         machine.uploaded = machine.downloaded = 0
         run(n_permutations=k)
@@ -85,14 +86,19 @@ def test_transfers_do_not_grow_with_the_permutations(machine):
     assert traffic[0][1] < 0.2 * OBSERVED.nbytes
 
 
-@pytest.mark.parametrize("setting", ["free_bytes", "pool_limit"])
-def test_chunks_are_sized_from_free_memory(machine, setting):
-    expected, roomy = run("numpy", n_permutations=300), tile_size(select("cupy").asarray([0]))
+@pytest.mark.parametrize("limited", ["device", "pool"])
+def test_chunks_are_sized_from_free_memory(gpu, mock, limited):
+    expected, roomy = run("numpy", n_permutations=3000), tile_size(select("cupy").asarray([0]))
     run()
-    machine.launches.clear()
-    setattr(machine, setting, 2 * 12 * 60 * 100)
-    assert run(n_permutations=300).count.tolist() == expected.count.tolist()
-    assert machine.launches.count("link_steps") == 3
+    pool = gpu.get_default_memory_pool()
+    pool.free_all_blocks()
+    if limited == "pool":
+        pool.set_limit(size=pool.total_bytes() + 2**20)
+    else:
+        mock.machine.capacity = mock.machine.used[0] + 2**20
+    with mock.counting() as counted:
+        assert run(n_permutations=3000).count.tolist() == expected.count.tolist()
+    assert counted.names.count("link_steps") > 3
     assert tile_size(select("cupy").asarray([0])) < roomy == memory.LARGEST_TILE
 
 
@@ -100,16 +106,19 @@ def test_chunks_are_sized_from_free_memory(machine, setting):
     ("kernels", "options"),
     [("on", {}), ("off", {}), ("on", OWN), ("on", {"null": nulls.Blocks(3)})],
 )
-def test_chunks_shrink_when_memory_runs_out(machine, monkeypatch, kernels, options):
+def test_chunks_shrink_when_memory_runs_out(gpu, mock, monkeypatch, kernels, options):
     run()
+    gpu.get_default_memory_pool().free_all_blocks()
+    machine = mock.machine
+    machine.refusals = 0
     monkeypatch.setenv("GPUVAL_KERNELS", kernels)
     machine.largest_allocation, options = 60_000, options | {"n_permutations": 400}
     assert run(**options).count.tolist() == run("numpy", **options).count.tolist()
     assert machine.refusals > 0
 
 
-def test_auto_leaves_input_that_cannot_fit_on_the_host(machine):
-    machine.free_bytes = OBSERVED.nbytes
+def test_auto_leaves_input_that_cannot_fit_on_the_host(mock):
+    mock.machine.capacity = OBSERVED.nbytes
     assert (run().backend, select("cupy", OBSERVED).name) == ("numpy", "cupy")
 
 
@@ -137,9 +146,8 @@ def test_a_planted_fault_fails_the_kernel_tests(gpu, plant):
             assert_same_counts(gpu, *layout(kernel))
 
 
-def test_an_argument_of_the_wrong_type_fails_them(gpu, machine):
-    from tests.cuda.shim import KernelFailure
-
+def test_an_argument_of_the_wrong_type_fails_them(gpu, through_shim):
+    through_shim(None)
     heads = gpu.zeros((1, 1), dtype=np.uint32)
     arguments = np.uint64(0), np.uint64(0), np.int32(1), np.int64(1), heads, heads
     with pytest.raises(KernelFailure, match="dtype"):

@@ -38,9 +38,11 @@ def test_the_stream_is_the_hosts(gpu, seed, start, stop, longest):
 
 
 @pytest.mark.parametrize("kernel", LAYOUTS)
-def test_each_layout_reaches_its_kernel(gpu, machine, kernel):
+def test_each_layout_reaches_its_kernel(gpu, monkeypatch, kernel):
+    launched, find = [], launch._kernel
+    monkeypatch.setattr(launch, "_kernel", lambda *key: launched.append(key[1]) or find(*key))
     assert_same_counts(gpu, *layout(kernel))
-    assert machine.launches == ["link_steps", "write_orders", kernel]
+    assert [name for name in launched if name.startswith("count")] == [kernel]
 
 
 @pytest.mark.parametrize("term", TERMS)

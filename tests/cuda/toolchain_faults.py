@@ -17,8 +17,10 @@ from tests.cuda.test_kernels import layout
         (None, "rows_staged", "if (__syncthreads_or(", "if ((", "must reach a barrier"),
     ],
 )
-def test_an_overrun_or_a_race_is_reported(gpu, machine, plant, sanitizer, kernel, old, new, said):
-    machine.sanitizer = sanitizer
+def test_an_overrun_or_a_race_is_reported(
+    gpu, plant, through_shim, sanitizer, kernel, old, new, said
+):
+    through_shim(sanitizer)
     plant(old, new)
     with pytest.raises(KernelFailure, match=said):
         assert_same_counts(gpu, *layout(f"count_{kernel}"))

@@ -11,7 +11,7 @@ import pytest
 
 from gpuval.backend import probe
 from gpuval.kernels.cuda import bands, launch
-from tests.cuda import shim, stand_in
+from tests.cuda import shim
 
 
 @pytest.mark.parametrize("architecture", [75, 80, 90, 120])
@@ -32,20 +32,6 @@ def test_every_kernel_compiles_without_spills(variant, architecture):
     assert len(local_bytes) >= 3 * len(names)
     assert set(local_bytes) == {"0"}
     assert "warning" not in log
-
-
-def test_the_stand_in_adds_nothing_to_cupy():
-    with stand_in.installed():
-        import cupy as double
-    pairs = [
-        (getattr(double.cuda, part), getattr(cupy.cuda, part)) for part in ("runtime", "nvrtc")
-    ]
-    pairs += [(double, cupy), (double.cuda, cupy.cuda), (double.cuda.Device(), cupy.cuda.Device)]
-    pairs += [(double.get_default_memory_pool(), cupy.get_default_memory_pool())]
-    for ours, theirs in pairs:
-        assert {name for name in dir(ours) if not name.startswith("_")} <= set(dir(theirs))
-    source, options = launch.program("PRODUCT")
-    assert cupy.RawModule(code=source, options=options).options == options
 
 
 def test_cupys_own_errors_are_recognised():
