@@ -44,8 +44,8 @@ def test_codes_survive_a_stored_part(cli, tmp_path):
     cli(*COMMAND, "--seed", 1, "--run-dir", tmp_path / "run", "--shard", "0/1")
     (remarks,) = RunFolder.find(tmp_path / "run").load(0).frame["notes"]
     warning = next(note for note in remarks if note.code == "dependence")
-    assert "--null years" in warning.in_command
-    assert 'null="years"' in warning.text
+    assert "--null auto" in warning.in_command
+    assert 'null="auto"' in warning.text
 
 
 def test_an_option_that_a_manifest_lacks_has_its_default():

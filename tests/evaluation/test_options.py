@@ -185,7 +185,7 @@ def test_real_flows_tell_a_model_from_the_seasons(run, data):
     table["seasons"] = table.groupby(table.index.day_of_year)["observed"].transform("mean")
     shuffled, _ = run(table, models="sacsma,seasons")
     assert (shuffled.verdict == "not invalidated").all()
-    assert shuffled.notes.str.contains("--null years").all()
+    assert shuffled.notes.str.contains("p too small").all()
     years, _ = run(table, "--null", "water-years", models="sacsma,seasons")
     assert years.verdict.tolist() == ["not invalidated", "invalidated"]
 

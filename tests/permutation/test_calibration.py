@@ -5,10 +5,16 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from bench.null_calibration import BOTH, DAYS, INDEPENDENT, MONTHS, PERSISTENT, SEASONAL
+from bench import null_calibration
+from bench.null_calibration import record
 from gpuval import invalidation_test
 from gpuval.nulls import Blocks, Shift, Within
 
+DAYS, MONTHS = record(10, "D"), record(20, "M")
+BOTH, INDEPENDENT, PERSISTENT, SEASONAL = (
+    replace(getattr(null_calibration, name), skill=0)
+    for name in ("BOTH", "INDEPENDENT", "PERSISTENT", "SEASONAL")
+)
 SHORT_PERSISTENT = replace(PERSISTENT, dates=DAYS[:800], phi=0.7)
 MONTHLY_BOTH = replace(BOTH, dates=MONTHS, phi=0.6)
 CASES = {
@@ -32,7 +38,7 @@ def test_level_and_power(null):
     ("null", "gaps"), [("years", "observed"), ("years", "shared"), ("shift", "each")]
 )
 def test_level_with_gaps(null, gaps):
-    assert 0.035 <= replace(CASES[null], gaps=gaps).rates(null)[0] <= 0.065
+    assert 0.035 <= replace(CASES[null], gaps=gaps).rates(null, 2000)[0] <= 0.065
 
 
 @pytest.mark.parametrize(
@@ -56,7 +62,13 @@ def test_warnings_reach_the_right_series_on_any_device(null, put):
     values = np.concatenate([INDEPENDENT.draw(2, 0), SEASONAL.draw(2, 0)], axis=1)
     values[0, ::2, 7] = np.nan
     notes = invalidation_test(*map(put, values), null=null, n_permutations=99).notes
-    assert ["--null years" in note for note in notes] == [False, False, True, True]
+    assert ['null="auto"' in note for note in notes] == [False, False, True, True]
+
+
+@pytest.mark.parametrize("null", ["blocks:100", "shift"])
+@pytest.mark.parametrize("years", [2, 3])
+def test_short_seasonal_records_are_warned_of(null, years):
+    assert replace(BOTH, dates=record(years, "D")).rates(null, 100)[1] > 0.97
 
 
 def test_small_groups_are_not_taken_for_persistence():

@@ -71,7 +71,7 @@ def test_a_bad_spelling_is_refused_in_the_words_of_python(null):
 def test_advice_is_worded_for_the_caller():
     result = invalidation_test(*(x.cumsum() for x in monthly()), n_permutations=99)
     assert having(result._notes, dependence.CODE).all()
-    assert 'null="years"' in result.notes
+    assert 'null="auto"' in result.notes
     assert "--null" not in result.notes
     assert "null=" not in text(result._notes[0], for_command=True)
 

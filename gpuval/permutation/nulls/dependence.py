@@ -15,35 +15,28 @@ from gpuval.metrics import formulas
 from gpuval.metrics.sample import Sample
 
 CODE = "dependence"
-_YEARS_OR_BLOCKS = 'null="years" or null="blocks:N"', "--null years or --null blocks:N"
 
 
-def _warning(cause: str, in_python: str, in_command: str) -> Note:
+def _warning(cause: str) -> Note:
+    """The strict test is the one remedy that takes any series: it says when one is too short."""
     start = f"{cause} p too small: use "
-    return Note(CODE, start + in_python, start + in_command)
+    return Note(CODE, start + 'null="auto", with dates if there are any', start + "--null auto")
 
 
-NOTE = _warning("persistence or seasons make the shuffle's", *_YEARS_OR_BLOCKS)
-NOTE_WITHIN = _warning("persistence within the groups makes", *_YEARS_OR_BLOCKS)
-NOTE_BLOCKS = _warning(
-    "seasons, or persistence that outlasts the blocks, make",
-    'null="years" or longer blocks',
-    "--null years or longer blocks",
-)
-NOTE_SHIFT = _warning("a cycle common to both series makes", 'null="years"', "--null years")
-FOR_EVENTS = _warning(
-    "seasons or persistence in the events make",
-    'null="within:month" for seasons, or long blocks for persistence',
-    "--null within:month for seasons, or long blocks for persistence",
-)
+NOTE = _warning("persistence or seasons make the shuffle's")
+NOTE_WITHIN = _warning("persistence within the groups makes")
+NOTE_BLOCKS = _warning("seasons, or persistence that outlasts the blocks, make")
+NOTE_SHIFT = _warning("seasons or slow swings in both series can make")
+FOR_EVENTS = _warning("seasons or persistence in the events make")
 
-_SHORTEST, _SHORTEST_FOR_CYCLES = 12, 48
+_SHORTEST, _SHORTEST_FOR_CYCLES = 12, 20
 _FEWEST_CYCLES, _NEIGHBOURS = 3, np.arange(-5, 7)
 # A line's share of its neighbourhood, and of the whole.
 _SHARP, _MUCH, _MOST = 0.8, 0.25, 0.75
 # With a quarter more variance, a test at 5% passes 7% of models that have no skill.
 TOLERATED = 1.25
 _STANDARD_ERRORS = 3.5
+_SLOW, _FEW_FOR_BLOCKS, _FEW_FOR_SHIFTS = 1.5, 40, 30
 
 
 def is_suspect(sample: Sample, allowed: Array = 1.0) -> np.ndarray:
@@ -89,7 +82,14 @@ def outlasts_blocks(sample: Sample, length: int) -> np.ndarray:
     weights = beside(sample.unit, 1 - np.arange(length) / length)
     kept = 2 * xp.sum(xp.astype(o * p, xp.float64) * weights, axis=1) - 1
     blocks = sample.n / length
-    return _exceeds(_inflation(sample, *spectra) / kept * (blocks - 1) / blocks, sample.n / kept)
+    lost = _inflation(sample, *spectra) / kept * (blocks - 1) / blocks
+    return _exceeds(lost, sample.n / kept) | _swings_few_times(sample, *spectra, _FEW_FOR_BLOCKS)
+
+
+def _swings_few_times(sample: Sample, o: Array, p: Array, few: int) -> np.ndarray:
+    """Whether dependence leaves too few independent values to tell seasons from persistence."""
+    inflation = _inflation(sample, o, p) * (1 + formulas.r2(sample.moments))
+    return to_host((inflation > _SLOW) & (inflation * few > sample.n))
 
 
 def shares_a_cycle(sample: Sample) -> np.ndarray:
@@ -109,7 +109,8 @@ def shares_a_cycle(sample: Sample) -> np.ndarray:
     inside = beside(both, (around >= 0) & (around < both.shape[1]))
     near = xp.take_along_axis(both, beside(both, around % both.shape[1]), axis=1)
     stands_out = peak > _SHARP * xp.sum(xp.where(inside, near, 0.0), axis=1)
-    return to_host((peak > _MOST * total) | (stands_out & (peak > _MUCH * total)))
+    is_line = to_host((peak > _MOST * total) | (stands_out & (peak > _MUCH * total)))
+    return is_line | _swings_few_times(sample, o, p, _FEW_FOR_SHIFTS)
 
 
 def _exceeds(inflation: Array, independent_values: Array) -> np.ndarray:
