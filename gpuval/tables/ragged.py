@@ -31,8 +31,10 @@ def paired(major: Array, minor: Array) -> Array:
 def blank(dtype: Any) -> Any:
     """What stands for a missing value in an array of this type."""
     if dtype.names:
-        return np.full((), np.datetime64("NaT"), dtype)
-    return {"M": np.datetime64("NaT"), "U": "", "T": "", "O": ""}.get(dtype.kind, np.nan)
+        return np.array(tuple(blank(dtype[name]) for name in dtype.names), dtype)
+    if dtype.kind == "M":
+        return np.array("NaT", dtype)[()]
+    return "" if dtype.kind in "UTO" else np.nan
 
 
 def pad(flat: Array, offsets: Array) -> Array:

@@ -1,7 +1,7 @@
 """Named columns, read as numbers, text or times on request."""
 
 import re
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
 from copy import copy
 from dataclasses import dataclass
@@ -11,16 +11,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from gpuval.boundary.ids import label, lookalikes
 from gpuval.boundary.precision import FLOAT64, Precision, with_precision
 from gpuval.errors import InputError
-from gpuval.tables.names import Header
+from gpuval.tables.names import CALENDAR, Header, bare
 from gpuval.tables.parse import labels, numbers
 from gpuval.tables.parse.gaps import NO_TEXT, Gaps, sentinels
 from gpuval.tables.parse.numbers import Numbers
 from gpuval.tables.ragged import Array, offsets_of, pad
-from gpuval.tables.wording import counted, quoted
+from gpuval.tables.wording import counted, listed, quoted
 
 _YEAR_AS_FLOAT = re.compile(r"^([12]\d{3})\.0$")
 _NARROW = {"halffloat": Precision("float16"), "float": Precision("float32")}
@@ -48,6 +49,9 @@ class Table(Header):
 
     `usual_mark` is the decimal mark to assume where nothing shows it, and `mark` one that is known.
     `packed`, `calendars` and `units` hold what a format knows of a column beyond its Arrow type.
+    `hint` is its advice on which column to name.
+
+    Columns of one name are one column if they are equal. If not, "flow#2" names the second.
     """
 
     def __init__(
@@ -60,10 +64,12 @@ class Table(Header):
         usual_mark: str | None = None,
         mark: str | None = None,
     ) -> None:
-        columns = list(columns)
-        self._cells = {column: simple(cells) for column, cells in columns}
-        super().__init__(name, self._cells)
-        self._repeated = {x for x, count in Counter(x for x, _ in columns).items() if count > 1}
+        called = defaultdict(list)
+        for column, cells in columns:
+            called[column].append(simple(cells))
+        super().__init__(name, called)
+        self._cells = {column: copies[0] for column, copies in called.items()}
+        self._repeated: set[str] = set()
         self._usual_mark, self._mark = usual_mark, mark
         self.where, self.missing = where, missing
         self.missing_words = Gaps(missing).words
@@ -71,7 +77,9 @@ class Table(Header):
         self.packed: dict[str, Precision] = {}
         self.calendars: dict[str, str | None] = {}
         self.units: dict[str, str] = {}
+        self.hint = ""
         self._distinct: dict[str, tuple[Array, Any]] = {}
+        self._tell_apart({column: x for column, x in called.items() if len(x) > 1})
 
     def __len__(self) -> int:
         return len(next(iter(self._cells.values()), ()))
@@ -87,11 +95,20 @@ class Table(Header):
     def note(self, *notes: str) -> None:
         self.notes += [note for note in notes if note not in self.notes]
 
+    def lookup(self, name: str) -> str | None:
+        return name if name in self._cells else super().lookup(name)
+
+    def not_found(self, problem: str, flag: str) -> InputError:
+        return InputError(f"{super().not_found(problem, flag)} {self.hint}".rstrip())
+
     def cells(self, column: str) -> Any:
         if column in self._repeated:
             raise InputError(
-                f"{self.name}: several columns are called {quoted(column)}. Rename all but one."
+                f"{self.name}: several columns are called {quoted(column)}, and they differ. Name "
+                f"one by its place among them, as {quoted(column + '#2')}, or name all anew with "
+                "--column-names. Of tables side by side on a sheet, --cells picks one."
             )
+        self._check_zone(column)
         return self._cells[column]
 
     def kind(self, column: str) -> Any:
@@ -103,7 +120,8 @@ class Table(Header):
     def holds_numbers(self, column: str) -> bool:
         if not numbers.is_text(self.kind(column)):
             return numbers.is_number(self.kind(column))
-        return numbers.mostly_numbers(self.cells(column)[:_SAMPLE_ROWS])
+        cells = self._cells[column] if column in self._repeated else self.cells(column)
+        return numbers.mostly_numbers(cells[:_SAMPLE_ROWS])
 
     def numbers(self, column: str) -> Array:
         """The cells as float64, NaN where missing, and marked with their precision."""
@@ -126,6 +144,8 @@ class Table(Header):
             self.note(f"{self.name}: {found.remark}")
         if count:
             gaps.count(found.values, found.words)
+        if _runs_like_years(found.values) and not re.search("(?i)y(ea)?r|wy", column):
+            self._doubt_years(column)
         return gaps.blank(found.values)
 
     def read_numbers(self, cells: Any) -> Numbers:
@@ -165,6 +185,35 @@ class Table(Header):
         rows = np.argsort(codes, kind="stable") if order is None else np.lexsort([order, codes])
         return Groups(keys, rows, offsets_of(np.bincount(codes)))
 
+    def _tell_apart(self, repeated: dict[str, list[Any]]) -> None:
+        equal = []
+        for column, copies in repeated.items():
+            for at, cells in enumerate(copies, 1):
+                self._cells.setdefault(f"{column}#{at}", cells)
+            if all(_is_same(copies[0], other) for other in copies[1:]):
+                equal.append(column)
+            else:
+                self._repeated.add(column)
+        if equal:
+            self.note(f"{self.name}: repeated with the same values, so read once: {listed(equal)}.")
+
+    def _check_zone(self, column: str) -> None:
+        if zone := getattr(self.kind(column), "tz", None):
+            try:
+                pc.local_timestamp(pa.array([0], self.kind(column)))
+            except pa.ArrowInvalid:
+                raise InputError(
+                    f"{self.name}: the time zone {quoted(zone)} of column {quoted(column)} is not "
+                    'known. Save it with one such as "UTC" or "Europe/Vienna".'
+                ) from None
+
+    def _doubt_years(self, column: str) -> None:
+        if bare(column) not in CALENDAR:
+            self.note(
+                f"{self.name}, column {quoted(column)}: the values look like years. If the names "
+                "stand over the wrong columns, give the right ones with --column-names."
+            )
+
     def _file_mark(self) -> str | None:
         return self._mark or self._shown_mark
 
@@ -172,6 +221,20 @@ class Table(Header):
     def _shown_mark(self) -> str | None:
         columns = list(self._cells.values())[:_SAMPLE_COLUMNS]
         return numbers.shown_mark(cells[:_SAMPLE_ROWS] for cells in columns)
+
+
+def _is_same(one: Any, other: Any) -> bool:
+    """Arrow holds that NaN differs from NaN."""
+    if one.type == other.type and pa.types.is_floating(one.type):
+        return np.array_equal(one.to_numpy(), other.to_numpy(), equal_nan=True)
+    return bool(one.equals(other))
+
+
+def _runs_like_years(values: Array) -> bool:
+    head = values[:_SAMPLE_ROWS]
+    if len(head) < 5 or not 1800 <= head[0] < head[-1] <= 2200 or head[0] % 1:
+        return False
+    return bool(np.isfinite(head).all() and np.isin(np.diff(head), (0, 1)).all())
 
 
 def key_notes(name: str, keys: Any) -> list[str]:

@@ -1,5 +1,6 @@
 """The pieces that messages about files are made of."""
 
+import re
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -29,8 +30,11 @@ def quoted(text: object) -> str:
 
 
 def listed(items: Iterable[object], most: int = 8) -> str:
+    """If one holds a comma, all are quoted, so that it is plain where each ends."""
     items = list(items)
-    shown = ", ".join(_short(str(item)) for item in items[:most])
+    texts = [str(item) for item in items[:most]]
+    has_comma = any(re.search(r"(?<!\d),|,(?!\d{3})", text) for text in texts)
+    shown = ", ".join(map(quoted if has_comma else _short, texts))
     return shown if len(items) <= most else f"{shown} and {len(items) - most:,} more"
 
 

@@ -4,6 +4,7 @@ import codecs
 import re
 
 from gpuval.errors import InputError
+from gpuval.tables.formats.unread import NotRead
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -29,7 +30,7 @@ def as_utf8(data: bytes, name: str) -> tuple[bytes, list[str]]:
                 f"{name}: the {wide.upper()} text is damaged. Save it again."
             ) from None
     if len(_CONTROL.findall(data[:_SAMPLE])) > len(data[:_SAMPLE]) / 50:
-        raise InputError(
+        raise NotRead(
             f"{name}: this is not text, nor a kind of file that can be read. "
             "Save it as CSV, xlsx, Parquet, NetCDF or Zarr."
         )

@@ -50,8 +50,8 @@ def read_cells(data: bytes, layout: TextLayout, places: Places) -> Cells:
     elif has_quotes and separator != "\t":
         spaced = re.escape(separator.encode()) + rb' +"'
         body = memoryview(re.sub(spaced, separator.encode() + b'"', body))
-    if len(body) * width > limits.CELLS:
-        limits.check_shape(places.name, data.count(b"\n", start), width)
+    if width > limits.CELLS_A_BYTE or len(body) * width > limits.CELLS:
+        limits.check_filled(places.name, data.count(b"\n", start), width, len(body))
     with reading(places.name, "a table"):
         table, odd = _parse(body, separator, width, has_quotes)
     cells = Cells(table, np.arange(len(table) + len(odd), dtype=np.int32))
@@ -149,7 +149,8 @@ def _add_odd_rows(
             footer.append(line)
             continue
         if any(row[width:]) or layout.separator == SPACES:
-            raise _wrong_width(places(line), len(row), layout)
+            is_first = line < cells.lines.min(initial=line + 1)
+            raise _wrong_width(places(line), len(row), layout, is_first)
         if any(layout.names[len(row) :]):
             short.append(line)
         kept[line] = separator.join('"' + x.replace('"', '""') + '"' for x in row[:width])
@@ -170,10 +171,12 @@ def _add_odd_rows(
         cells.table, cells.lines = pa.concat_tables([cells.table, more]).take(order), lines[order]
 
 
-def _wrong_width(place: str, found: int, layout: TextLayout) -> InputError:
+def _wrong_width(place: str, found: int, layout: TextLayout, is_first: bool) -> InputError:
     cure = "Put quotes round a cell that holds the separator, such as a number with a comma."
     if layout.separator == SPACES:
         cure = "Write NA in empty cells, and put quotes round a cell that holds a space."
+    if is_first:
+        cure += " If the header was mistaken, pass --skip-lines or --column-names."
     return InputError(
         f"{place}: {counted(found, 'cell')}, but the header has {len(layout.names):,}. {cure}"
     )

@@ -1,4 +1,4 @@
-"""pandas, polars and Arrow tables, as the columns that a Parquet file of them would have."""
+"""pandas, polars, Arrow and Feather tables, as the columns that Parquet would give."""
 
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
@@ -11,20 +11,34 @@ import pyarrow as pa
 from gpuval.boundary.ids import label
 from gpuval.errors import InputError
 from gpuval.tables import names
+from gpuval.tables.formats import limits
 from gpuval.tables.formats.origin import Origin
 from gpuval.tables.formats.parquet import counters
 from gpuval.tables.parse import cf_time
 from gpuval.tables.table import Table
-from gpuval.tables.wording import Places
+from gpuval.tables.wording import Places, reading
 
 # An index without a name is taken for years only here, as it may be what is left of row numbers.
 _FIRST_YEAR, _LAST_YEAR = 1700, 2300
 
 
-def arrow_table(origin: Origin, data: Any = None) -> Table:
+def arrow_table(origin: Origin, data: Any = None, first: int = 0) -> Table:
     data = pa.table(origin.content) if data is None else data
     indexes = [(name, pa.array(x)) for name, x in counters(data.schema, len(data)).items()]
-    return _table(origin, [*zip(data.column_names, data.columns, strict=True), *indexes])
+    return _table(origin, [*zip(data.column_names, data.columns, strict=True), *indexes], first)
+
+
+def feather_table(origin: Origin) -> Table:
+    from pyarrow import dataset, feather
+
+    with reading(origin.name, "Feather"):
+        data = pa.py_buffer(origin.content)
+        if origin.starts_with(b"ARROW1"):
+            stored = dataset.IpcFileFormat().make_fragment(data)
+            limits.check_whole(origin.name, stored.count_rows(), len(stored.physical_schema))
+        table = feather.read_table(pa.BufferReader(data))
+        table.validate(full=True)
+        return arrow_table(origin, table, first=1)
 
 
 def polars_table(origin: Origin) -> Table:
@@ -46,8 +60,9 @@ def pandas_table(origin: Origin) -> Table:
     return table
 
 
-def _table(origin: Origin, columns: Iterable[tuple[str, Any]]) -> Table:
-    table = Table(columns, origin.name, Places(origin.name, "row", 0), origin.missing, mark=".")
+def _table(origin: Origin, columns: Iterable[tuple[str, Any]], first: int = 0) -> Table:
+    places = Places(origin.name, "row", first)
+    table = Table(columns, origin.name, places, origin.missing, mark=".")
     if not len(table):
         raise InputError(f"{origin.name}: there are no rows of data in it.")
     return table

@@ -4,12 +4,15 @@ import csv
 import io
 import re
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
+from itertools import accumulate, groupby, islice
 
 from gpuval.errors import InputError
 from gpuval.tables import names
 from gpuval.tables.formats import limits
+from gpuval.tables.formats.reading import Reading
 from gpuval.tables.parse.gaps import MISSING_WORDS
+from gpuval.tables.wording import counted, quoted
 
 SPACES = " "
 _SEPARATORS = ("\t", ";", "|", ",", SPACES)
@@ -17,9 +20,10 @@ _SAMPLE_LINES, _SAMPLE_BYTES, _SAMPLE_COLUMNS = 200, 2**20, 50
 _VALUE = re.compile(r"[-+−]?[.,]?\d[\d\s.,:/'+\-eETZ]*|.*\d.*\b\d{4}\b.*:\d\d.*|\d+\W\w{3}\W\d+")
 _SPACED_FIELD = re.compile(r'"([^"]*)"|([^ \t]+)')
 _UNIT = re.compile(r"(?i)[/%°]|^[(\[]|^(m|mm|cm|in|ft|cfs|cms|m3|af|kaf|d|days?|h|s|c|f|k|-)$")
-_DECLARED = re.compile(r'"?sep=(.)"?[,;\t]*', re.IGNORECASE)
+_DECLARED = re.compile(r'"?sep=([\t !#-~])"?[,;\t]*', re.IGNORECASE)
 
 Line = tuple[int, str]
+Row = tuple[int, list[str]]
 
 
 @dataclass(frozen=True)
@@ -31,6 +35,7 @@ class TextLayout:
     first: int
     valued: frozenset[int]
     notes: list[str]
+    units: list[str] = field(default_factory=list)
 
 
 def split(line: str, separator: str) -> list[str]:
@@ -46,40 +51,165 @@ def split(line: str, separator: str) -> list[str]:
 
 
 def find_layout(
-    data: bytes, name: str, separator: str | None = None, unit: str = "line"
+    data: bytes, name: str, separator: str | None, unit: str, reading: Reading, file: str
 ) -> TextLayout:
-    lines, comments = _sample(data)
-    if lines and (declared := _DECLARED.fullmatch(lines[0][1].rstrip(" "))):
-        separator, lines = declared.group(1), lines[1:]
-    if not lines:
-        raise InputError(f"{name}: there is no table in it: it is empty, or holds only comments.")
-    separator = separator or _separator([text for _, text in lines], comments)
-    limits.check_shape(
-        name, 1, max(text.count(separator) for _, text in lines) // _slack(separator)
-    )
-    rows = [(n, cells) for n, text in lines if any(cells := split(text, separator))]
-    if not rows:
-        raise InputError(f"{name}: there is no table in it: every cell is empty.")
-    valued = _valued_columns([cells for _, cells in rows])
-    at = _header_row(rows, valued)
-    commented = _commented_header(comments, separator, rows, valued)
-    if commented is not None:
-        rows, at = [commented, *rows], 0
-    if at is None:
-        raise InputError(
-            f"{name}: no header was found above the values. Add a first line of column names."
+    """`name` is what messages call the table, and `file` what the flags call its file."""
+    skip, given = reading.skipped(file), reading.names(file)
+    sample = _Top(data, name, separator, skip or 0)
+    at, notes = sample.header(is_first=skip is not None), []
+    if skip and at is None and not reading.skips(file):
+        # The flag was meant for another file, if here it would cut off the header and values.
+        whole = _Top(data, name, separator, 0)
+        if whole.starts_with_names():
+            sample, at, skip = whole, 0, None
+            notes.append(f"{name}: --skip-lines is not applied, as the file starts with a header.")
+    if skip:
+        notes.append(f"{name}: the first {counted(skip, unit)} skipped, as --skip-lines asks.")
+    is_adrift = at is not None and skip is None and sample.is_adrift(at)
+    if at is None and given:
+        return sample.named(given, sample.rows[0][0], notes)
+    if at is None or is_adrift:
+        raise sample.no_header(at, unit, file, skip or 0)
+    layout = sample.below(at, unit, notes)
+    if given and reading.renames(file):
+        return replace(sample.named(given, layout.first, layout.notes), units=layout.units)
+    if given:
+        layout.notes.append(
+            f"{name}: its own header is kept. To replace it, pass "
+            f"--column-names {_for_file(file, 'NAME,NAME')}."
         )
-    (number, header), body = rows[at], rows[at + 1 :]
-    notes = []
-    if at:
-        notes.append(f"{name}: the header is on {unit} {number}; what is above it is skipped.")
-    if body and _is_units(body[0][1], valued):
-        number, body = body[0][0], body[1:]
-        notes.append(f"{name}, {unit} {number}: skipped as a row of units.")
-    if _has_row_names(header, [cells for _, cells in body]):
-        header = ["", *header]
-    limits.check_shape(name, 1, len(header))
-    return TextLayout(separator, header, number + 1, valued, notes)
+    return layout
+
+
+def _for_file(file: str, value: object) -> str:
+    return f'"{file}={value}"'
+
+
+class _Top:
+    """The first rows below `skip` lines. `width` is the usual number of cells in a row."""
+
+    def __init__(self, data: bytes, name: str, separator: str | None, skip: int) -> None:
+        lines, comments = _first_lines(data, skip)
+        if lines and (declared := _DECLARED.fullmatch(lines[0][1].rstrip(" "))):
+            separator, lines = declared.group(1), lines[1:]
+        if not lines:
+            why = "it is empty, or holds only comments"
+            why = f"nothing is left after --skip-lines {skip}" if skip else why
+            raise InputError(f"{name}: there is no table in it: {why}.")
+        self.name = name
+        self.separator = mark = separator or _separator([text for _, text in lines], comments)
+        limits.check_shape(name, 1, max(text.count(mark) for _, text in lines) // _slack(mark))
+        self.rows = rows = [(n, cells) for n, text in lines if any(cells := split(text, mark))]
+        if not rows:
+            raise InputError(f"{name}: there is no table in it: every cell is empty.")
+        self.valued = _valued_columns([cells for _, cells in rows])
+        self.width = Counter(len(cells) for _, cells in rows[len(rows) // 2 :]).most_common(1)[0][0]
+        self._commented = _commented_header(comments, mark, rows, self.valued)
+        if self._commented is not None:
+            rows.insert(0, self._commented)
+
+    def header(self, is_first: bool) -> int | None:
+        """Its place in `rows`. `is_first` is whether the user said where the table starts."""
+        first = self.rows[0][1]
+        fits = len(first) == self.width and _evidence(first, self.valued) and all(first[1:])
+        if self._commented is not None or (is_first and fits):
+            return 0
+        return _header_row(self.rows, self.valued, self.width)
+
+    def starts_with_names(self) -> bool:
+        first = self.rows[0][1]
+        is_known = any(names.bare(cell) in names.KNOWN for cell in first[:_SAMPLE_COLUMNS])
+        return is_known and len(first) == self.width and self._first_of_values() <= 2
+
+    def is_adrift(self, at: int) -> bool:
+        """Whether what passes for the header is one of several lines about the station."""
+        between = self.rows[at + 1 : self._first_of_values()]
+        odd = [x for _, x in between if not self._holds_values(x) and not _is_units(x, self.valued)]
+        return bool(odd) and len(self.rows[at][1]) != self.width
+
+    def below(self, at: int, unit: str, notes: list[str]) -> TextLayout:
+        (number, header), body, units = self.rows[at], self.rows[at + 1 :], []
+        if at and (titled := _titled(self.rows[at - 1][1], header)):
+            header = titled
+            notes.append(f"{self.name}, {unit} {number}: repeated names take the title above them.")
+        elif at:
+            notes.append(
+                f"{self.name}: the header is on {unit} {number}; what is above it is skipped."
+            )
+        if body and _is_units(body[0][1], self.valued):
+            (number, second), body = body[0], body[1:]
+            if not any(map(_UNIT.search, second)) and (titled := _titled(header, second)):
+                header = titled
+                notes.append(f"{self.name}, {unit} {number}: read as a second row of names.")
+            else:
+                units = second if len(second) == len(header) else []
+                notes.append(f"{self.name}, {unit} {number}: skipped as a row of units.")
+        if _has_row_names(header, [cells for _, cells in body]):
+            header, units = ["", *header], []
+        limits.check_shape(self.name, 1, len(header))
+        return TextLayout(self.separator, header, number + 1, self.valued, notes, units)
+
+    def named(self, given: list[str], first: int, notes: list[str]) -> TextLayout:
+        last = [cells for _, cells in self.rows[len(self.rows) // 2 :] if len(cells) == self.width]
+        if len(given) > self.width or any(any(cells[len(given) :]) for cells in last):
+            raise InputError(
+                f"{self.name}: --column-names has {counted(len(given), 'name')}, but the rows have "
+                f"{counted(self.width, 'cell')}, as in {quoted(' | '.join(last[0]))}. "
+                "Give a name for each."
+            )
+        header = given + [""] * (self.width - len(given))
+        return TextLayout(self.separator, header, first, self.valued, notes)
+
+    def no_header(self, at: int | None, unit: str, file: str, skip: int) -> InputError:
+        start = min(self._first_of_values(), len(self.rows) - 1) if at is not None else 0
+        number, cells = self.rows[start]
+        above = self.rows[max(0, start - 2) : start]
+        for line, names_above in above:
+            if len(names_above) == self.width and names.bare(names_above[0]) in names.KNOWN:
+                return InputError(
+                    f"{self.name}: it is not clear where the table starts. If its header is "
+                    f"{unit} {line}, pass --skip-lines {_for_file(file, line - 1)}."
+                )
+        skipping = f"--skip-lines {_for_file(file, number - 1)} and " if start or skip else ""
+        return InputError(
+            f"{self.name}: no header was found above the values, which start on {unit} {number}: "
+            f"{quoted(' | '.join(cells))}. Pass {skipping}--column-names "
+            f"{_for_file(file, 'NAME,NAME')}, with a name for each of the "
+            f"{counted(len(cells), 'column')}, such as site, date, year, month, day or flow."
+        )
+
+    def _holds_values(self, cells: list[str]) -> bool:
+        words = (_is_word(cells[column]) for column in self.valued if column < len(cells))
+        return len(cells) == self.width and not any(words)
+
+    def _first_of_values(self) -> int:
+        """Where the first three rows of values in a run start, or 0."""
+        valued = [self._holds_values(cells) for _, cells in self.rows]
+        return next((at for at in range(len(valued) - 2) if all(valued[at : at + 3])), 0)
+
+
+def _titled(titles: list[str], header: list[str]) -> list[str] | None:
+    """Repeated names with the title over each, as in "Actual Feb", if that tells them apart.
+
+    Times and ids keep their name, so that rows are paired only if theirs are equal.
+    """
+    counts = Counter(header)
+    keys = {*names.CALENDAR, *names.SITES}
+    repeated = {x for x, count in counts.items() if x and count > 1 and names.bare(x) not in keys}
+    if not repeated or len(titles) > len(header):
+        return None
+    titles = titles + [""] * (len(header) - len(titles))
+    spread: list[str] = []
+    for _, run in groupby(zip(header, titles, strict=True), lambda pair: bool(pair[0])):
+        own = [title for _, title in run]
+        is_lone = len(set(own) - {""}) == 1
+        spread += [max(own)] * len(own) if is_lone else accumulate(own, lambda x, y: y or x)
+    pairs = list(zip(spread, header, strict=True))
+    new = [(title, x) for title, x in pairs if x in repeated]
+    if len(set(new)) < len(new) or not all(title for title, _ in new):
+        return None
+    whole = [f"{title} {x}" if x in repeated else x for title, x in pairs]
+    return [whole[0] or titles[0], *whole[1:]]
 
 
 def _slack(separator: str) -> int:
@@ -87,11 +217,11 @@ def _slack(separator: str) -> int:
     return 32 if separator == SPACES else 1
 
 
-def _sample(data: bytes) -> tuple[list[Line], list[Line]]:
+def _first_lines(data: bytes, skip: int) -> tuple[list[Line], list[Line]]:
     """The first lines that are not empty, and the comments above them."""
     lines: list[Line] = []
     comments: list[Line] = []
-    size, stream = 0, enumerate(io.BytesIO(data), 1)
+    size, stream = 0, islice(enumerate(io.BytesIO(data), 1), skip, None)
     for number, raw in stream:
         text = raw.decode().rstrip("\n")
         # A name in the header may hold a line break, as spreadsheets wrap them.
@@ -156,10 +286,9 @@ def _evidence(cells: list[str], valued: frozenset[int]) -> int:
     return words + sum(names.bare(cell) in names.KNOWN for cell in cells)
 
 
-def _header_row(rows: list[tuple[int, list[str]]], valued: frozenset[int]) -> int | None:
+def _header_row(rows: list[Row], valued: frozenset[int], width: int) -> int | None:
     """The fullest row of names above the values. Titles are short, and units repeat."""
     best, best_score, values_seen = None, 0, 0
-    width = Counter(len(cells) for _, cells in rows[len(rows) // 2 :]).most_common(1)[0][0]
     for at, (_, cells) in enumerate(rows):
         evidence = _evidence(cells, valued)
         unnamed_index = at == 0 and not cells[0] and all(cells[1:])
@@ -185,8 +314,8 @@ def _is_like(first: list[str], last: list[str]) -> bool:
 
 
 def _commented_header(
-    comments: list[Line], separator: str, rows: list[tuple[int, list[str]]], valued: frozenset[int]
-) -> tuple[int, list[str]] | None:
+    comments: list[Line], separator: str, rows: list[Row], valued: frozenset[int]
+) -> Row | None:
     """A last comment that names the columns, when the first row does not."""
     first = rows[0][1]
     if 0 in valued and names.bare(first[0]) in names.KNOWN:

@@ -1,5 +1,7 @@
 """How large an input may be. Each limit is checked before the memory is asked for."""
 
+import math
+from collections.abc import Sequence
 from typing import NoReturn
 
 from gpuval.errors import InputError
@@ -14,6 +16,11 @@ ANY_RATIO_BYTES = 128 * 2**20
 # A series is held whole, at about 100 bytes a value, and so is the index of all series.
 SERIES_VALUES = 20_000_000
 SERIES = 10_000_000
+# For a table that is not text, where it has to be read whole.
+WHOLE_ROWS, WHOLE_CELLS = 50_000_000, 250_000_000
+# A small file can declare a vast table that is all but empty. Deflate packs by 1,032 at most.
+ANY_EMPTINESS_CELLS = 20_000_000
+CELLS_A_BYTE, VALUES_A_BYTE = 20, 2_000
 
 
 def check_size(name: str, unpacked: int, packed: int | None = None) -> None:
@@ -36,6 +43,34 @@ def check_shape(name: str, rows: int, columns: int) -> None:
         _refuse(name, f"it has more than {COLUMNS:,} columns")
     if rows * columns > CELLS:
         _refuse(name, f"it has more than {CELLS:,} cells")
+
+
+def check_filled(name: str, rows: int, columns: int, size: int) -> None:
+    """For rows that are to be filled out with empty cells. `size` is their bytes before that."""
+    check_shape(name, rows, columns)
+    if rows * columns > max(ANY_EMPTINESS_CELLS, CELLS_A_BYTE * size):
+        raise InputError(
+            f"{name}: its {rows:,} rows by {columns:,} columns are nearly all empty, and the limit "
+            f"for such a table is {ANY_EMPTINESS_CELLS:,} cells. Remove the stray cells."
+        )
+
+
+def check_whole(name: str, rows: int, columns: int) -> None:
+    if rows > WHOLE_ROWS or rows * columns > WHOLE_CELLS:
+        raise InputError(
+            f"{name}: it has {rows:,} rows of {columns:,} columns, and the limit for a table that "
+            f"is read whole is {WHOLE_ROWS:,} rows and {WHOLE_CELLS:,} cells. Divide the file."
+        )
+
+
+def check_declared(name: str, variable: str, shape: Sequence[int], size: int) -> None:
+    """`size` is the bytes of the file, which need not hold the values that it declares."""
+    if math.prod(shape) > max(ANY_EMPTINESS_CELLS, VALUES_A_BYTE * size):
+        raise InputError(
+            f'{name}: "{variable}" declares {" × ".join(f"{x:,}" for x in shape)} values in '
+            f"{size:,} bytes, and the limit is {VALUES_A_BYTE:,} values a byte. Check that the "
+            "program that wrote it finished."
+        )
 
 
 def check_series(name: str, values: int, series: int = 1) -> None:

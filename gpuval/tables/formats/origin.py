@@ -12,7 +12,7 @@ from gpuval.errors import InputError
 from gpuval.tables.formats.reading import Reading
 
 STANDARD_INPUT = "-"
-_SHEET = re.compile(r"(.+\.xls[xm]?):(.+)", re.IGNORECASE)
+_SHEET = re.compile(r"(.+\.(?:xls[xm]?|zip|json)):(.+)", re.IGNORECASE)
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,7 +73,10 @@ class Origin:
             return [numbered if own is None else str(own), *[numbered] * 3]
         path = self.content.absolute()
         stem = re.sub(r"\.(gz|bz2|xz|zip)$", "", path.name, flags=re.IGNORECASE)
-        stem = self.sheet or re.sub(r"(?<=.)\.[A-Za-z]\w*$", "", stem)
+        if self.sheet and path.suffix.lower() == ".zip":
+            stem = Path(self.sheet).stem
+        else:
+            stem = self.sheet or re.sub(r"(?<=.)\.[A-Za-z]\w*$", "", stem)
         stem = "stdin" if self.is_standard_input else stem
         return [stem, f"{path.parent.name}/{stem}", self.content.name, self.name]
 

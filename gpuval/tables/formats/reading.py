@@ -55,7 +55,11 @@ class Reading:
 
     def renames(self, file: str) -> bool:
         """Whether names were given for this very file, so that they replace a header."""
-        return any(x and _fits(x, file) for x, _ in map(_split, self.column_names))
+        return _is_named(self.column_names, file)
+
+    def skips(self, file: str) -> bool:
+        """Whether lines are to be skipped in this very file."""
+        return _is_named(self.skip_lines, file)
 
     def range(self, file: str) -> str | None:
         return _value(self.cells, file)
@@ -76,6 +80,10 @@ def _fits(target: str, file: str) -> bool:
     path = PurePath(file)
     places = [x for place in (path, *path.parents) for x in (str(place), place.name)]
     return any(x == str(PurePath(target)) or fnmatch(x, target) for x in places)
+
+
+def _is_named(entries: Sequence[str], file: str) -> bool:
+    return any(target and _fits(target, file) for target, _ in map(_split, entries))
 
 
 def _value(entries: Sequence[str], file: str) -> str | None:

@@ -15,7 +15,6 @@ import pyarrow.compute as pc
 from gpuval.boundary.ids import label
 from gpuval.errors import InputError
 from gpuval.tables import names
-from gpuval.tables.formats.decoding import as_utf8
 from gpuval.tables.formats.delimited import Cells, read_cells
 from gpuval.tables.formats.layout import SPACES, TextLayout, find_layout, split
 from gpuval.tables.formats.origin import Origin
@@ -25,30 +24,45 @@ from gpuval.tables.wording import Places
 # The line below an RDB header gives each column's width and type, such as "5s 15s 20d 14n".
 _RDB_TYPES = re.compile(rb"\n\d*[sdnSDN](?:\t\d*[sdnSDN])+\t?(?=\n|$)")
 _RDB_START = re.compile(rb"(?:#.*\n|\s*\n)*+.*\t.*\n\d+[sdnSDN]\t\d+[sdnSDN]\b")
+# USGS parameter codes: discharge, gauge height and water temperature.
+_USGS_UNITS = {"00060": "ft3/s", "30208": "m3/s", "00065": "ft", "30207": "m", "00010": "degC"}
+_USGS_CODE = re.compile(rf"({'|'.join(_USGS_UNITS)})(_\d{{5}})?")
 _USUAL_DECIMAL_MARK = {",": ".", ";": ","}
 
 
-def text_file(origin: Origin) -> Table:
-    data, notes = as_utf8(origin.content, origin.name)
-    table = text_table(data, Places(origin.name), origin.missing)
-    table.note(*notes)
+def text_table(
+    data: bytes, origin: Origin, places: Places | None = None, separator: str | None = None
+) -> Table:
+    """`data` is UTF-8 with "\\n" line endings."""
+    places, reading = places or Places(origin.name), origin.reading
+    if _RDB_START.match(data) and not reading.renames(origin.name):
+        header, cells = _rdb(data, places)
+        table = _table(header, cells, "\t", places, origin.missing)
+        codes = {x: _USGS_CODE.fullmatch(names.without_series_number(x)) for x in table.columns}
+        table.units = {x: _USGS_UNITS[code[1]] for x, code in codes.items() if code}
+        return table
+    layout = find_layout(data, places.name, separator, places.unit, reading, origin.name)
+    if layout.separator == SPACES and (mended := _plainly_spaced(data, layout)) != data:
+        return text_table(mended, origin, places)
+    return laid_out(data, layout, places, origin.missing)
+
+
+def laid_out(
+    data: bytes, layout: TextLayout, places: Places, missing: Sequence[str | float]
+) -> Table:
+    cells = read_cells(data, layout, places)
+    table = _table(layout.names, cells, layout.separator, places, missing)
+    table.notes[:0] = layout.notes
+    stated = {
+        _tidy(x): unit.strip("[]()") for x, unit in zip(layout.names, layout.units, strict=False)
+    }
+    table.units = {x: unit for x, unit in stated.items() if unit.strip("-")}
     return table
 
 
-def text_table(
-    data: bytes, places: Places, missing: Sequence[str | float], separator: str | None = None
+def _table(
+    header: list[str], cells: Cells, separator: str, places: Places, missing: Sequence[str | float]
 ) -> Table:
-    """`data` is UTF-8 with "\\n" line endings."""
-    if _RDB_START.match(data):
-        header, cells = _rdb(data, places)
-        separator = "\t"
-    else:
-        layout = find_layout(data, places.name, separator, places.unit)
-        if layout.separator == SPACES and (mended := _plainly_spaced(data, layout)) != data:
-            return text_table(mended, places, missing)
-        header, separator = layout.names, layout.separator
-        cells = read_cells(data, layout, places)
-        cells.notes[:0] = layout.notes
     if not len(cells.lines):
         raise InputError(f"{places.name}: there is a header, but no rows of data below it.")
     table = Table(
@@ -58,8 +72,12 @@ def text_table(
         missing,
         usual_mark=_USUAL_DECIMAL_MARK.get(separator),
     )
-    table.notes += cells.notes
+    table.notes[:0] = cells.notes
     return table
+
+
+def _tidy(name: str) -> str:
+    return " ".join(label(name).split())
 
 
 def _plainly_spaced(data: bytes, layout: TextLayout) -> bytes:
@@ -79,7 +97,7 @@ def _places_of(lines: Any, places: Places) -> Places:
 def _named(header: list[str], columns: list[Any]) -> list[tuple[str, Any]]:
     """Columns without a name are dropped if they are empty or only number the rows."""
     return [
-        (" ".join(label(name).split()) or f"column {at + 1}", column)
+        (_tidy(name) or f"column {at + 1}", column)
         for at, (name, column) in enumerate(zip(header, columns, strict=True))
         if name or not (_is_empty(column) or (at == 0 and _numbers_rows(column)))
     ]

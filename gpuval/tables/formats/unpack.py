@@ -18,7 +18,7 @@ _PACKERS: dict[bytes, tuple[str, Any]] = {
     b"BZh": ("bzip2", bz2.open),
     b"\xfd7zXZ": ("xz", lzma.open),
 }
-_BINARY = (b"PAR1", b"PK\x03\x04")
+_BINARY = (b"PAR1", b"PK\x03\x04", b"ARROW1", b"FEA1", b"\xd0\xcf\x11\xe0", b"{", b"[{", b"<?xml")
 _BLOCK, _AT_ONCE = 2**20, 2**30
 
 
@@ -31,10 +31,14 @@ def read_bytes(path: Path, name: str) -> bytes:
         limits.check_size(name, size := path.stat().st_size)
         with path.open("rb") as stream:
             data = _drain(stream, name, size)
+    return unpacked(data, name, len(data))
+
+
+def unpacked(data: bytes, name: str, packed: int) -> bytes:
     for magic, (kind, opener) in _PACKERS.items():
         if data.startswith(magic):
             with reading(name, kind), opener(io.BytesIO(data)) as stream:
-                return _drain(stream, name, packed=len(data))
+                return _drain(stream, name, packed=packed)
     return data
 
 
