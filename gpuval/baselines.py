@@ -81,7 +81,10 @@ def anomalies(
     xp = batch.backend.xp
     o, p = (xp.where(xp.isfinite(x), x, math.nan) for x in batch.arrays)
     means = _group_means(xp.where(xp.isnan(p), math.nan, o), groups, batch, axis)
-    first, second = (restore_series(x - means, batch, axis, observed, predicted) for x in (o, p))
+    first, second = (
+        restore_series(x - means, batch, axis, observed, predicted, source=source)
+        for x, source in ((o, observed), (p, predicted))
+    )
     return first, second
 
 

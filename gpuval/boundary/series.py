@@ -7,19 +7,29 @@ import numpy as np
 from gpuval.backend import Array, namespace
 from gpuval.boundary import containers
 from gpuval.boundary.batch import Batch
-from gpuval.boundary.precision import with_precision
+from gpuval.boundary.precision import for_the_caller
+from gpuval.boundary.units import stated_units
 
 
 def restore_series(
-    values: Array, batch: Batch, axis: int, *inputs: Any, copied: bool = False
+    values: Array, batch: Batch, axis: int, *inputs: Any, copied: bool = False, source: Any = None
 ) -> Array:
     """Give `(series, time)` values the shape, time axis, labels and home of the `inputs`.
 
-    Values `copied` from the first input keep its precision, for the thresholds that they meet next.
+    They keep the units of the first input, or of the `source` that they were made from. Values
+    `copied` from it keep its precision too, for the thresholds that they meet next.
     """
+    restored = _shaped(values, batch, axis, inputs, copied)
+    units = stated_units(inputs[0] if source is None else source)
+    if units and containers.is_labelled(restored):
+        restored.attrs["units"] = units
+    return restored
+
+
+def _shaped(values: Array, batch: Batch, axis: int, inputs: Any, copied: bool) -> Array:
     layout, values = batch.layout, batch.backend.deliver(values)
     if copied and isinstance(values, np.ndarray):
-        values = with_precision(values, batch.precisions[0])
+        values = for_the_caller(values, batch.precisions[0])
     xp = namespace(values)
     shaped = xp.reshape(values, (*layout.shape, values.shape[1]))
     if containers.is_xarray(layout.labels):
@@ -30,8 +40,8 @@ def restore_series(
     import pandas as pd
 
     if not layout.shape:
-        return pd.Series(shaped, batch.times, name=getattr(inputs[0], "name", None))
-    frame = pd.DataFrame(shaped, layout.labels, batch.times)
+        return pd.Series(shaped, batch.times, name=getattr(inputs[0], "name", None), copy=False)
+    frame = pd.DataFrame(shaped, layout.labels, batch.times, copy=False)
     return frame if axis == 1 else frame.T
 
 

@@ -140,3 +140,22 @@ def test_anomalies_need_a_null_that_keeps_the_seasons_when_their_spread_varies()
     shuffle, *seasonal = CASES["monthly, spread varies by season"].passed()
     assert_allclose([*steady, *seasonal], 0.05, atol=0.015)
     assert shuffle > 0.09
+
+
+@pytest.mark.parametrize("label", [pd.Series, xr.DataArray])
+def test_anomalies_keep_each_sides_units(label):
+    observed, predicted = label([1.0, 3, 2, 6]), label([2.0, 3, 1, 5])
+    observed.attrs["units"], predicted.attrs["units"] = "m3/s", "cfs"
+    found = baselines.anomalies(observed, predicted, [0, 0, 1, 1])
+    assert [x.attrs["units"] for x in found] == ["m3/s", "cfs"]
+    assert "the units differ" in np.asarray(gpuval.fit_indices(*found).notes).item()
+
+
+@pytest.mark.parametrize("hold", [np.asarray, pd.Series, pd.DataFrame, xr.DataArray])
+def test_copied_values_can_be_saved_and_keep_their_precision(hold, tmp_path):
+    earlier = baselines.persistence(hold(np.float32([0.1, 0.3, 0.2])))
+    np.save(tmp_path / "earlier.npy", earlier)  # Warnings are errors.
+    assert np.asarray(earlier).dtype == np.float64
+    low = gpuval.subsets.low_flows(earlier, threshold=0.1)
+    np.save(tmp_path / "low.npy", low)
+    assert np.isfinite(np.ravel(low)).tolist() == [False, True, False]
