@@ -65,7 +65,7 @@ class RunFolder:
 
     def load(self, index: int) -> Part | None:
         """None if the part is missing or damaged."""
-        with_best = self.manifest.settings.get("adjust") == "max"
+        with_best = self.manifest.spec.settings.is_joint
         return parts.read(self.file(index), self._run, index, with_best)
 
     def file(self, index: int) -> Path:

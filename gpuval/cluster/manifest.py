@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from dataclasses import asdict, dataclass, fields
+from dataclasses import asdict, dataclass, fields, replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -39,8 +39,11 @@ class RunSpec:
 
     @property
     def options(self) -> dict[str, Any]:
-        """All that the user can set, but for the extra columns, which follow from the rest."""
-        return {k: v for k, v in (self.reading | asdict(self.settings)).items() if k != "extra"}
+        """All that the user can set. Both tests are asked for by naming no null."""
+        options = self.reading | asdict(self.settings)
+        if options.pop("strict"):
+            options["null"] = None
+        return {name: value for name, value in options.items() if name != "extra"}
 
 
 @dataclass(frozen=True)
@@ -79,6 +82,12 @@ class Manifest:
         paths, settings = [Path(x.path) for x in self.inputs], Settings(**_tuples(self.settings))
         reading = READING | _tuples(self.reading)
         return RunSpec(paths, reading, settings, self.shards, self.partition_size)
+
+    def as_begun(self, spec: RunSpec) -> RunSpec:
+        """A run from before the strict test is finished without it."""
+        if "strict" in self.settings:
+            return spec
+        return replace(spec, settings=replace(spec.settings, strict=False))
 
     def difference(self, spec: RunSpec, models: list[str], series: int) -> str | None:
         """How `spec` and its data differ from this run, to follow "was started with"."""

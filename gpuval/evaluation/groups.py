@@ -28,6 +28,11 @@ def dates(pairs: Pairs, flag: str, hint: str = "") -> np.ndarray:
     return pairs.padded(pairs.times)
 
 
+def times(pairs: Pairs) -> np.ndarray | None:
+    """Dates or plain numbers, if there are any."""
+    return None if pairs.times is None else pairs.padded(pairs.times)
+
+
 def steps(pairs: Pairs) -> np.ndarray:
     """Times that show where rows are absent. Without any, each row is a step."""
     return pairs.padded(np.arange(len(pairs.observed)) if pairs.times is None else pairs.times)

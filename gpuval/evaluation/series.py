@@ -10,7 +10,7 @@ from gpuval.boundary.advice import advice
 from gpuval.boundary.notes import Note, Notes
 from gpuval.boundary.pairs import is_complete
 from gpuval.boundary.precision import with_precision
-from gpuval.evaluation import groups, subset
+from gpuval.evaluation import choices, groups, subset
 from gpuval.evaluation.settings import Settings
 from gpuval.permutation.nulls.catalogue import Timing
 from gpuval.tables import Pairs
@@ -56,9 +56,9 @@ def prepare(pairs: Pairs, settings: Settings) -> Series:
         notes.add(groups.are_small(complete, labels), _SMALL_GROUPS)
         observed, predicted = baselines.anomalies(observed, predicted, labels, backend="numpy")
         chosen = np.where(np.isnan(observed), np.nan, chosen)
-        if not isinstance(null, nulls.Within | nulls.Years):
+        if not isinstance(null, nulls.Within | nulls.Years | nulls.Auto):
             unequal = groups.spread_together(observed, predicted, labels)
-            notes.add(unequal, _unequal_spread(settings.anomalies))
+            notes.add(unequal, _unequal_spread(settings))
     return Series(observed, predicted, null, chosen, labels, notes.found)
 
 
@@ -69,6 +69,7 @@ def _null(pairs: Pairs, settings: Settings, observed: np.ndarray) -> Any:
         dates=lambda: groups.dates(pairs, flag, _ONE_A_YEAR),
         steps=lambda: _event_steps(observed) if settings.has_events else groups.steps(pairs),
         groups=lambda text: groups.labels(pairs, text, flag),
+        times=lambda: groups.times(pairs),
     )
     return kind.build(argument, timing)
 
@@ -86,9 +87,9 @@ def _look_alike(column: str) -> Note:
     )
 
 
-def _unequal_spread(group: str) -> Note:
-    return advice(
-        UNEQUAL_SPREAD,
-        "the anomalies' spread varies by group, which makes p too small: use --null "
-        f"within:{group}, or --null years for a persistent series",
-    )
+def _unequal_spread(settings: Settings) -> Note:
+    cause = "the anomalies' spread varies by group, which makes p too small"
+    if settings.strict and choices.group_column("--anomalies", str(settings.anomalies)) is None:
+        return Note(UNEQUAL_SPREAD, cause)  # The strict test keeps months and days apart.
+    cure = f"use --null within:{settings.anomalies}, or --null auto for a persistent series"
+    return advice(UNEQUAL_SPREAD, f"{cause}: {cure}")

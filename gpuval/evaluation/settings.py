@@ -78,6 +78,16 @@ class Settings:
         return catalogue.parse(self.null, "--null")
 
     @property
+    def is_auto(self) -> bool:
+        """Whether the first test is itself the strict one."""
+        return self.parsed_null[0].name == "auto"
+
+    @property
+    def is_joint(self) -> bool:
+        """Whether all series share each arrangement, as the max-statistic adjustment needs."""
+        return self.adjust == "max" and not self.is_auto
+
+    @property
     def has_events(self) -> bool:
         """Whether the subset is of single events, each on its own date."""
         return self.subset is not None and choices.parse_subset(self.subset)[0] != "low-flows"
@@ -137,8 +147,8 @@ class Settings:
         if self.has_events and self.parsed_null[0].name == "years":
             raise InputError(
                 f"--null {self.null} pairs each date with the same date of other years, but "
-                f"--subset {kind} keeps different dates each year. Use --null shuffle, or "
-                "--null within:month if the events' size depends on the season."
+                f"--subset {kind} keeps different dates each year. Use --null auto, which allows "
+                "for their seasons."
             )
 
     def _check_bootstrap(self) -> None:

@@ -7,15 +7,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from gpuval import nulls
 from gpuval.backend import progress
 from gpuval.boundary import verdicts
-from gpuval.boundary.notes import Notes, Remarks
+from gpuval.boundary.notes import Note, Notes, Remarks
 from gpuval.errors import InputError
-from gpuval.evaluation import benchmark, rival, uncertainty
+from gpuval.evaluation import benchmark, groups, rival, uncertainty
 from gpuval.evaluation.series import Series, prepare
 from gpuval.evaluation.settings import Settings
 from gpuval.metrics.fit import fit_indices
-from gpuval.permutation import multiple
+from gpuval.permutation import multiple, second
 from gpuval.permutation.invalidation import InvalidationResult, invalidation_test
 from gpuval.permutation.nulls import dependence
 from gpuval.tables import Pairs
@@ -23,6 +24,7 @@ from gpuval.tables.lengths import of_like_length
 
 _TEST_COLUMNS = ["metric", "count", "n_permutations", "exact", "pvalue", "pvalue_upper"]
 _OTHER_COLUMNS = ["n", "slope", "intercept", "pvalue_adjusted", "verdict", "notes"]
+_TOO_EASY = Note(dependence.CODE, "persistence or seasons make the shuffle's p too small")
 
 
 @dataclass(frozen=True)
@@ -65,18 +67,28 @@ def evaluate(pairs: Pairs, settings: Settings, backend: str = "auto", client: An
 def join(parts: Iterable[tuple[int, Part]], settings: Settings) -> Part:
     """The table of numbered parts, which may come in any order, adjusted over the whole run."""
     whole = _together(parts)
-    frame, backends, best = whole.frame, whole.backends, whole.best
-    if settings.adjust is None:
-        return Part(frame, backends)
-    p = frame["pvalue"].to_numpy(float)
-    if best is None or settings.adjust != "max":
-        tested = np.where(frame["verdict"] == verdicts.UNDETERMINED, np.nan, p)
-        p = multiple.adjust(tested, settings.adjust)
+    frame, method = whole.frame, settings.adjust
+    if method is None:
+        return whole
+    # Series that the strict test rearranges in different ways have no joint null.
+    apart = "holm" if method == "max" else method
+    if whole.best is not None:
+        real, p = (x.to_numpy(float) for x in (frame.pop("pvalue_adjusted"), frame["pvalue"]))
+        adjusted = multiple.max_statistic(real, whole.best, p)
     else:
-        p = multiple.max_statistic(frame.pop("pvalue_adjusted").to_numpy(float), best, p)
-    frame["verdict"] = frame["verdict"].mask(p > settings.alpha, verdicts.INVALIDATED)
-    frame.insert(frame.columns.get_loc("verdict"), "pvalue_adjusted", p)
-    return Part(frame, backends)
+        adjusted = _adjusted(frame["pvalue"], frame["verdict"], apart)
+    frame["verdict"] = frame["verdict"].mask(adjusted > settings.alpha, verdicts.INVALIDATED)
+    frame.insert(frame.columns.get_loc("verdict"), "pvalue_adjusted", adjusted)
+    if settings.strict:
+        told = frame["strict_verdict"]
+        adjusted = frame["strict_pvalue_adjusted"] = _adjusted(frame["strict_pvalue"], told, apart)
+        frame["strict_verdict"] = told.mask(adjusted > settings.alpha, verdicts.INVALIDATED)
+    return Part(frame, whole.backends)
+
+
+def _adjusted(pvalues: Any, told: Any, method: str) -> np.ndarray:
+    family = np.where(told == verdicts.UNDETERMINED, np.nan, pvalues.to_numpy(float))
+    return multiple.adjust(family, method)
 
 
 def run_test(series: Series, settings: Settings, **options: Any) -> InvalidationResult:
@@ -87,7 +99,7 @@ def run_test(series: Series, settings: Settings, **options: Any) -> Invalidation
         "method": settings.method,
         "null": series.null,
         "alpha": settings.alpha,
-        "adjust": "max" if settings.adjust == "max" else None,
+        "adjust": "max" if settings.is_joint else None,
         "log_epsilon": settings.log_epsilon,
         "rng": settings.seed,
     }
@@ -97,6 +109,8 @@ def run_test(series: Series, settings: Settings, **options: Any) -> Invalidation
 def _own_columns(settings: Settings) -> set[str]:
     names = {*settings.index_names, *_TEST_COLUMNS, *_OTHER_COLUMNS}
     names |= set(benchmark.COLUMNS if settings.benchmark else ())
+    if settings.strict or settings.is_auto:
+        names |= {*second.COLUMNS, "strict_pvalue_adjusted"}
     return names | set(uncertainty.columns(settings) if settings.bootstrap else ())
 
 
@@ -114,24 +128,43 @@ def _together(parts: Iterable[tuple[int, Part]]) -> Part:
 def _evaluate_alike(pairs: Pairs, settings: Settings, backend: str, client: Any) -> Part:
     series, notes = prepare(pairs, settings), Notes(len(pairs))
     notes.extend(series.remarks)
-    tests_share = 1 / (1 + uncertainty.resamplings(settings))
-    with progress.portion(0, tests_share):
+    edges = np.linspace(0, 1, 2 + settings.strict + uncertainty.resamplings(settings))
+    with progress.portion(0, edges[1]):
         test = run_test(series, settings, backend=backend, client=client)
+    later = {"strict_null": test.rearrangement} if settings.is_auto else {}
+    if settings.strict:
+        with progress.portion(edges[1], edges[2]):
+            strict = _strict_test(pairs, series, settings, backend=backend, client=client)
+        later = second.columns(strict)
     if client is not None and backend == "cupy":
         backend = "auto"  # the workers may have GPUs where this machine has none
     columns = _indices(series, settings, backend, notes)
-    notes.extend(_test_notes(test, settings))
+    if settings.strict:
+        notes.extend(np.fromiter(map(_without_advice, test._notes), dtype=object))
+        notes.extend(second.remarks(strict._notes, test._notes))
+    else:
+        notes.extend(test._notes)
     if settings.benchmark is not None:
         columns |= benchmark.score(pairs, series, settings.benchmark, backend, notes)
     columns |= {name: getattr(test, name) for name in _TEST_COLUMNS}
-    if settings.adjust == "max":
+    if settings.is_joint:
         columns["pvalue_adjusted"] = test._standard_scores
     columns["verdict"] = test.verdict
     if settings.bootstrap is not None:
-        with progress.portion(tests_share, 1):
+        with progress.portion(edges[1 + settings.strict], 1):
             columns |= uncertainty.score(pairs, series, settings, backend, notes)
-    frame = pd.concat([pairs.keys, pd.DataFrame(columns | {"notes": notes.found})], axis=1)
-    return Part(frame, frozenset([f"{test.backend} ({test.engine})"]), test._best_scores)
+    frame = pd.concat([pairs.keys, pd.DataFrame(columns | {"notes": notes.found} | later)], axis=1)
+    best = test._best_scores if settings.is_joint else None
+    return Part(frame, frozenset([f"{test.backend} ({test.engine})"]), best)
+
+
+def _strict_test(
+    pairs: Pairs, series: Series, settings: Settings, **options: Any
+) -> InvalidationResult:
+    """--method exact is about the shuffle: the strict test enumerates where it can."""
+    method = "auto" if settings.method == "exact" else settings.method
+    null = nulls.Auto(groups.times(pairs))
+    return run_test(series, settings, null=null, method=method, adjust=None, **options)
 
 
 def _indices(series: Series, settings: Settings, backend: str, notes: Notes) -> dict[str, Any]:
@@ -148,12 +181,6 @@ def _indices(series: Series, settings: Settings, backend: str, notes: Notes) -> 
     return {"n": fit.n, **indices, "slope": fit.slope, "intercept": fit.intercept}
 
 
-def _test_notes(test: InvalidationResult, settings: Settings) -> Any:
-    """The usual warnings advise whole years, which events cannot take."""
-
-    def for_events(remarks: Remarks) -> Remarks:
-        return tuple(dependence.FOR_EVENTS if x.code == dependence.CODE else x for x in remarks)
-
-    if not settings.has_events:
-        return test._notes
-    return np.fromiter(map(for_events, test._notes), dtype=object)
+def _without_advice(remarks: Remarks) -> Remarks:
+    """The shuffle's warning advises the strict test, which was run."""
+    return tuple(_TOO_EASY if x.code == dependence.CODE else x for x in remarks)

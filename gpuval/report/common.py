@@ -10,6 +10,8 @@ from gpuval.boundary.verdicts import INVALIDATED, NOT_INVALIDATED, UNDETERMINED
 MOST_DETAILED = 6
 """A run with more series than this has plots of a chosen few."""
 
+_LEADING = ("strict_verdict", "strict_pvalue", "verdict", "pvalue", "pvalue_adjusted")
+
 ABILITY = {
     NOT_INVALIDATED: "Better than chance. That shows some ability, but the fit may still be poor.",
     INVALIDATED: "No evidence of predictive ability: chance could have done as well.",
@@ -64,6 +66,6 @@ def series_name(row: Any, keys: Sequence[str]) -> str:
 
 def verdict_first(frame: Any, keys: Sequence[str], hidden: Sequence[str] = ()) -> Any:
     """The verdict and p beside the names, where no scrolling hides them. No empty notes."""
-    first = [*keys, *(x for x in ("verdict", "pvalue", "pvalue_adjusted") if x in frame)]
+    first = [*keys, *(x for x in _LEADING if x in frame)]
     hidden = [*hidden, "backend", *([] if "notes" in frame and frame["notes"].any() else ["notes"])]
     return frame[list(dict.fromkeys([*first, *(x for x in frame if x not in hidden)]))]

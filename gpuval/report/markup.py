@@ -7,8 +7,6 @@ from typing import Any
 from gpuval.text import legible
 
 _EMPTY = {"img", "input", "meta"}
-
-
 VERDICT_COLUMNS = ("verdict", "strict_verdict")
 
 

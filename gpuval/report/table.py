@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 from gpuval.report import markup
-from gpuval.report.markup import Html, badge, tag
+from gpuval.report.markup import VERDICT_COLUMNS, Html, badge, tag
 from gpuval.text import legible, number
 
 PAGE = 15
@@ -76,7 +76,7 @@ def _column(name: Any, values: Any) -> _Column:
     if _is_text(values):
         texts = list(map(legible, distinct))
         kind = "prose" if max(map(len, texts), default=0) > _LONGEST_UNWRAPPED else "text"
-        kind = "verdict" if name == "verdict" else kind
+        kind = "verdict" if name in VERDICT_COLUMNS else kind
         order = _text_order(texts)
     else:
         kind, texts = "text" if values.dtype.kind in "bM" else "number", _texts(distinct)
@@ -114,7 +114,7 @@ def _filters(columns: list[_Column]) -> Html:
     hint = "Filter by words"
     if numeric := next((x for x in columns if x.kind == "number" and len(x.texts) > 1), None):
         hint += f", or try {numeric.name} < {numeric.texts[len(numeric.texts) // 2]}"
-    verdicts = [text for x in columns if x.kind == "verdict" for text in x.texts]
+    verdicts = next((x.texts for x in columns if x.kind == "verdict"), [])
     choices = [tag("option", "Any verdict", value=""), *(tag("option", x) for x in verdicts)]
     return tag(
         "div",

@@ -58,7 +58,7 @@ def evaluate(
         observations and the predictions.
     predictions: more of those, one for each model, or a dict of them by the models' names. They
         are joined to `data` by series and time.
-    null: what is rearranged. Without it, the predictions are shuffled.
+    null: what is rearranged. Without it, both "shuffle" and the strict test, "auto", are run.
     client: a Dask client or a `concurrent.futures` executor to work on. It is left open.
 
     Returns an `Evaluation`, which shows its summary and has `to_frame` and `write_report`.

@@ -1,6 +1,7 @@
 """What the columns of the table mean, for the report."""
 
 from gpuval.evaluation import Settings
+from gpuval.report import account
 
 _COLUMNS = {
     "n": "Pairs of an observed and a predicted value that were scored.",
@@ -28,8 +29,9 @@ _COLUMNS = {
 
 
 def meanings(settings: Settings) -> dict[str, str]:
-    return _COLUMNS | {
+    ends = {
         f"{name}_{end}": f"The {end} end of the {100 * settings.confidence:g}% interval of {name}."
         for name in settings.named_indices
         for end in ("low", "high")
     }
+    return _COLUMNS | account.COLUMNS | ends

@@ -46,15 +46,23 @@ def _scores_text(row: Any, settings: Settings) -> str:
     if np.isfinite(low := row.get(f"{metric}_low", np.nan)):
         score += f" ({number(low, 3)} to {number(row[f'{metric}_high'], 3)})"
     more = "" if np.isnan(adjusted) else f" (adjusted: {number(adjusted, 3)})"
-    return f"On {counted(row['n'], 'pair')}, {score}, with {p_text(row)}{more}."
+    strict = ""
+    if np.isfinite(strict_p := row.get("strict_pvalue", np.nan)):
+        strict = f" The strict test, whose verdict is shown, gives p = {strict_p:.2g}."
+    return f"On {counted(row['n'], 'pair')}, {score}, with {p_text(row)}{more}.{strict}"
+
+
+def _leading(rows: Any) -> str:
+    """The verdict that plots and badges show."""
+    return "strict_verdict" if "strict_verdict" in rows else "verdict"
 
 
 def _spread(frame: Any, metric: str) -> Iterator[Plot]:
     values = frame[metric].to_numpy(float)
     if (known := int(np.isfinite(values).sum())) >= _FEWEST_FOR_A_HISTOGRAM:
-        verdicts = frame["verdict"].to_numpy(object)
+        verdicts, by = frame[_leading(frame)].to_numpy(object), _leading(frame).replace("_", " ")
         yield Plot(
-            f"The {metric_name(metric)} of {known:,} series, by verdict.",
+            f"The {metric_name(metric)} of {known:,} series, by {by}.",
             lambda ax: grid.draw_spread(ax, values, verdicts, metric),
             (4.2, 3.4),
         )
@@ -86,7 +94,7 @@ def _grid(frame: Any, metric: str) -> Iterator[Plot]:
     if shape[0] * shape[1] > _MOST_CELLS or (shape[1] == 1 and shape[0] > _NAMED_ROWS):
         return
     cells, verdicts = np.full(shape, np.nan), np.full(shape, "", dtype=object)
-    cells[rows, columns], verdicts[rows, columns] = frame[metric], frame["verdict"]
+    cells[rows, columns], verdicts[rows, columns] = frame[metric], frame[_leading(frame)]
     index = pd.Index([", ".join(map(str, name)) for name in row_names], name=", ".join(down))
     values = pd.DataFrame(cells, index, pd.Index(column_names, name=across))
     caption = f"The {metric_name(metric)} of each series. Yellow is best, and a blank has none."
@@ -117,7 +125,7 @@ def _detail(row: Any, pairs: Pairs, settings: Settings, place: str) -> PlotGroup
     notes = f"Notes: {row['notes']}." if row["notes"] else ""
     text = " ".join(filter(None, [place, _scores_text(row, settings), notes]))
     if not row["n"]:
-        return PlotGroup(name, [], text, row["verdict"])
+        return PlotGroup(name, [], text, row[_leading(row)])
     series = prepare(pairs, settings)
     paired = np.isfinite(series.observed[0]) & np.isfinite(series.predicted[0])
     o, p = (np.where(paired, x[0], np.nan) for x in (series.observed, series.predicted))
@@ -142,7 +150,7 @@ def _detail(row: Any, pairs: Pairs, settings: Settings, place: str) -> PlotGroup
     ]
     if row["n_permutations"]:
         drawn.append(_null_plot(row, series, settings, (5.5, 3.2) if is_long else (3.3, 3.2)))
-    return PlotGroup(name, drawn, text, row["verdict"])
+    return PlotGroup(name, drawn, text, row[_leading(row)])
 
 
 def _null_plot(row: Any, series: Series, settings: Settings, size: tuple[float, float]) -> Plot:
@@ -161,7 +169,7 @@ def _null_plot(row: Any, series: Series, settings: Settings, size: tuple[float, 
     values, name = np.asarray(test.null_distribution).ravel(), metric_name(settings.metric)
     more = "" if whole else f" p counts all {total:,} rearrangements."
     return Plot(
-        f"The {name} that chance gives.{more}",
+        f"The {name} that {'the shuffle' if settings.strict else 'chance'} gives.{more}",
         lambda ax: fit.draw_null(ax, values, row[settings.metric], name, p_text(row)),
         size,
     )

@@ -15,15 +15,15 @@ from gpuval.cluster.manifest import READING, RunSpec
 from gpuval.errors import InputTypeError
 from gpuval.evaluation import Settings
 
-SETTINGS = {field.name: field.default for field in fields(Settings)}
-DEFAULTS = READING | SETTINGS
+SETTINGS = {field.name: field.default for field in fields(Settings) if field.name != "strict"}
+DEFAULTS = READING | SETTINGS | {"null": None}
 _NUMERIC = {x.name for x in fields(Settings) if x.type in (int, float, int | None, float | None)}
 _BOUNDS = ("start", "end")
 
 
 def read_spec(inputs: Sequence[Any], given: Mapping[str, Any]) -> RunSpec:
     """`given` has the options by flag or keyword, among other things. None means not given."""
-    settings = Settings(**_read(SETTINGS, given))
+    settings = Settings(**_read(SETTINGS, given), strict=given.get("null") is None)
     return RunSpec(list(inputs), read_reading(given) | {"extra": settings.extra_columns}, settings)
 
 

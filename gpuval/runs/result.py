@@ -56,7 +56,7 @@ class Evaluation:
         frame, settings, source = self._whole.frame, self._spec.settings, self._source
         return report.Findings(
             subject="Model evaluation",
-            headline=common.ability_headline(frame["verdict"]),
+            headline=summary.headline(frame),
             body=summary.body(frame, settings, for_command),
             notes=report.findings.tallied(frame["notes"], for_command),
             columns=source.choices if source else (),

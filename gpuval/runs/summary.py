@@ -14,7 +14,7 @@ from gpuval.evaluation import Settings, choices
 from gpuval.evaluation.series import UNEQUAL_SPREAD
 from gpuval.metrics.catalogue import lookup
 from gpuval.permutation.nulls import dependence
-from gpuval.report import Block, common
+from gpuval.report import Block, account, common
 from gpuval.report.findings import small_table, tally, warning
 from gpuval.text import metric_name
 
@@ -22,14 +22,18 @@ _ALL_ROWS_UP_TO, _WEAKEST, _MOST_MODELS_COMPARED = 10, 5, 20
 _ADJUSTMENTS = {"bh": "Benjamini-Hochberg", "holm": "Holm", "max": "max-statistic"}
 
 
+def headline(frame: Any) -> str:
+    if "strict_verdict" in frame:
+        return account.headline(frame)
+    return common.ability_headline(frame["verdict"])
+
+
 def body(frame: Any, settings: Settings, for_command: bool) -> list[str | Block]:
     said = [
-        *_scope(settings),
-        f"{len(frame):,} series tested on {settings.metric}, null {settings.null}:",
-        tally(frame["verdict"], common.ABILITY),
+        *_verdicts(frame, settings),
         *_cautions(frame, settings),
         *(worded(text, for_command) for text in _advice(frame, settings)),
-        _what_was_tested(settings),
+        *_what_was_tested(frame, settings),
         *_rows(frame, settings),
         *_by_model(frame, settings.metric),
     ]
@@ -48,7 +52,18 @@ def weakest_first(frame: Any, metric: str) -> Any:
     """The tested rows. p ranks them, since an index such as RMSE has each series' own scale."""
     tested = frame[frame["verdict"] != UNDETERMINED]
     merit = lookup(metric).merit(tested[metric])
-    return tested.iloc[np.lexsort([merit, -tested["pvalue"], tested["verdict"] != INVALIDATED])]
+    keys = [merit, -tested["pvalue"], tested["verdict"] != INVALIDATED]
+    if "strict_verdict" in frame:
+        keys += [-tested["strict_pvalue"], tested["strict_verdict"] == NOT_INVALIDATED]
+    return tested.iloc[np.lexsort(keys)]
+
+
+def _verdicts(frame: Any, settings: Settings) -> list[str | Block]:
+    tested = f"{len(frame):,} series tested on {settings.metric}, null {settings.null}"
+    if not settings.strict:
+        return [*_scope(settings), f"{tested}:", tally(frame["verdict"], common.ABILITY)]
+    told = account.first_verdicts(frame)
+    return [account.explained(frame), *_scope(settings), f"{tested}: {told}."]
 
 
 def _scope(settings: Settings) -> list[str]:
@@ -79,9 +94,8 @@ def _cautions(frame: Any, settings: Settings) -> Iterator[str | Block]:
     def some(count: int) -> str:
         return "Here" if len(frame) == 1 else f"For {count:,} of those that pass,"
 
-    if doubtful := int(
-        notes.having(passed["notes"].to_numpy(), dependence.CODE, UNEQUAL_SPREAD).sum()
-    ):
+    doubtful = int(notes.having(passed["notes"].to_numpy(), dependence.CODE, UNEQUAL_SPREAD).sum())
+    if doubtful and not settings.strict:
         yield warning(f"{some(doubtful)} the test may be too easy: see the notes on p.")
     if poor := int((passed["nse"] <= 0).sum()):
         means = "the observed means by group" if settings.anomalies else "the observed mean"
@@ -97,20 +111,36 @@ def _advice(frame: Any, settings: Settings) -> Iterator[str]:
         expected = settings.alpha * len(exact)
         chance = f"About {expected:,.{0 if expected >= 10 else 1}f} would pass by chance alone"
         if settings.adjust:
-            yield f"{chance}, so the verdicts use {_ADJUSTMENTS[settings.adjust]} p-values."
+            name = _ADJUSTMENTS[settings.adjust]
+            yield f"{chance}, so the verdicts use {name} p-values."
+            if settings.adjust == "max" and (settings.strict or settings.is_auto):
+                yield "The strict test has no max-statistic, and uses Holm's in its place."
+            yield from _out_of_reach(frame, settings)
         else:
             yield f"{chance} at alpha {settings.alpha:g}; --adjust bh allows for that."
 
 
-def _what_was_tested(settings: Settings) -> str:
+def _out_of_reach(frame: Any, settings: Settings) -> Iterator[str]:
+    """A few years have few orders, so their p cannot be as small as an adjustment may ask."""
+    if settings.strict:
+        lost = (frame["strict_pvalue"] <= settings.alpha) & (frame["strict_verdict"] == INVALIDATED)
+        if lost.any():
+            yield (
+                f"Without the adjustment, {lost.sum():,} more would pass the strict test. A record "
+                "of few years cannot give a very small strict p."
+            )
+
+
+def _what_was_tested(frame: Any, settings: Settings) -> Iterator[str]:
     kind, argument = settings.parsed_null
     if kind.name == "within":
         argument = choices.group_name(argument)
     among = ", among the events" if settings.has_events else ""
-    return (
-        f"p is how often the predictions fit as well when {kind.describe(argument)}{among}. "
-        f"A series passes at {settings.alpha:g} or less."
-    )
+    if not settings.is_auto:
+        yield f"p is how often the predictions fit as well when {kind.describe(argument)}{among}."
+    if "strict_null" in frame:
+        yield from account.method(frame["strict_null"], "p" if settings.is_auto else "The strict p")
+    yield f"A series passes at {settings.alpha:g} or less. {account.UNSEEN_DATA}"
 
 
 def _rows(frame: Any, settings: Settings) -> Iterator[str | Block]:
@@ -122,6 +152,8 @@ def _rows(frame: Any, settings: Settings) -> Iterator[str | Block]:
     if settings.benchmark is not None:
         first.append("benchmark_efficiency")
     last = ["pvalue_adjusted", "verdict"] if settings.adjust else ["verdict"]
+    if settings.strict:
+        last += ["strict_pvalue_adjusted" if settings.adjust else "strict_pvalue", "strict_verdict"]
     rows = [
         [*(row[name] for name in first), p_text(row), *(row[name] for name in last)]
         for row in _rows_to_show(frame, settings)
@@ -139,7 +171,10 @@ def _rows_to_show(frame: Any, settings: Settings) -> Any:
 
 def _by_model(frame: Any, metric: str) -> Iterator[Block]:
     if 1 < frame["model"].nunique() <= min(_MOST_MODELS_COMPARED, len(frame) - 1):
-        order = (NOT_INVALIDATED, INVALIDATED, UNDETERMINED)
+        order: tuple[str, ...] = (NOT_INVALIDATED, INVALIDATED, UNDETERMINED)
+        if "strict_verdict" in frame:
+            frame = frame.assign(verdict=account.outcomes(frame))
+            order = tuple(x for x in account.OUTCOMES if (frame["verdict"] == x).any())
         rows = (
             [
                 model,

@@ -37,11 +37,12 @@ def test_old_notes_are_whole_and_still_raise_the_warning(old_run, cli, tmp_path,
 
 def test_an_old_run_is_finished_with_its_own_seed(old_run, cli, table):
     (old_run / "part-00000.zip").unlink()
-    assert table(*COMMAND, "--run-dir", old_run) == table(*COMMAND, "--seed", 1)
+    shuffled = table(*COMMAND, "--seed", 1, "--null", "shuffle")
+    assert table(*COMMAND, "--run-dir", old_run) == shuffled
 
 
 def test_codes_survive_a_stored_part(cli, tmp_path):
-    cli(*COMMAND, "--seed", 1, "--run-dir", tmp_path / "run", "--shard", "0/1")
+    cli(*COMMAND, "--null", "shuffle", "--seed", 1, "--run-dir", tmp_path / "run", "--shard", "0/1")
     (remarks,) = RunFolder.find(tmp_path / "run").load(0).frame["notes"]
     warning = next(note for note in remarks if note.code == "dependence")
     assert "--null auto" in warning.in_command

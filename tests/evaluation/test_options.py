@@ -186,6 +186,7 @@ def test_real_flows_tell_a_model_from_the_seasons(run, data):
     shuffled, _ = run(table, models="sacsma,seasons")
     assert (shuffled.verdict == "not invalidated").all()
     assert shuffled.notes.str.contains("p too small").all()
+    assert shuffled.strict_verdict.tolist() == ["not invalidated", "invalidated"]
     years, _ = run(table, "--null", "water-years", models="sacsma,seasons")
     assert years.verdict.tolist() == ["not invalidated", "invalidated"]
 

@@ -92,7 +92,7 @@ def test_sorting_is_by_value_with_missing_values_last(page, results):
 def test_filters_combine(page, results):
     page.get_by_role("combobox").select_option("invalidated")
     page.get_by_role("searchbox").fill("GUESS count>=50")
-    rows = results.query("verdict == 'invalidated' and model == 'guess' and count >= 50")
+    rows = results.query("strict_verdict == 'invalidated' and model == 'guess' and count >= 50")
     assert f"of {len(rows):,}, filtered from 10,000" in page.locator("output").inner_text()
     assert column(page, "site") == list(rows["site"].head(15))
     page.get_by_role("combobox").select_option("")

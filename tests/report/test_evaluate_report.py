@@ -26,13 +26,13 @@ def test_verdicts_then_table_then_plots_then_settings(report, tmp_path):
     results, (shown,) = pd.read_csv("out.csv"), page.tables
     order = [x.get("id") for x in page.root.iter("section")]
     assert order == ["verdicts", "results", "plots", "repeat"]
-    passed = (results["verdict"] == "not invalidated").sum()
+    passed = (results["strict_verdict"] == "not invalidated").sum()
     assert 1 < passed < 24
-    assert page.headline == f"{passed} of 24 series show some predictive ability."
+    assert page.headline.startswith(f"Of 24 series, {passed} know more than the calendar, ")
     assert list(shown["verdict"]) == list(results["verdict"])
     np.testing.assert_allclose(shown["nse"].astype(float), results["nse"], rtol=5e-3)
 
-    weakest = results.loc[results["pvalue"].idxmax()]
+    weakest = results.sort_values(["strict_pvalue", "pvalue"]).iloc[-1]
     titles, (spread, grid, *details) = page.texts("article/h3"), page.plots
     assert titles[1] == f"site: {weakest['site']}, model: {weakest['model']} invalidated"
     assert page.texts("div[@class='small scroll']//tbody/tr/th")[0] == weakest["site"]
@@ -67,7 +67,8 @@ def test_plots_show_what_was_scored_not_the_raw_record(report):
 
 
 def test_a_pass_that_rests_on_persistence_is_called_out(report, no_plots):
-    page = report("evaluate", EXAMPLES / "synthetic_daily.csv", "--predicted", "model", *QUICK)
+    options = "--predicted", "model", "--null", "shuffle", *QUICK
+    page = report("evaluate", EXAMPLES / "synthetic_daily.csv", *options)
     assert "may be too easy" in page.texts("p[@class='warning']")[0]
 
 
@@ -89,8 +90,8 @@ def test_bad_series_are_shown_and_stop_nothing(report, tmp_path):
     lines = ["site,year,observed,predicted", "empty,1,,", "one,1,1,2", *rows]
     (tmp_path / "bad.csv").write_text("\n".join(lines))
     page = report("evaluate", "bad.csv", "--by", "site", *QUICK)
-    assert (
-        page.headline == "None of the 4 series shows any predictive ability. 3 could not be tested."
+    assert page.headline.endswith(
+        "1 does neither, 0 are too short to tell and 3 could not be tested."
     )
     assert sum(title.endswith("undetermined") for title in page.texts("article/h3")) == 3
     assert len(page.texts("figure")) >= 4
@@ -142,5 +143,5 @@ def test_ten_thousand_series_make_a_small_page_and_load_a_few(tmp_path, monkeypa
 def test_real_seasonal_hindcasts(report, data, overview_only):
     file = data / "seasonal-volumes" / "pairs.csv"
     page = report("evaluate", file, "--by", "site,issued", "--time", "year", *QUICK)
-    assert re.fullmatch(r"5\d\d of 724 series show some predictive ability.", page.headline)
+    assert re.match(r"Of 724 series, 5\d\d know more than the calendar", page.headline)
     assert {"libby_reservoir_inflow", "Jan-01", "Jul-22", "issued"} <= set(page.plots[1])

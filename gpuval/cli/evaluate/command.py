@@ -13,7 +13,7 @@ from gpuval.cli.shared.terminal import say
 _FILES = "Observations and predictions in one file, or observations and then a file per model."
 _NULL = (
     "What to rearrange: shuffle, auto, years, water-years, years:MONTH, blocks:LENGTH, shift, "
-    "within:month, within:day or within:COL."
+    "within:month, within:day or within:COL. Without it, both shuffle and auto are run."
 )
 
 
@@ -37,7 +37,7 @@ def evaluate(
     ] = None,
     permutations: Annotated[int, option("K", "Random orders.")] = 100_000,
     method: Annotated[str, option("NAME", "auto, random or exact.")] = "auto",
-    null: Annotated[str, option("NULL", _NULL)] = "shuffle",
+    null: Annotated[str | None, option("NULL", _NULL)] = None,
     alpha: options.Alpha = 0.05,
     adjust: Annotated[str | None, option("NAME", "Allow for many tests: bh, holm or max.")] = None,
     anomalies: Annotated[
@@ -102,6 +102,8 @@ def evaluate(
     if seed is None:
         given["seed"] = started.manifest.settings["seed"] if started else checks.seed(None)
     spec = replace(read_spec(files, given), shards=shards, partition_size=partition_size)
+    if started:
+        spec = started.manifest.as_begun(spec)
     checks.one_of("--backend", backend, CHOICES)
     run.check_outputs(output, report, files, run_dir)
     with connected(scheduler, workers, say) as client:
