@@ -3,14 +3,17 @@
 import functools
 import os
 from importlib import import_module
+from importlib.util import find_spec
 from typing import Literal
 
 from gpuval.errors import InputError
 
 _LOADING_SECONDS = 0.5
+_COMPILING_OVER_LOADING = 10
 
 loaded: set[Literal["permutation", "pcr"]] = set()
 """The families of CPU kernels that have been imported. Each enters itself."""
+_rehearsed: set[str] = set()
 
 
 def enabled() -> bool:
@@ -30,11 +33,31 @@ def numba_works() -> bool:
         return False
 
 
-def worthwhile(portable_seconds: float) -> bool:
-    """Whether to run a CPU kernel for a job that portable code would do in about this time.
+def worthwhile(portable_seconds: float, rehearsal: str | None = None) -> bool:
+    """Whether to run CPU kernels for a job that portable code would do in about this time.
 
-    A small job does not wait for Numba to load, let alone compile. Once a larger job has loaded
-    the permutation kernels, they serve every job.
+    A small job does not wait for Numba to load, unless a larger one has loaded it. Nor does a job
+    wait for the kernels of a `rehearsal` to compile (see `ahead`), until the jobs that went
+    without them add up to the time that this takes. If the answer is yes, they are loaded.
     """
-    wanted = "permutation" in loaded or portable_seconds >= _LOADING_SECONDS
-    return enabled() and wanted and numba_works()
+    if not enabled():
+        return False
+    if rehearsal in _rehearsed:
+        return True
+    is_small = portable_seconds < _LOADING_SECONDS
+    if is_small and "permutation" not in loaded:
+        return False
+    if rehearsal is None:
+        return numba_works()
+    from gpuval.kernels import ahead
+
+    if not ahead.is_stored(rehearsal):
+        if is_small or not find_spec("numba"):
+            return False
+        if ahead.owed(rehearsal) + portable_seconds < _COMPILING_OVER_LOADING * _LOADING_SECONDS:
+            ahead.defer(rehearsal, portable_seconds)
+            return False
+    if numba_works():
+        ahead.rehearse(rehearsal)  # on the caller's thread, where Ctrl-C can reach
+        _rehearsed.add(rehearsal)
+    return numba_works()

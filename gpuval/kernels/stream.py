@@ -90,12 +90,8 @@ class Shuffles:
 
 def prepare(draws: Draws, n: int) -> bool:
     """Load the kernel if all these draws merit it, so that `orders` uses it for each part."""
-    if draws.seed is None or not kernels.worthwhile(len(draws) * n * SECONDS_PER_INDEX):
-        return False
-    from gpuval.kernels.cpu import shuffles
-
-    shuffles.orders(np.zeros(0, dtype=np.uint64), n)
-    return True
+    seconds = len(draws) * n * SECONDS_PER_INDEX
+    return draws.seed is not None and kernels.worthwhile(seconds, "shuffles.rehearse")
 
 
 def orders(draws: Draws, n: int) -> np.ndarray:

@@ -87,3 +87,10 @@ class SumProblem:
 def reaches(sums: Array, low: Array, high: Array) -> Array:
     """Whether each sum fits as well as the real order, or better."""
     return (sums <= low) | (sums >= high)
+
+
+def can_be_screened(problems: Sequence[SumProblem]) -> bool:
+    """Whether the CPU counts in 16 bits. With under four series, most lanes would be idle."""
+    kind, exponent = problems[0].kind, problems[0].exponent
+    has_term = kind == PRODUCT or (kind == POWER and exponent == 1)
+    return has_term and sum(problem.size for problem in problems) >= 4

@@ -114,7 +114,8 @@ def test_calls_from_several_threads_agree(tuned):
 
 
 JOB = """
-import sys, numpy as np, gpuval
+import sys, numpy as np, gpuval.kernels
+gpuval.kernels._COMPILING_OVER_LOADING = 0
 o, p = np.random.default_rng(0).normal(size=(2, 40, 301))
 o[::3, :20] = np.nan
 result = gpuval.invalidation_test(o, p, n_permutations={k}, rng=1, backend="numpy")

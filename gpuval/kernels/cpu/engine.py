@@ -12,12 +12,10 @@ from gpuval.kernels.cpu import direct, pack, screen
 from gpuval.kernels.cpu.shuffles import index_type
 from gpuval.kernels.cpu.vectors import LANES, ORDERS_PER_PASS
 from gpuval.kernels.stream import Draws
-from gpuval.kernels.sums import POWER, PRODUCT, Arrange, SumProblem, reaches
+from gpuval.kernels.sums import POWER, PRODUCT, Arrange, SumProblem, can_be_screened, reaches
 
 # Ctrl-C waits for the running tasks. These take some 30 ms, or 0.5 s if every sum needs a recheck.
 _SCREENED_PAIRINGS, _DIRECT_PAIRINGS, _POW_PAIRINGS = 2**30, 2**25, 2**22
-# With fewer series than this, most lanes of a tile would be idle.
-_FEWEST_SCREENED = 4
 _SCREENED_ORDERS = 512
 _ALL_THREADS_BYTES = 2**27
 
@@ -51,6 +49,18 @@ class _EndToEnd:
         return int(self.offsets[-1] - self.offsets[-2])
 
 
+def rehearse_sums() -> None:
+    list(sums([_nothing()], Draws(0, 0, 0), None))
+
+
+def rehearse_screen() -> None:
+    list(_screened_counts(_EndToEnd.of([_nothing()]), Draws(0, 0, 0), None))
+
+
+def _nothing() -> SumProblem:
+    return SumProblem(PRODUCT, np.zeros((1, 1)), np.zeros((1, 1)), *np.zeros((3, 1)))
+
+
 def sums(
     problems: Sequence[SumProblem], draws: Draws, arrange: Arrange | None
 ) -> Iterator[np.ndarray]:
@@ -80,9 +90,7 @@ def counts(
     problems: Sequence[SumProblem], draws: Draws, arrange: Arrange | None
 ) -> Iterator[tuple[int, np.ndarray]]:
     """For consecutive parts of the draws, their number and each series' count."""
-    first = problems[0]
-    screens = first.kind == PRODUCT or (first.kind == POWER and first.exponent == 1)
-    if screens and sum(problem.size for problem in problems) >= _FEWEST_SCREENED:
+    if can_be_screened(problems):
         return _screened_counts(_EndToEnd.of(problems), draws, arrange)
     low, high = (np.concatenate([getattr(p, side) for p in problems]) for side in ("low", "high"))
     blocks = sums(problems, draws, arrange)

@@ -25,6 +25,10 @@ def orders(keys: np.ndarray, n: int) -> np.ndarray:
     return shuffled
 
 
+def rehearse() -> None:
+    orders(np.zeros(0, dtype=np.uint64), 1)
+
+
 @kernel
 def advance(orders: np.ndarray, keys: np.ndarray, start: int, stop: int) -> None:
     """Grow each key's shuffle, a row of `orders`, from `start` items to `stop`."""

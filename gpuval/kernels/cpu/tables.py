@@ -2,8 +2,14 @@
 
 import numpy as np
 
+from gpuval.kernels.cpu import shuffles
 from gpuval.kernels.cpu.jit import kernel
 from gpuval.kernels.cpu.shuffles import U
+
+
+def rehearse() -> None:
+    table, orders = np.zeros((5, 1)), shuffles.orders(np.zeros(0, dtype=np.uint64), 1)
+    count_reaching(table, table, table, orders, np.zeros(1, dtype=np.int64))
 
 
 @kernel

@@ -9,7 +9,7 @@ from gpuval import kernels
 from gpuval.backend import Array, on_gpu
 from gpuval.backend.probe import warn_once
 from gpuval.kernels.stream import SECONDS_PER_INDEX, Draws
-from gpuval.kernels.sums import Arrange, SumProblem
+from gpuval.kernels.sums import Arrange, SumProblem, can_be_screened
 from gpuval.permutation.engines import gather
 
 PORTABLE = "portable"
@@ -29,13 +29,16 @@ class Engine(Protocol):
 
 
 def choose(
-    problems: Sequence[SumProblem], draws: Draws, arrange: Arrange | None
+    problems: Sequence[SumProblem], draws: Draws, arrange: Arrange | None, counting: bool = True
 ) -> tuple[str, Engine]:
     """An engine and its name. Kernels shuffle or take given orders, but do not enumerate."""
     pairings = sum(problem.size * problem.n for problem in problems)
     seconds = len(draws) * (pairings * _SECONDS_PER_PAIRING + problems[-1].n * SECONDS_PER_INDEX)
     has_kernel = draws.seed is not None or arrange is not None
-    if has_kernel and isinstance(problems[0].x, np.ndarray) and kernels.worthwhile(seconds):
+    on_host, rehearsal = isinstance(problems[0].x, np.ndarray), "engine.rehearse_sums"
+    if counting and can_be_screened(problems):
+        rehearsal = "engine.rehearse_screen"
+    if has_kernel and on_host and kernels.worthwhile(seconds, rehearsal):
         from gpuval.kernels.cpu import engine as cpu
 
         return "numba", cpu

@@ -68,7 +68,7 @@ def looked_up(tables: Array, draws: Draws) -> Iterator[Array]:
 
 def merit_a_kernel(tables: Array, draws: Draws) -> bool:
     seconds = len(draws) * tables.shape[0] * tables.shape[1] * _SECONDS_PER_TERM
-    return isinstance(tables, np.ndarray) and kernels.worthwhile(seconds)
+    return isinstance(tables, np.ndarray) and kernels.worthwhile(seconds, "tables.rehearse")
 
 
 def count_drawn(
@@ -89,7 +89,6 @@ def count_drawn(
             cpu_tables.count_reaching(tile[0], tile[1], tile[2], orders, found[rows])
         return len(task), found
 
-    run(Draws(draws.seed, 0, 0))  # compiles here, where Ctrl-C can reach
     return map_threads(run, draws.split(min(_TERMS_PER_TASK // series, _INDICES_PER_TASK) // m))
 
 

@@ -57,7 +57,7 @@ class SumTrial(Trial):
         return SumTrial(problems, self.arrange)
 
     def sums(self, draws: Draws) -> Iterator[Array]:
-        self.engine, engine = choose.choose(self.problems, draws, self.arrange)
+        self.engine, engine = choose.choose(self.problems, draws, self.arrange, counting=False)
         return engine.sums(self.problems, draws, self.arrange)
 
     def counts(self, draws: Draws) -> Iterator[tuple[float, np.ndarray]]:
