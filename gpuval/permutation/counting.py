@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -9,7 +10,6 @@ from gpuval.backend import progress
 from gpuval.kernels.stream import Draws
 from gpuval.permutation import sequential, tail
 from gpuval.permutation.distribute import Job, only
-from gpuval.permutation.engines.choose import PORTABLE
 from gpuval.permutation.engines.rescore import RescoredTrial
 from gpuval.permutation.engines.trial import SumTrial, Trial
 from gpuval.permutation.nulls.base import Scheme
@@ -18,25 +18,36 @@ from gpuval.permutation.subject import Subject
 
 @dataclass(frozen=True)
 class Counted:
-    """Per series: its count, the draws that it stopped short of, and whether the bound gave 0."""
+    """Per series: its `count` of `total` arrangements, and whether the tail bound gave it."""
 
     count: np.ndarray
-    spared: np.ndarray
+    total: np.ndarray
     bounded: np.ndarray
-    engine: str
+    engines: set[str]
+
+    @classmethod
+    def nothing(cls, size: int) -> "Counted":
+        count, total = np.zeros((2, size), dtype=np.int64)
+        return cls(count, total, np.zeros(size, dtype=bool), set())
+
+    def add(self, rows: np.ndarray, part: "Counted") -> None:
+        self.count[rows] += part.count
+        self.total[rows] += part.total
+        self.bounded[rows] |= part.bounded
+        self.engines.update(part.engines)
 
 
 def in_full(subject: Subject, job: Job, statistic: np.ndarray, k: int) -> Counted:
     """The count of all the job's draws, which are some or all of a test's k."""
-    trial = _trial(subject, job.scheme, statistic)
-    count, bounded = np.zeros(len(statistic), dtype=np.int64), np.zeros(len(statistic), dtype=bool)
+    trial, found = _trial(subject, job.scheme, statistic), Counted.nothing(len(statistic))
+    found.total[:] = len(job.draws)
     if isinstance(trial, SumTrial) and trial.arrange is None and not job.exact:
-        bounded = np.concatenate([tail.out_of_reach(problem, k) for problem in trial.problems])
-        if bounded.all():
-            return Counted(count, np.zeros_like(count), bounded, PORTABLE)
-        trial = trial.only(np.flatnonzero(~bounded))
-    count[~bounded] = _count(trial, job.draws)
-    return Counted(count, np.zeros_like(count), bounded, trial.engine)
+        found.bounded[:] = np.concatenate([tail.out_of_reach(part, k) for part in trial.problems])
+        trial = trial.only(np.flatnonzero(~found.bounded))
+    if not found.bounded.all():
+        found.count[~found.bounded] = _count(trial, job.draws)
+    found.engines.add(trial.engine)
+    return found
 
 
 def until_sure(subject: Subject, job: Job, statistic: np.ndarray, alpha: float) -> Counted:
@@ -44,20 +55,29 @@ def until_sure(subject: Subject, job: Job, statistic: np.ndarray, alpha: float) 
     k = len(job.draws)
     if job.exact:
         return in_full(subject, job, statistic, k)
-    count, drawn = np.zeros((2, len(statistic)), dtype=np.int64)
+    found, rows = Counted.nothing(len(statistic)), np.arange(len(statistic))
     trial_of = _trials_of_rows(subject, job.scheme, statistic)
-    rows, start, engine = np.arange(len(statistic)), 0, PORTABLE
-    for m in sequential.looks(k):
+    for start, m in pairwise([0, *sequential.looks(k)]):
         trial = trial_of(rows)
         with progress.portion(start / k, m / k):
-            count[rows] += _count(trial, replace(job.draws, start=start, stop=m))
-        drawn[rows], start = m, m
-        engine = engine if trial.engine == PORTABLE else trial.engine
+            found.count[rows] += _count(trial, replace(job.draws, start=start, stop=m))
+        found.total[rows] = m
+        found.engines.add(trial.engine)
         passes, fails = sequential.limits(m, alpha)
-        rows = rows[(passes < count[rows]) & (count[rows] < fails)]
+        rows = rows[(passes < found.count[rows]) & (found.count[rows] < fails)]
         if not len(rows):
             break
-    return Counted(count, k - drawn, np.zeros(len(count), dtype=bool), engine)
+    return found
+
+
+def stricter(one: Counted, other: Counted, alpha: float) -> Counted:
+    """For each series, that of two tests which has the greater p."""
+    keep = one.count >= other.count
+    if (apart := (one.total != other.total) & (other.total > 0)).any():
+        p = [sequential.pvalue(x.count[apart], x.total[apart], alpha) for x in (one, other)]
+        keep[apart] = p[0] >= p[1]
+    count, total = np.where(keep, [one.count, one.total], [other.count, other.total])
+    return Counted(count, total, one.bounded & other.bounded, one.engines | other.engines)
 
 
 def _trials_of_rows(

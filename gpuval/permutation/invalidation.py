@@ -12,7 +12,7 @@ from gpuval.boundary import Notes, Result, checks, chunks, read_batch, verdicts
 from gpuval.boundary.notes import texts
 from gpuval.boundary.result import NOT_A_COLUMN
 from gpuval.kernels.stream import Draws
-from gpuval.permutation import multiple
+from gpuval.permutation import multiple, power, sequential
 from gpuval.permutation.distribute import Team
 from gpuval.permutation.engines.choose import PORTABLE
 from gpuval.permutation.nulls.base import Null
@@ -22,6 +22,7 @@ from gpuval.permutation.strict import auto
 from gpuval.permutation.subject import read_metric
 
 MOST_PERMUTATIONS = 10**9
+METHODS = ("auto", "random", "exact", "sequential")
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -31,6 +32,7 @@ class InvalidationResult(Result):
     `pvalue_adjusted` and `null_distribution` are None unless they were asked for. `engine` is
     the tuned code that took part, or "portable"; it never changes a count.
     `rearrangement` is what `null="auto"` chose for each series, and None under any other null.
+    `bounded` marks a series that was not permuted, since a bound showed that its count is 0.
     """
 
     n: Array
@@ -49,6 +51,7 @@ class InvalidationResult(Result):
     engine: str = field(metadata=NOT_A_COLUMN)
     null_distribution: Array | None = field(metadata=NOT_A_COLUMN)
     rearrangement: Array | None = None
+    bounded: Array = False
     # With adjust="max", what `multiple.max_statistic` needs if the family has series elsewhere.
     _standard_scores: Array = field(default=None, metadata=NOT_A_COLUMN)
     _best_scores: Array = field(default=None, metadata=NOT_A_COLUMN)
@@ -84,10 +87,11 @@ def invalidation_test(
     metric: a name as in `fit_indices`, or a function of two `(series, n)` arrays that returns a
         value per series, with its direction in `greater_is_better`.
     method: "random" draws `n_permutations` orders, "exact" counts all of them (up to 14 pairs),
-        and "auto" is exact up to 11 pairs.
+        and "auto" is exact up to 11 pairs. "sequential" is "auto", but stops drawing for a series
+        once its verdict at `alpha` is sure. Its p is valid but coarse, so it refuses `adjust`.
     null: "shuffle"; for series with seasons or persistence "years", "water-years", "years:10",
-        "blocks:30", "shift" or "within:month", which read the dates of labelled input; or one of
-        `gpuval.nulls`, which can be given dates or groups.
+        "blocks:30", "shift" or "within:month", which read the dates of labelled input; "auto", the
+        strict test of `gpuval.nulls.Auto`; or one of `gpuval.nulls`, given dates or groups.
     adjust: "bh", "holm" or "max" adds `pvalue_adjusted`, which then decides the verdicts.
     return_null: keep the metric of every arrangement in `null_distribution`.
     rng: a seed, a Generator or None. One seed gives a series the same count in any batch.
@@ -98,9 +102,11 @@ def invalidation_test(
     loaded a block of series at a time.
     """
     chosen, null = read_metric(metric, greater_is_better), read_null(null)
-    method = checks.one_of("method", method, ("auto", "random", "exact"))
+    method = checks.one_of("method", method, METHODS)
     alpha = checks.fraction("alpha", alpha)
     adjust = adjust if adjust is None else checks.one_of("adjust", adjust, multiple.METHODS)
+    if method == "sequential":
+        sequential.check_options(adjust, return_null)
     is_strict = isinstance(null, auto.Auto)
     if as_holm := is_strict and adjust == "max":
         adjust = "holm"
@@ -124,9 +130,10 @@ def invalidation_test(
     notes.extend(found.notes, np.arange(len(found.n)))
     if as_holm:
         notes.add(found.decidable, auto.MAX_AS_HOLM)
-    pvalue = verdicts.pvalue(found.count, found.total, found.exact)
+    pvalue, upper = _pvalues(found, question)
     deciding = _adjusted(found, pvalue, adjust) if adjust else pvalue
     verdict = verdicts.verdict(np.where(found.reversed, 1.0, deciding), alpha, found.decidable)
+    power.note_short_records(found.n, found.rearrangement, pvalue, verdict, notes)
     restore = batch.layout.restore
     return InvalidationResult(
         n=restore(found.n),
@@ -136,7 +143,7 @@ def invalidation_test(
         n_permutations=restore(found.total),
         exact=restore(found.exact),
         pvalue=restore(pvalue),
-        pvalue_upper=restore(verdicts.upper_bound(found.count, found.total, found.exact)),
+        pvalue_upper=restore(upper),
         pvalue_adjusted=restore(deciding) if adjust else None,
         verdict=restore(verdict),
         notes=restore(texts(notes.found)),
@@ -145,11 +152,24 @@ def invalidation_test(
         engine="+".join(sorted(found.engines - {PORTABLE})) or PORTABLE,
         null_distribution=restore(found.nulls, "arrangement") if return_null else None,
         rearrangement=restore(found.rearrangement) if is_strict else None,
+        bounded=restore(found.bounded),
         _layout=batch.layout,
         _notes=notes.found,
         _standard_scores=found.score,
         _best_scores=found.best if adjust == "max" else None,
     )
+
+
+def _pvalues(found: Tally, question: Question) -> tuple[np.ndarray, np.ndarray]:
+    """p, and its upper confidence bound."""
+    pvalue = verdicts.pvalue(found.count, found.total, found.exact)
+    if question.method != "sequential":
+        return pvalue, verdicts.upper_bound(found.count, found.total, found.exact)
+    upper, drawn = pvalue.copy(), ~found.exact & (found.total > 0)
+    count, total = found.count[drawn], found.total[drawn]
+    pvalue[drawn] = sequential.pvalue(count, total, question.alpha)
+    upper[drawn] = sequential.upper_bound(count, total, len(question.random))
+    return pvalue, upper
 
 
 def _adjusted(found: Tally, pvalue: np.ndarray, adjust: str) -> np.ndarray:

@@ -13,10 +13,10 @@ from gpuval.boundary.pairs import pair_counts
 from gpuval.errors import InputError
 from gpuval.kernels.stream import Draws
 from gpuval.metrics.catalogue import Metric
-from gpuval.permutation import distribute, multiple
+from gpuval.permutation import counting, distribute, multiple
+from gpuval.permutation.counting import Counted
 from gpuval.permutation.decimals import as_written
 from gpuval.permutation.distribute import Job, Team
-from gpuval.permutation.engines.rescore import RescoredTrial
 from gpuval.permutation.nulls.base import ENUMERATED_BY_DEFAULT, Null, Scheme, too_few
 from gpuval.permutation.strict import auto, pieces
 from gpuval.permutation.strict.schemes import Guarded, for_the_guard
@@ -47,6 +47,7 @@ class Tally:
     reversed: np.ndarray
     count: np.ndarray
     total: np.ndarray
+    bounded: np.ndarray
     exact: np.ndarray
     decidable: np.ndarray
     rearrangement: np.ndarray
@@ -72,39 +73,47 @@ def tally(batch: Batch, axis: int, null: Null, question: Question, team: Team | 
     nulls = _null_distribution(subject, jobs if question.return_null else [], statistic, team)
     guards = [Job(x.scheme.as_guard(), x.draws) for x in jobs if isinstance(x.scheme, Guarded)]
     with progress.portion(0, 0.5 if guards else 1):
-        count, engines = _counts(subject, jobs, statistic, team)
+        counted = _counts(subject, jobs, statistic, question, team)
     rearrangement = np.where(testable, pieces.NONE, "").astype(object)
     if guards:
         with progress.portion(0.5, 1):
-            guarded, more = _counts(for_the_guard(subject), guards, statistic, team)
-        count, engines = np.maximum(count, guarded), engines | more
+            guarded = _counts(for_the_guard(subject), guards, statistic, question, team)
+        counted = counting.stricter(counted, guarded, question.alpha)
         for scheme in (cast(Guarded, job.scheme) for job in guards):
             rearrangement[scheme.rows] = scheme.pieces.name
             for note in auto.cautions(question.metric):
                 notes.add(scheme.rows, note)
-    total, exact, decidable = _extent(jobs, question.alpha, notes)
+    exact, decidable = _extent(jobs, question.alpha, notes)
     notes.add_to_all(batch.notes)
     score, best = np.full(size, np.nan), np.zeros(0)
     if question.adjust == "max":
         family = [job.scheme for job in jobs if decidable[job.scheme.rows[0]]]
         score, best = multiple.standard_scores(subject, family, statistic, question.random, team)
     backends = team.ran if team and team.ran else {batch.backend.name}
-    by_series = subject.n, statistic, is_reversed, count, total, exact, decidable
-    return Tally(*by_series, rearrangement, notes.found, score, best, nulls, backends, engines)
+    counts = counted.count, counted.total, counted.bounded
+    by_series = subject.n, statistic, is_reversed, *counts, exact, decidable, rearrangement
+    return Tally(*by_series, notes.found, score, best, nulls, backends, counted.engines)
 
 
 def _counts(
-    subject: Subject, jobs: Sequence[Job], statistic: np.ndarray, team: Team | None
-) -> tuple[np.ndarray, set[str]]:
-    count, engines = np.zeros(len(statistic), dtype=np.int64), set()
-    for job, (found, engine) in distribute.run(_count, subject, jobs, statistic, team):
-        count[job.scheme.rows] += found
-        engines.add(engine)
-    return count, engines
+    subject: Subject,
+    jobs: Sequence[Job],
+    statistic: np.ndarray,
+    question: Question,
+    team: Team | None,
+) -> Counted:
+    stops_early = question.method == "sequential"
+    function = partial(counting.in_full, k=len(question.random))
+    if stops_early:
+        function = partial(counting.until_sure, alpha=question.alpha)
+    whole = Counted.nothing(len(statistic))
+    for job, part in distribute.run(function, subject, jobs, statistic, team, stops_early):
+        whole.add(job.scheme.rows, part)
+    return whole
 
 
 def _plan(subject: Subject, scheme: Scheme, method: str, random: Draws) -> Job:
-    limit = scheme.enumerated_by_default if method == "auto" else scheme.enumerated_at_most
+    limit = scheme.enumerated_at_most if method == "exact" else scheme.enumerated_by_default
     if subject.summed is None:
         limit = min(limit, ENUMERATED_BY_DEFAULT)
     if method != "random" and scheme.arrangements <= limit:
@@ -116,22 +125,6 @@ def _plan(subject: Subject, scheme: Scheme, method: str, random: Draws) -> Job:
             f'{scheme.unit}. Use method "auto" or "random".'
         )
     return Job(scheme, random)
-
-
-def _count(subject: Subject, job: Job, statistic: np.ndarray) -> tuple[np.ndarray, str]:
-    """How many of the job's arrangements fit each series as well, and the engine that counted."""
-    scheme = job.scheme
-    if subject.summed:
-        trial = scheme.trial(subject, subject.summed)
-    else:
-        parts = list(scheme.rearrangeable(subject))
-        trial = RescoredTrial(subject, parts, subject.n[scheme.rows], statistic)
-    counts, done = np.zeros(len(statistic), dtype=np.int64), 0.0
-    for share, found in trial.counts(job.draws):
-        counts += found
-        done += share
-        progress.report("Permuting", done / len(job.draws))
-    return counts, trial.engine
 
 
 def _null_distribution(
@@ -227,19 +220,16 @@ def _null_by_block(
     return lambda block: (replace(null, **{name: distinct[which[block]]}),)  # type: ignore[type-var]
 
 
-def _extent(
-    jobs: Sequence[Job], alpha: float, notes: Notes
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Per series: the arrangements scored, whether those are all, and whether p can reach alpha."""
-    total = np.zeros(len(notes.found), dtype=np.int64)
-    exact, decidable = np.zeros((2, len(total)), dtype=bool)
+def _extent(jobs: Sequence[Job], alpha: float, notes: Notes) -> tuple[np.ndarray, np.ndarray]:
+    """Per series: whether every arrangement was scored, and whether p can reach alpha."""
+    exact, decidable = np.zeros((2, len(notes.found)), dtype=bool)
     for job in jobs:
         rows = job.scheme.rows
-        total[rows], exact[rows] = len(job.draws), job.exact
+        exact[rows] = job.exact
         if 1 / job.scheme.arrangements > alpha:
             notes.add(rows, too_few(job.scheme.unit))
         elif not job.exact and 1 / (len(job.draws) + 1) > alpha:
             notes.add(rows, too_few("permutations"))
         else:
             decidable[rows] = True
-    return total, exact, decidable
+    return exact, decidable

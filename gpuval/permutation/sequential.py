@@ -11,8 +11,23 @@ from bisect import bisect_left
 
 import numpy as np
 
+from gpuval.errors import InputError
+
 RISK = 1e-6
 _FIRST_LOOK = 32
+
+
+def check_options(adjust: str | None, return_null: bool) -> None:
+    if adjust:
+        raise InputError(
+            f'method "sequential" cannot go with adjust "{adjust}": it stops before p is small '
+            'enough to survive an adjustment. Leave out adjust, or use method "auto".'
+        )
+    if return_null:
+        raise InputError(
+            'method "sequential" cannot go with return_null=True, which needs every draw. Use '
+            'method "auto".'
+        )
 
 
 def looks(k: int) -> list[int]:

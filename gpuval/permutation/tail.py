@@ -18,7 +18,7 @@ from dataclasses import replace
 import numpy as np
 
 from gpuval.backend import Array, beside, map_beside, namespace, slices, tile_size, to_host
-from gpuval.kernels.sums import POWER, PRODUCT, SumProblem
+from gpuval.kernels.sums import AGREEMENT, POWER, PRODUCT, SumProblem
 
 RISK = 1e-15
 """The greatest chance that drawing would have given a series a count other than 0."""
@@ -35,7 +35,8 @@ def out_of_reach(problem: SumProblem, k: int) -> np.ndarray:
     needed = math.log(RISK / k)
     found = np.zeros(problem.size, dtype=bool)
     long_enough = problem.row_lengths >= max(-needed, _FEWEST_PAIRINGS / k)
-    if not long_enough.any() or (problem.kind == POWER and problem.exponent < 1):
+    rises = problem.exponent >= 1 if problem.kind == POWER else problem.kind in (PRODUCT, AGREEMENT)
+    if not (rises and long_enough.any()):
         return found
     rows = np.flatnonzero(long_enough & _promising(problem, -needed))
     # A row's table of terms may be larger than the row.

@@ -1,11 +1,13 @@
 """The tail bound, against enumeration and against drawing."""
 
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from itertools import permutations
 
 import numpy as np
 import pytest
 
+import gpuval
 from gpuval.kernels.sums import AGREEMENT, POWER, PRODUCT, SumProblem, reaches
 from gpuval.permutation import tail
 
@@ -75,3 +77,28 @@ def test_a_row_has_one_bound_alone_or_padded_on_any_device(kind, put):
     arrays = {name: put(getattr(both, name)) for name in ("x", "y", "weight", "low", "high")}
     found = tail.log_bound(replace(both, **arrays, lengths=np.repeat([150, 200], 3)))
     assert found == pytest.approx([*tail.log_bound(short), *tail.log_bound(long)], abs=1e-5)
+
+
+@pytest.mark.parametrize("metric", ["nse", "kge", "v", "e1", "d", "spearman"])
+def test_a_series_that_is_not_permuted_has_the_count_that_drawing_gives(metric, monkeypatch):
+    o, p = skilled(12, 600, np.geomspace(0.1, 30, 12)[:, None])
+    o[::2, :40] = np.nan
+    options = {"metric": metric, "n_permutations": 300, "rng": 2}
+    drawn = gpuval.invalidation_test(o, p, **options)
+    monkeypatch.setattr(tail, "_FEWEST_PAIRINGS", 0)
+    spared = gpuval.invalidation_test(o, p, **options)
+    assert not drawn.bounded.any()
+    assert spared.bounded[:3].any()
+    assert spared.count.any()
+    assert (
+        spared.to_frame().drop(columns="bounded").equals(drawn.to_frame().drop(columns="bounded"))
+    )
+    with ThreadPoolExecutor(2) as pool:
+        shared = gpuval.invalidation_test(o, p, client=pool, **options)
+    assert shared.to_frame().equals(spared.to_frame())
+
+
+def test_only_the_plain_shuffle_is_bounded():
+    o, p = (side[2] for side in skilled(3, 3000, 0.2))
+    assert gpuval.invalidation_test(o, p, n_permutations=2000).bounded
+    assert not gpuval.invalidation_test(o, p, n_permutations=2000, null="blocks:100").bounded

@@ -8,9 +8,10 @@ import numpy as np
 from gpuval import kernels
 from gpuval.backend import Array, on_gpu
 from gpuval.backend.probe import warn_once
+from gpuval.kernels.distances import DISTANCE
 from gpuval.kernels.stream import SECONDS_PER_INDEX, Draws
 from gpuval.kernels.sums import Arrange, SumProblem, can_be_screened
-from gpuval.permutation.engines import gather
+from gpuval.permutation.engines import distances, gather
 
 PORTABLE = "portable"
 _SECONDS_PER_PAIRING = 1e-9
@@ -32,6 +33,9 @@ def choose(
     problems: Sequence[SumProblem], draws: Draws, arrange: Arrange | None, counting: bool = True
 ) -> tuple[str, Engine]:
     """An engine and its name. Kernels shuffle or take given orders, but do not enumerate."""
+    if problems[0].kind == DISTANCE:
+        is_kernel, engine = distances.choose(problems, draws, arrange)
+        return "numba" if is_kernel else PORTABLE, engine
     pairings = sum(problem.size * problem.n for problem in problems)
     seconds = len(draws) * (pairings * _SECONDS_PER_PAIRING + problems[-1].n * SECONDS_PER_INDEX)
     has_kernel = draws.seed is not None or arrange is not None
