@@ -9,7 +9,7 @@ import numpy as np
 from gpuval.backend import progress
 from gpuval.kernels.stream import Draws
 from gpuval.permutation import sequential, tail
-from gpuval.permutation.distribute import Job, only
+from gpuval.permutation.distribute import Job
 from gpuval.permutation.engines.rescore import RescoredTrial
 from gpuval.permutation.engines.trial import SumTrial, Trial
 from gpuval.permutation.nulls.base import Scheme
@@ -40,7 +40,7 @@ class Counted:
 def in_full(subject: Subject, job: Job, statistic: np.ndarray, k: int) -> Counted:
     """The count of all the job's draws, which are some or all of a test's k."""
     trial, found = _trial(subject, job.scheme, statistic), Counted.nothing(len(statistic))
-    found.total[:] = len(job.draws)
+    found.total[:] = job.scheme.row_arrangements if job.exact else len(job.draws)
     if isinstance(trial, SumTrial) and trial.arrange is None and not job.exact:
         found.bounded[:] = np.concatenate([tail.out_of_reach(part, k) for part in trial.problems])
         trial = trial.only(np.flatnonzero(~found.bounded))
@@ -90,7 +90,7 @@ def _trials_of_rows(
     def trial_of(rows: np.ndarray) -> Trial:
         if len(rows) == len(statistic):
             return whole
-        return _trial(subject, only(scheme, rows), statistic[rows])
+        return _trial(subject, scheme.only(rows), statistic[rows])
 
     return trial_of
 

@@ -12,7 +12,6 @@ import numpy as np
 from gpuval.backend import memory, on_gpu, progress, select, slices, workers
 from gpuval.kernels.stream import Draws
 from gpuval.permutation.nulls.base import Scheme
-from gpuval.permutation.strict.schemes import Guarded
 from gpuval.permutation.subject import Subject
 
 Outcome = TypeVar("Outcome")
@@ -84,14 +83,7 @@ def _cut(job: Job, width: int, count: int, whole_draws: bool) -> Iterator[Job]:
         short = PAIRINGS_PER_TASK // ((part.stop - part.start + 100) * width)
         length = min(short, math.ceil(len(job.draws) / math.ceil(count / len(parts))))
         for draws in [job.draws] if whole_draws else job.draws.split(length):
-            yield Job(only(job.scheme, part), draws)
-
-
-def only(scheme: Scheme, some: slice | np.ndarray) -> Scheme:
-    """The scheme of some of its series, given by their places in `scheme.rows`."""
-    if isinstance(scheme, Guarded):
-        return scheme.only(some)
-    return _with_rows(scheme, scheme.rows[some])
+            yield Job(job.scheme.only(part), draws)
 
 
 def _with_rows(scheme: Scheme, rows: np.ndarray) -> Scheme:

@@ -87,7 +87,9 @@ def tally(batch: Batch, axis: int, null: Null, question: Question, team: Team | 
     notes.add_to_all(batch.notes)
     score, best = np.full(size, np.nan), np.zeros(0)
     if question.adjust == "max":
-        family = [job.scheme for job in jobs if decidable[job.scheme.rows[0]]]
+        family = [
+            x.scheme.only(decidable[x.scheme.rows]) for x in jobs if decidable[x.scheme.rows].any()
+        ]
         score, best = multiple.standard_scores(subject, family, statistic, question.random, team)
     backends = team.ran if team and team.ran else {batch.backend.name}
     counts = counted.count, counted.total, counted.bounded
@@ -224,12 +226,11 @@ def _extent(jobs: Sequence[Job], alpha: float, notes: Notes) -> tuple[np.ndarray
     """Per series: whether every arrangement was scored, and whether p can reach alpha."""
     exact, decidable = np.zeros((2, len(notes.found)), dtype=bool)
     for job in jobs:
-        rows = job.scheme.rows
+        rows, enough = job.scheme.rows, 1 / job.scheme.row_arrangements <= alpha
         exact[rows] = job.exact
-        if 1 / job.scheme.arrangements > alpha:
-            notes.add(rows, too_few(job.scheme.unit))
-        elif not job.exact and 1 / (len(job.draws) + 1) > alpha:
-            notes.add(rows, too_few("permutations"))
+        notes.add(rows[~enough], too_few(job.scheme.unit))
+        if not job.exact and 1 / (len(job.draws) + 1) > alpha:
+            notes.add(rows[enough], too_few("permutations"))
         else:
-            decidable[rows] = True
+            decidable[rows[enough]] = True
     return exact, decidable
