@@ -279,7 +279,9 @@ def real_windows(years: int) -> tuple[np.ndarray, dict[str, np.ndarray]]:
         starts = range(flows.shape[1] - years + 1)
         windows = [flows[:, at : at + years].reshape(2, -1) for at in starts]
         pairs["model"] += windows
-        pairs["climatology"] += [(x[0], np.tile(flows[0].mean(axis=0), years)) for x in windows]
+        for at, window in enumerate(windows):
+            usual = np.delete(flows[0], np.s_[at : at + years], axis=0).mean(axis=0)
+            pairs["climatology"].append((window[0], np.tile(usual, years)))
         # The third model has the second's gauge, so its simulations stand in for other years.
         apart = [(a, b) for a in starts for b in starts if abs(a - b) > years]
         pairs["other years"] += [(windows[a][0], windows[b][i // 2]) for a, b in apart]

@@ -18,7 +18,7 @@ from gpuval.backend import Array, beside, namespace, to_host
 from gpuval.boundary.pairs import Mask
 from gpuval.metrics.ranks import mid_ranks
 from gpuval.permutation.nulls.dependence import fast_length
-from gpuval.permutation.strict.pieces import DAYS, MONTHS, Pieces
+from gpuval.permutation.strict.pieces import DAYS, MONTHS, SHUFFLE, Pieces
 
 _ALL = (1, 2, 3)
 _NOISE = 1e-9
@@ -27,8 +27,10 @@ _BINS_PER_PIECE = 16
 _BLOCKS_FOR_OWN_TRENDS = 8
 _DAYS_PER_DEGREE = 8
 _SAMPLES_PER_DEGREE = (4, 12, 30)
-_SHARED = 4.0
-"""A step or a bend is taken out when the product of the two sides' t statistics is above this."""
+_SHARED_STEP, _SHARED_TREND, _FOR_SKILL = 3.75, 1.5, 1.25
+"""Limits on `_evidence`, and its weight for skill: set by simulation, for level and power."""
+_SPREAD_BY_CHANCE = 4.0
+"""Over the number of values, about twice the standard error of the covariance of two spreads."""
 
 
 @dataclass(frozen=True)
@@ -81,10 +83,22 @@ def residuals(pieces: Pieces, observed: Array, predicted: Array) -> Residuals:
     before = [_sum(side * side, _ALL) for side in sides]
     if pieces.name == MONTHS:
         sides, present = _by_month(sides, present, beside(present, pieces.when.astype(float)))
-    sides, lost = _detrended(pieces, sides, present)
+    sides, fitted = _detrended(pieces, sides, present)
     o, p = map(_unit_length, sides, before)
-    inflation, cycle = _persistence(o, p, present)
-    return Residuals(o, p, present, inflation * lost, cycle)
+    inflation, independent, cycle = _persistence(o, p, present)
+    inflation = inflation * _narrowing(pieces, fitted, independent)
+    inflation = inflation * _shared_spread(o, p, present, _block_times(pieces))
+    return Residuals(o, p, present, inflation, cycle)
+
+
+def _shared_spread(o: Array, p: Array, present: Array, time: np.ndarray) -> Array:
+    """1 + the covariance of the trends in the two sides' squares, as when both grow by a share."""
+    xp, counts = namespace(o), _sum(present, (2, 3))
+    n, time = _sum(counts, 1), beside(o, time)
+    time = time - _over(_sum(time * counts, 1), n)
+    slopes = [_sum(_sum(side * side, (2, 3)) * time, 1) for side in (o, p)]
+    shared = _over(slopes[0] * slopes[1] * n, _sum(time * time * counts, 1))
+    return 1 + xp.clip(shared - _over(_SPREAD_BY_CHANCE, n), 0.0, None)[:, 0, 0, 0]
 
 
 def _by_month(sides: list[Array], present: Array, day: Array) -> tuple[list[Array], Array]:
@@ -106,13 +120,12 @@ def _by_month(sides: list[Array], present: Array, day: Array) -> tuple[list[Arra
     return values, _ones(m > 0)
 
 
-def _detrended(pieces: Pieces, sides: list[Array], present: Array) -> tuple[list[Array], Array]:
-    """The residuals, and the factor by which fitting has narrowed their rearrangements."""
+def _detrended(
+    pieces: Pieces, sides: list[Array], present: Array
+) -> tuple[list[Array], np.ndarray]:
+    """The residuals, and how many terms were fitted beside the seasonal means."""
     xp, blocks = namespace(present), pieces.moving.sum(axis=1)
-    parts, free = (blocks > 1).sum(axis=1), np.maximum(blocks - 1, 0).sum(axis=1)
-    # In a long record each season has its own trend, as when flows grow by a share a year.
-    own = free + parts >= _BLOCKS_FOR_OWN_TRENDS * parts
-    by_season = beside(present, own[:, None, None, None])
+    by_season = beside(present, _has_seasonal_trends(pieces)[:, None, None, None])
 
     def total(values: Array) -> Array:
         sums = _sum(values, 1)
@@ -120,7 +133,8 @@ def _detrended(pieces: Pieces, sides: list[Array], present: Array) -> tuple[list
 
     fit, time = _GramSchmidt(sides, present, total), beside(present, _block_times(pieces))
     fit.remove(present, lambda values: _sum(values, 1))
-    term, degree = fit.remove(time), np.ones(len(free))
+    plain = fit.sides
+    term, degree = fit.remove(time), np.ones(len(blocks))
     if pieces.name == DAYS:
         # Within a season the calendar knows any slow rise and fall.
         degree = np.maximum(blocks[:, 0] // _DAYS_PER_DEGREE, 1)
@@ -130,8 +144,43 @@ def _detrended(pieces: Pieces, sides: list[Array], present: Array) -> tuple[list
             )
     if (found := _shared_step(fit.sides, present))[1].any():
         fit.remove(found[0])
-    used = (degree + found[1]) * np.where(own, parts, 1)
-    return fit.sides, beside(present, free / np.maximum(free - used, 0.5))
+    if pieces.name != SHUFFLE:
+        return fit.sides, degree + found[1]
+    # Among a few yearly values each fitted term costs power, so a trend must show in both sides.
+    o, p, line = (_unit_length(x, 0.0) for x in (*plain, term))
+    a, b, r = (_sum(x, _ALL) for x in (o * line, p * line, o * p))
+    shared = found[1] | to_host(_evidence(a, b, r, _sum(present, _ALL)) > _SHARED_TREND)[:, 0, 0, 0]
+    fitted = beside(present, shared[:, None, None, None])
+    sides = [xp.where(fitted, *both) for both in zip(fit.sides, plain, strict=True)]
+    return sides, (degree + found[1]) * shared
+
+
+def _evidence(a: Array, b: Array, r: Array, n: Array) -> Array:
+    """About the product of the two sides' t statistics for a term that they correlate with by a
+    and b. Skill alone makes them seem to share it, so their partial correlation counts against it.
+    """
+    xp = namespace(a)
+    rest = _over(r - a * b, xp.sqrt(abs((1 - a * a) * (1 - b * b))))
+    return n * abs(a * b) / (1 + _FOR_SKILL * xp.clip(rest * xp.sign(a * b), 0.0, 1.0))
+
+
+def _has_seasonal_trends(pieces: Pieces) -> np.ndarray:
+    """In a long record each season has its own trend, as when flows grow by a share a year."""
+    sizes = pieces.sizes
+    return np.asarray(sizes.sum(axis=1) >= _BLOCKS_FOR_OWN_TRENDS * (sizes > 0).sum(axis=1))
+
+
+def _narrowing(pieces: Pieces, fitted: np.ndarray, independent: Array) -> Array:
+    """Fitting k terms to ν free values narrows the rearrangements by ν/(ν − k) in variance.
+
+    A trend of the whole record takes the slowest swing, which counts as two `independent` values.
+    """
+    xp, moving, parts = namespace(independent), pieces.sizes.sum(axis=1), (pieces.sizes > 0).sum(1)
+    own, free = _has_seasonal_trends(pieces), 1.0 * (moving - parts)
+    within = independent * beside(independent, ~own * free / moving / 2)
+    values = xp.maximum(beside(independent, free), within)
+    used = beside(independent, fitted * np.where(own, parts, 1))
+    return values / xp.clip(values - used, 0.5, None)
 
 
 def _block_times(pieces: Pieces) -> np.ndarray:
@@ -153,19 +202,22 @@ def _shared_step(sides: list[Array], present: Array) -> tuple[Array, np.ndarray]
     time = (before - counts / 2 - n / 2) * counts
     slope = _over(xp.cumulative_sum(time, axis=1) ** 2, n**3 / 12)
     squares = before * _over(n - before, n) - slope
-    evidence = _over(_sum(_ones(counts > 0), 1), squares) * _ones(squares > _NOISE * n)
-    for side in sides:
-        sums = _binned(side)[0]
-        scale = xp.sqrt(_sum(_over(sums * sums, counts), 1))
-        evidence = evidence * _over(abs(xp.cumulative_sum(sums, axis=1)), scale)
+    binned = [_binned(side)[0] for side in sides]
+    o, p = (_over(x, xp.sqrt(_sum(_over(x * x, counts), 1))) for x in binned)
+    length = xp.sqrt(xp.where(squares > _NOISE * n, squares, 0.0))
+    a, b = (_over(xp.cumulative_sum(x, axis=1), length) for x in (o, p))
+    evidence = _evidence(a, b, _sum(_over(o * p, counts), 1), _sum(_ones(counts > 0), 1))
     evidence = xp.round(evidence * 1e6) / 1e6  # So that rounding never chooses among equals.
-    found = xp.max(evidence, axis=1) > _SHARED
+    found = xp.max(evidence, axis=1) > _SHARED_STEP
     last = xp.where(found, xp.astype(xp.argmax(evidence, axis=1), xp.float64), math.inf)
     return _ones(beside(place, which) > last[:, None, None, None]), to_host(found)
 
 
-def _persistence(o: Array, p: Array, present: Array) -> tuple[Array, Array]:
-    """F = (1 + 2Σw(k)) / (1 + 2Σmax(1 − k/L, 0)·w(k)), for pieces of L bins."""
+def _persistence(o: Array, p: Array, present: Array) -> tuple[Array, Array, Array]:
+    """F, the number of independent values, and whether the two sides share a cycle.
+
+    F = (1 + 2Σw(k)) / (1 + 2Σmax(1 − k/L, 0)·w(k)), for pieces of L bins.
+    """
     xp, filled = namespace(o), _binned(present)[0] > 0
     mask = Mask(to_host(xp.count_nonzero(filled, axis=1)).astype(np.int64), o)
     n = beside(o, mask.lengths[:, None] * 1.0)
@@ -178,7 +230,7 @@ def _persistence(o: Array, p: Array, present: Array) -> tuple[Array, Array]:
     length = n / _sum(_ones(_sum(present, 3) > 0), _ALL)[:, :, 0, 0]
     whole = 1 + 2 * _sum(w, 1)
     inflation = whole / (1 + 2 * _sum(xp.clip(1 - lags / length, 0.0, None) * w, 1))
-    return inflation[:, 0], _share_a_cycle(r, whole, n)
+    return inflation[:, 0], (n / whole)[:, 0], _share_a_cycle(r, whole, n)
 
 
 def _autocorrelations(values: Array, n: Array) -> Array:

@@ -27,8 +27,8 @@ YEAR = 365 * DAY
 SHORTEST, LONGEST_FOR_DAYS = 660 * DAY, 92 * DAY
 """Two years may lack some weeks at their ends."""
 _PARTS = (1, 2, 3, 4, 6, 12)
-_FREE_PIECES = 9
-"""The year is cut until so many pieces can move, beyond the first in each part."""
+_FREE_YEARS, _FREE_PIECES = 6, 9
+"""Beyond the first. With fewer years, each is cut until so many pieces can move."""
 _LEAST_KEPT = 0.5
 _MOST_CELLS_PER_PAIR = 50
 _CELLS_AT_ONCE = 2**18
@@ -256,7 +256,7 @@ def _parts(twelfths: np.ndarray) -> np.ndarray:
     for count in reversed(_PARTS):
         pairs = twelfths.reshape(*twelfths.shape[:2], count, -1).sum(axis=3)
         free = np.maximum(_are_full(pairs).sum(axis=1) - 1, 0).sum(axis=1)
-        parts[free >= _FREE_PIECES] = count
+        parts[free >= (_FREE_YEARS if count == 1 else _FREE_PIECES)] = count
     return parts
 
 
