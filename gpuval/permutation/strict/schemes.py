@@ -210,7 +210,7 @@ def _tables(problem: SumProblem, x: Array, y: Array) -> tuple[Array, Array, Arra
     x, y = (xp.reshape(xp.moveaxis(side, 2, 1), (-1, blocks, slots)) for side in (x, y))
     weight = take(problem.weight, np.repeat(np.arange(series), parts))
     zero = xp.zeros_like(weight)
-    each = SumProblem(problem.kind, x, y, weight, zero, zero, problem.exponent)
+    each = replace(problem, x=x, y=y, weight=weight, low=zero, high=zero, lengths=None)
     terms, pairs, *_, rounding, _ = block_sums._block_tables(each, zero)
     shape = (series, parts, blocks, blocks)
     rounding = xp.sum(xp.reshape(rounding, shape[:2]), axis=1)
