@@ -1,4 +1,4 @@
-"""Tell whether input files, or folders such as Zarr stores, are still what they were."""
+"""Tell whether input files, folders and patterns are still what they were."""
 
 import hashlib
 import time
@@ -7,7 +7,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TypeVar
 
+from gpuval.backend import map_threads
 from gpuval.errors import InputError
+from gpuval.tables import folders
 
 Item = TypeVar("Item")
 
@@ -30,9 +32,14 @@ class Input:
 
     def is_at(self, path: Path) -> bool:
         """A copy elsewhere will do, but not another name: that names the model and the format."""
-        if path.absolute().name != Path(self.path).name:
+        if path.absolute().name != Path(self.path).name or size_of(path) is None:
             return False
         return _stamp(path) == self.stamp or _digest(path) == self.sha256
+
+    def was_at(self, path: Path) -> bool:
+        """`is_at` as 0.1.0 judged it, which did not look through links to folders."""
+        is_folder = path.is_dir() and path.absolute().name == Path(self.path).name
+        return is_folder and _digest(path, through_links=False) == self.sha256
 
 
 class Watch:
@@ -40,7 +47,7 @@ class Watch:
 
     def __init__(self, paths: Sequence[Path]) -> None:
         self._stamps = {
-            x.absolute(): _stamp(x, strict=False) for x in paths if x.is_file() or x.is_dir()
+            x.absolute(): _stamp(x, strict=False) for x in paths if x.is_file() or _is_several(x)
         }
         self._next = 0.0
 
@@ -48,7 +55,7 @@ class Watch:
         start = time.monotonic()
         if now or start >= self._next:
             for path, stamp in self._stamps.items():
-                if not path.exists() or _stamp(path, strict=False) != stamp:
+                if size_of(path) is None or _stamp(path, strict=False) != stamp:
                     raise InputError(f"{path}: it changed during the run, or since. Run it again.")
             self._next = start + (time.monotonic() - start) / _WATCHING_SHARE
 
@@ -61,14 +68,24 @@ class Watch:
 
 def size_of(path: Path) -> int | None:
     """A quick sign that two machines see one file: its size, 0 for a folder, None if absent."""
+    if folders.is_pattern(path):
+        return 0 if folders.matches(path) else None
     return 0 if path.is_dir() else path.stat().st_size if path.exists() else None
 
 
-def _files(path: Path) -> dict[str, Path]:
-    if not path.is_dir():
+def _is_several(path: Path) -> bool:
+    return path.is_dir() or (folders.is_pattern(path) and bool(folders.matches(path)))
+
+
+def _files(path: Path, through_links: bool = True) -> dict[str, Path]:
+    if not _is_several(path):
         return {"": path}
-    inside = (file for file in path.rglob("*") if file.is_file())
-    return dict(sorted((file.relative_to(path).as_posix(), file) for file in inside))
+    base, inside = folders.base_of(path), folders.every_file if through_links else _without_links
+    return dict(sorted((x.relative_to(base).as_posix(), x) for x in inside(path) if x.is_file()))
+
+
+def _without_links(folder: Path) -> list[Path]:
+    return list(folder.rglob("*"))
 
 
 def _stamp(path: Path, strict: bool = True) -> str:
@@ -81,10 +98,19 @@ def _stamp(path: Path, strict: bool = True) -> str:
     return stamp.hexdigest()
 
 
-def _digest(path: Path) -> str:
+def _digest(path: Path, through_links: bool = True) -> str:
     """A file's SHA-256, or that of a list of a folder's files and theirs."""
-    if path.is_dir():
-        lines = (f"{_digest(file)} {name!a}\n" for name, file in _files(path).items())
-        return hashlib.sha256("".join(lines).encode()).hexdigest()
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
+    if not _is_several(path):
+        return _file_digest(path)
+    files = _files(path, through_links)
+    digests = map_threads(_file_digest, files.values())
+    lines = (f"{digest} {name!a}\n" for name, digest in zip(files, digests, strict=True))
+    return hashlib.sha256("".join(lines).encode()).hexdigest()
+
+
+def _file_digest(path: Path) -> str:
+    try:
+        with path.open("rb") as file:
+            return hashlib.file_digest(file, "sha256").hexdigest()
+    except PermissionError:  # The reader has left it out, with a note.
+        return "unreadable"

@@ -12,9 +12,10 @@ from gpuval.boundary.advice import flag
 from gpuval.cluster.inputs import Input
 from gpuval.errors import InputError
 from gpuval.evaluation import Settings
-from gpuval.tables import open_pairs
+from gpuval.tables import Source, open_pairs
+from gpuval.tables.join.units import area_file
 
-FORMAT, VERSION = "gpuval-run", 1
+FORMAT, VERSION = "gpuval-run", 2
 READING = dict(open_pairs.__kwdefaults__ or {})
 """The options of reading, with their defaults."""
 # Earlier releases whose unfinished runs this one can finish.
@@ -23,13 +24,23 @@ _RESUMABLE = ("0.1.0",)
 
 @dataclass(frozen=True, eq=False)
 class RunSpec:
-    """What was asked for. `inputs` and `reading` are the arguments of `tables.open_pairs`."""
+    """What was asked for. `inputs`, `clues` and `reading` are arguments of `tables.open_pairs`."""
 
     inputs: list[Any]
     reading: dict[str, Any]
     settings: Settings
     shards: int = 1
     partition_size: int | None = None
+    clues: bool = True
+
+    def open(self) -> Source:
+        return open_pairs(self.inputs, self.clues, **self.reading)
+
+    @property
+    def areas(self) -> str | None:
+        """The digest of the table that --area names."""
+        path = area_file(self.reading.get("area"))
+        return Input.of(path).sha256 if path and path.exists() else None
 
     @property
     def paths(self) -> list[Path]:
@@ -58,13 +69,14 @@ class Manifest:
     shards: int
     partition_size: int | None
     edges: list[int]
+    areas: str | None = None
 
     @classmethod
     def of(cls, spec: RunSpec, models: list[str], edges: list[int]) -> "Manifest":
         inputs = [Input.of(path) for path in spec.paths]
         reading, settings = _plain(spec.reading), _plain(asdict(spec.settings))
-        size = spec.partition_size
-        return cls(__version__, inputs, models, reading, settings, spec.shards, size, edges)
+        cutting = spec.shards, spec.partition_size, edges
+        return cls(__version__, inputs, models, reading, settings, *cutting, spec.areas)
 
     @property
     def partitions(self) -> int:
@@ -74,6 +86,8 @@ class Manifest:
     def run(self) -> str:
         """A digest of all that decides the parts. Each part carries it."""
         inputs = [[Path(x.path).name, x.sha256] for x in self.inputs]
+        if self.areas is not None:
+            inputs.append(["areas", self.areas])
         return _digest([self.gpuval, inputs, self.models, self.reading, self.settings, self.edges])
 
     @property
@@ -81,7 +95,8 @@ class Manifest:
         """An option that came later than the manifest has its default."""
         paths, settings = [Path(x.path) for x in self.inputs], Settings(**_tuples(self.settings))
         reading = READING | _tuples(self.reading)
-        return RunSpec(paths, reading, settings, self.shards, self.partition_size)
+        clues = self.gpuval != "0.1.0"  # Its parts must not be joined to converted ones.
+        return RunSpec(paths, reading, settings, self.shards, self.partition_size, clues)
 
     def as_begun(self, spec: RunSpec) -> RunSpec:
         """A run from before the strict test is finished without it."""
@@ -102,8 +117,10 @@ class Manifest:
         if len(self.inputs) != len(spec.paths):
             return f"{len(self.inputs)} input(s), but now has {len(spec.paths)}"
         for old, path in zip(self.inputs, spec.paths, strict=True):
-            if not old.is_at(path):
+            if not (old.is_at(path) or (self.gpuval == "0.1.0" and old.was_at(path))):
                 return f"an input {Path(old.path).name}, from which {path} now differs"
+        if spec.areas != self.areas:
+            return f"other areas than {spec.reading['area']} now has"
         if models != self.models:
             return f"the models {', '.join(self.models)}, but now has {', '.join(models)}"
         if series != self.edges[-1]:
@@ -121,10 +138,10 @@ class Manifest:
             content = dict(json.loads(text))
         except (ValueError, TypeError, RecursionError):
             raise InputError(f"{damaged} Restore it, or start a new --run-dir.") from None
-        if content.get("format") == FORMAT and content.get("version") != VERSION:
+        if content.get("format") == FORMAT and content.get("version") not in (1, VERSION):
             raise InputError(
                 f"{path}: its format has version {content.get('version')!r}, but gpuval "
-                f"{__version__} reads version {VERSION}. Upgrade gpuval."
+                f"{__version__} reads up to version {VERSION}. Upgrade gpuval."
             )
         if content.pop("checksum", None) != _digest(content):
             raise InputError(f"{damaged} Restore it, or start a new --run-dir.")
@@ -135,7 +152,7 @@ class Manifest:
                 f"gpuval {__version__} lacks. Upgrade gpuval."
             )
         content["inputs"] = [Input(**x) for x in content["inputs"]]
-        return cls(**{f.name: content[f.name] for f in fields(cls)})
+        return cls(**{f.name: content[f.name] for f in fields(cls) if f.name in content})
 
 
 def _plain(values: dict[str, Any]) -> dict[str, Any]:

@@ -1,7 +1,8 @@
 """`gpuval.evaluate` and `gpuval.read_pairs`: what the command does, in one call."""
 
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Mapping, Sequence
+from os import PathLike
+from typing import Any, TypeAlias
 
 from gpuval import tables
 from gpuval.backend import workers
@@ -12,6 +13,9 @@ from gpuval.cluster import course
 from gpuval.cluster.inputs import Watch
 from gpuval.runs import options
 from gpuval.runs.result import Evaluation
+
+Entries: TypeAlias = str | Sequence[str] | Mapping[str, Any] | None
+"""An option that the command takes several times, each as VALUE or NAME=VALUE."""
 
 
 @in_python()
@@ -25,6 +29,13 @@ def evaluate(
     start: Any = None,
     end: Any = None,
     missing: str | float | Sequence[str | float] | None = None,
+    where: Entries = None,
+    shift: Entries | float = None,
+    units: Entries = None,
+    area: str | float | PathLike[str] | None = None,
+    skip_lines: Entries | int = None,
+    column_names: Entries = None,
+    cells: Entries = None,
     metric: str = "nse",
     indices: str | Sequence[str] | None = None,
     log_epsilon: float | None = None,
@@ -54,8 +65,8 @@ def evaluate(
     `null="blocks:30"`; `n_permutations` is --permutations and `rng` is --seed. Lists and numbers
     may be given as such. `gpuval evaluate --help` describes them all.
 
-    data: a path, a folder, a DataFrame (pandas or polars) or a Dataset. Alone, it has both the
-        observations and the predictions.
+    data: a path, a folder or pattern with a file per series, a DataFrame (pandas or polars) or a
+        Dataset. Alone, it has both the observations and the predictions.
     predictions: more of those, one for each model, or a dict of them by the models' names. They
         are joined to `data` by series and time.
     null: what is rearranged. Without it, both "shuffle" and the strict test, "auto", are run.
@@ -71,7 +82,7 @@ def evaluate(
     checks.one_of("backend", backend, CHOICES)
     workers.check_client(client)
     watch = Watch(spec.paths)
-    source = tables.open_pairs(spec.inputs, **spec.reading)
+    source = spec.open()
     return Evaluation(course.run(spec, source, watch, backend, client), spec, source, watch)
 
 
@@ -86,6 +97,13 @@ def read_pairs(
     start: Any = None,
     end: Any = None,
     missing: str | float | Sequence[str | float] | None = None,
+    where: Entries = None,
+    shift: Entries | float = None,
+    units: Entries = None,
+    area: str | float | PathLike[str] | None = None,
+    skip_lines: Entries | int = None,
+    column_names: Entries = None,
+    cells: Entries = None,
 ) -> Any:
     """The pairs that `evaluate` would score, from the same arguments, as a long pandas DataFrame.
 

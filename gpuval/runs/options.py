@@ -1,11 +1,12 @@
 """The options of a run, from the command's flags or from Python's keywords, read in one way.
 
 An option is a field of `Settings` or a keyword of `tables.open_pairs`. One whose default is a tuple
-takes a list, or text with commas.
+takes a list, or text with commas. Those in `_REPEATED` are given once for each item.
 """
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import fields
+from os import PathLike, fsdecode
 from typing import Any
 
 import numpy as np
@@ -19,6 +20,7 @@ SETTINGS = {field.name: field.default for field in fields(Settings) if field.nam
 DEFAULTS = READING | SETTINGS | {"null": None}
 _NUMERIC = {x.name for x in fields(Settings) if x.type in (int, float, int | None, float | None)}
 _BOUNDS = ("start", "end")
+_REPEATED = ("where", "shift", "units", "skip_lines", "column_names", "cells")
 
 
 def read_spec(inputs: Sequence[Any], given: Mapping[str, Any]) -> RunSpec:
@@ -33,7 +35,7 @@ def read_reading(given: Mapping[str, Any]) -> dict[str, Any]:
 
 def as_flags(spec: RunSpec) -> list[str]:
     """The options that are not at their defaults, as the command takes them."""
-    return [word for name, x in _changed(spec).items() for word in (flag(name), _typed(x))]
+    return [word for name, x in _changed(spec).items() for word in _words(name, x)]
 
 
 def as_keywords(spec: RunSpec) -> list[str]:
@@ -49,6 +51,11 @@ def in_full(spec: RunSpec, for_command: bool) -> dict[str, str]:
     }
 
 
+def _words(name: str, value: Any) -> list[str]:
+    items = value if name in _REPEATED else [_typed(value)]
+    return [word for item in items for word in (flag(name), item)]
+
+
 def _changed(spec: RunSpec) -> dict[str, Any]:
     return {name: value for name, value in spec.options.items() if value != DEFAULTS[name]}
 
@@ -61,11 +68,21 @@ def _read(defaults: Mapping[str, Any], given: Mapping[str, Any]) -> dict[str, An
     found = {}
     for name, default in defaults.items():
         value = given.get(name, given.get(KEYWORDS.get(name, name)))
-        if value is not None and isinstance(default, tuple):
+        if value is not None and name in _REPEATED:
+            found[name] = _entries(name, value)
+        elif value is not None and isinstance(default, tuple):
             found[name] = tuple(_one(name, item) for item in _items(value))
         elif value is not None:
             found[name] = _one(name, value)
     return found
+
+
+def _entries(name: str, value: Any) -> tuple[str, ...]:
+    """A mapping such as {"PARAM": [1, 2]} is the entry "PARAM=1,2"."""
+    if isinstance(value, Mapping):
+        each = {k: [x] if isinstance(x, str) else _items(x) for k, x in value.items()}
+        return tuple(f"{k}={','.join(_one(name, x) for x in y)}" for k, y in each.items())
+    return tuple(_one(name, x) for x in ([value] if isinstance(value, str) else _items(value)))
 
 
 def _items(value: Any) -> list[Any]:
@@ -78,6 +95,8 @@ def _one(name: str, value: Any) -> Any:
     """The number or the text that the command would have. A float32 is the decimal it prints as."""
     if isinstance(value, np.number):
         value = float(str(value)) if isinstance(value, np.floating) else value.item()
+    if isinstance(value, PathLike):
+        value = fsdecode(value)
     if name in _NUMERIC:
         return value
     if not (isinstance(value, str | int | float) or name in _BOUNDS):

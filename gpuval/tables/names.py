@@ -19,29 +19,35 @@ def _words(text: str) -> tuple[str, ...]:
 
 
 # Each list is in the form that `plain` gives, with the likeliest name first.
-OBSERVED = _words("observed obs observation observations qobs measured actual truth ytrue")
+OBSERVED = _words("observed obs observation observations qobs qomeas measured actual truth ytrue")
 PREDICTED = _words(
-    "predicted pred prediction predictions sim simulated simulation qsim forecast fcst "
-    "modelled modeled qmod ypred yhat mod model"
+    "predicted pred prediction predictions sim simulated simulation qsim qosim forecast "
+    "fcst modelled modeled qmod ypred yhat mod model"
 )
 VALUES = _words("value values flow streamflow discharge q runoff volume 0006000003 00060")
 LOTS = _words("lot lotid batch batchid")
-FACETS = _words(
-    "model lead leadtime horizon member ensemble realization scenario run param parameter "
-    "variable issued issue issuedate issuemonth forecastdate"
+PARAMETERS = _words("param parameter variable parametercode parmcd variablename statisticid")
+FACETS = (
+    *_words("model lead leadtime horizon member ensemble realization scenario run"),
+    *PARAMETERS,
+    *_words("issued issue issuedate issuemonth forecastdate"),
 )
-DATES = _words("datetime date timestamp validtime validdate valuetime time dates ds datum fecha")
+UNITS = _words("unit units measurementunit unitofmeasure uom")
+DATES = _words(
+    "datetime date timestamp validtime validdate valuetime valuedate time dates ds datum fecha"
+)
 YEARS = _words("year yr yyyy yy wateryear wy")
 MONTHS = _words("month mnth mon mo mm")
 DAYS = _words("day dy dd")
 DAYS_OF_YEAR = _words("doy dayofyear jday julianday yday")
 HOURS = _words("hour hr hh")
-MINUTES = _words("minute min mi")
+MINUTES = _words("minute mins min mi")
 STEPS = _words("timestep step t period week")
 CALENDAR = frozenset(DATES + YEARS + MONTHS + DAYS + DAYS_OF_YEAR + HOURS + STEPS)
 KNOWN = CALENDAR | {*OBSERVED, *PREDICTED, *VALUES, *SITES}
 
 _UNITS = re.compile(r" ?[(\[].{0,60}[)\]] ?$")
+_BRACKETS = re.compile(r" ?[(\[]([^()\[\]]{0,60})[)\]]")
 _USGS_SERIES_NUMBER = re.compile(r"^(?!0\d{4}_)\d+_(?=\d{5}(_\d{5})?(_cd)?$)")
 _WORD = re.compile(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])|[^\W_A-Za-z]+")
 
@@ -55,10 +61,23 @@ def without_series_number(name: str) -> str:
     return _USGS_SERIES_NUMBER.sub("", name)
 
 
+def bracketed(name: str) -> list[str]:
+    """What stands in each pair of brackets."""
+    return _BRACKETS.findall(name)
+
+
+def without_units(name: str) -> str:
+    """A name without the brackets at its end: "Elk (observed) [m3/s]" gives "Elk (observed)"."""
+    return re.sub(_BRACKETS.pattern + " ?$", "", name) or name
+
+
 def split_at(name: str, words: Sequence[str]) -> tuple[str, str] | None:
     """The one of `words` in a name, and the rest of it: "Elk_obs" gives "obs" and "Elk"."""
     if bare(name) in words:
         return name, ""
+    marks = [x for x in bracketed(name) if plain(x) in words and plain(x) != "model"]
+    if marks and bare(name) not in (*OBSERVED, *PREDICTED):
+        return marks[0], _UNITS.sub("", name)
     name = _UNITS.sub("", name)
     for match in _WORD.finditer(name):
         if match.group().casefold() in words:
@@ -92,6 +111,7 @@ class Header:
             return name
         near = self._by_bare_name.get(bare(name), [])
         found = [column for column in near if plain(column) == plain(name)]
+        found = found or [x for x in near if plain(without_units(x)) == plain(name)]
         # "flow" may stand for "flow (cfs)", but "flow (mm)" may not.
         found = found or ([] if _UNITS.search(name) else near)
         if len(found) > 1:

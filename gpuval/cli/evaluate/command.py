@@ -10,7 +10,13 @@ from gpuval.cli.shared import options
 from gpuval.cli.shared.options import option, split
 from gpuval.cli.shared.terminal import say
 
-_FILES = "Observations and predictions in one file, or observations and then a file per model."
+_FILES = (
+    "Observations and predictions in one input, or observations and then an input per model. An "
+    "input is a file, or a folder or quoted pattern with a file per series."
+)
+_SHIFT = "Move the predictions' times, or those of FILE or of observed: -1d, 12h."
+_UNITS = "The units of the predictions, or of FILE or of observed. none converts nothing."
+_AREA = "To convert between depth and flow: an area, or a table of ids and areas."
 _NULL = (
     "What to rearrange: shuffle, auto, years, water-years, years:MONTH, blocks:LENGTH, shift, "
     "within:month, within:day or within:COL. Without it, both shuffle and auto are run."
@@ -28,6 +34,13 @@ def evaluate(
     start: Annotated[str | None, option("DATE", "The first time to use.")] = None,
     end: Annotated[str | None, option("DATE", "The last time to use.")] = None,
     missing: options.Missing = None,
+    where: options.Where = None,
+    shift: Annotated[list[str] | None, option("[FILE=]TIME", _SHIFT)] = None,
+    units: Annotated[list[str] | None, option("[FILE=]UNITS", _UNITS)] = None,
+    area: Annotated[str | None, option("KM2|FILE", _AREA)] = None,
+    skip_lines: options.SkipLines = None,
+    column_names: options.ColumnNames = None,
+    cells: options.Cells = None,
     metric: Annotated[str, option("NAME", "The index to test: nse, v, kge, e1...")] = "nse",
     indices: Annotated[
         str | None, option("NAME,NAME", "Indices beside nse, v, r2, kge and pbias.")

@@ -19,6 +19,7 @@ from gpuval.cluster.manifest import RunSpec
 from gpuval.errors import InputError
 from gpuval.evaluation import join
 from gpuval.runs.result import Evaluation
+from gpuval.tables import folders
 
 
 def read_shard(
@@ -46,7 +47,9 @@ def find_run(run_dir: Path | None, files: Sequence[Path]) -> RunFolder | None:
     for path in files:
         if str(path) == "-" or (path.exists() and not (path.is_file() or path.is_dir())):
             raise InputError(f"{path}: a run cannot be resumed from a pipe. Save it to a file.")
-        if path.is_dir() and run_dir.resolve().is_relative_to(path.resolve()):
+        is_deep = folders.is_pattern(path) and path.name in ("*", "**")
+        folder = folders.base_of(path) if is_deep else path
+        if folder.is_dir() and run_dir.resolve().is_relative_to(folder.resolve()):
             raise InputError(f"{run_dir}: this is inside the input {path}. Pick another --run-dir.")
     return RunFolder.find(run_dir)
 
@@ -55,6 +58,7 @@ def check_outputs(
     output: Path | None, page: Path | None, inputs: Sequence[Path], *run_dirs: Path | None
 ) -> None:
     """An output may lie in a run's folder, even one yet to be made, but not on its manifest."""
+    inputs = [*inputs, *(y for x in inputs if folders.is_pattern(x) for y in folders.matches(x))]
     for folder in filter(None, run_dirs):
         inputs = [*inputs, folder / MANIFEST]
         if folder.resolve() in [x.resolve().parent for x in (output, page) if x]:
@@ -67,7 +71,7 @@ def run(
 ) -> Evaluation | None:
     """None if this is one shard of the run."""
     watch = Watch(spec.paths)
-    source = tables.open_pairs(spec.inputs, **spec.reading)
+    source = spec.open()
     say(report.findings.reading(source.choices, source.notes))
     if run_dir is None:
         with showing_progress():

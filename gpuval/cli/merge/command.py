@@ -17,7 +17,6 @@ def merge(
     report: options.Report = None,
 ) -> None:
     """Join the shards of an evaluate run, or name those that are missing."""
-    from gpuval import tables
     from gpuval.cli.evaluate import run
     from gpuval.cluster import folder
     from gpuval.evaluation import join
@@ -31,12 +30,12 @@ def merge(
     whole = join(folder.every_part(folders), spec.settings)
     if report is not None:
         for old, path in zip(folders[0].manifest.inputs, spec.paths, strict=True):
-            if not (path.exists() and old.is_at(path)):
+            if not old.is_at(path):
                 raise InputError(
                     f"{path}: --report plots some series from this input, but it has gone or "
                     "changed since the run. Restore it, or leave out --report."
                 )
-        source = tables.open_pairs(spec.inputs, **spec.reading)
+        source = spec.open()
     command = ["gpuval", "evaluate", *map(str, spec.paths), *as_flags(spec)]
     done = Run(command, in_full(spec, True), spec.paths, spec.settings.seed, whole.backend)
     run.finish(Evaluation(whole, spec, source), output, report, done)

@@ -97,7 +97,7 @@ def find_roles(table: Table, asked: Wanted) -> tuple[Shape, Values]:
             ids += find_facets(table, ids, dating, values.columns)
             values.notes += unused_lots(table, [*ids, *values.columns])
         values.choices = values.describe() + ([f"by: {', '.join(ids)}"] if ids else [])
-        values.extra = extra
+        values.extra, values.has_both = extra, not asked.alone and candidates.has_both(asked)
         values.choices.append(_dated(time))
         return Long(ids, time, values.columns, further), values
     if found is None and not ids:
@@ -106,8 +106,14 @@ def find_roles(table: Table, asked: Wanted) -> tuple[Shape, Values]:
         raise not_obvious(table, f"--{asked.side}")
     wide, values = found
     values.extra, values.choices = extra, values.describe() if asked.alone else []
+    values.has_both = not asked.alone and candidates.has_both(asked)
     values.choices += [f"a column per series: {listed(wide.series, 3)}", _dated(time)]
     return found
+
+
+def names_series(candidates: Candidates, asked: Wanted) -> bool:
+    """Whether the names of these columns or variables show that each is a series."""
+    return _wide(candidates, asked, None, [], last_resort=False) is not None
 
 
 def _dated(time: str | None) -> str:
@@ -152,7 +158,10 @@ def _wide(
         series = dict(zip(rests, marked, strict=True))
     else:
         series = {column: column for column in candidates.numeric()}
-    is_known = any(loose(name) in asked.sites for name in series)
+        if not asked.wants_observed and candidates.partners():
+            observed = candidates.marked(names.OBSERVED)
+            series = {x: x for x in series if x not in observed and names.bare(x) != "precip"}
+    is_known = any(loose(y) in asked.sites for x in series for y in (x, names.without_units(x)))
     if not is_known and not (last_resort and len(series) > 1):
         return None
     used = set(series.values())
@@ -174,14 +183,15 @@ def _unnamed(asked: Wanted, notes: list[str]) -> Values:
 def _paired(
     candidates: Candidates, asked: Wanted, time: str | None, extra: list[str]
 ) -> tuple[Wide, Values] | None:
-    """Columns such as Elk_obs, Elk_sim, Oak_obs, Oak_sim."""
+    """Columns such as Elk_obs and Elk_sim, QOMEAS3 and QOSIM3, or "Elk (observed)" and Elk."""
     observed = {rest: x for x, (_, rest) in candidates.marked(names.OBSERVED).items() if rest}
     models: dict[str, dict[str, str]] = defaultdict(dict)
     for column, (word, rest) in candidates.marked(names.PREDICTED).items():
         models[word][rest] = column
     models = {word: x for word, x in models.items() if set(x) & set(observed)}
-    series = [name for name in observed if models and all(name in x for x in models.values())]
-    if len(series) < 2:
+    models = models or {"predicted": candidates.partners()}
+    series = [name for name in observed if all(name in x for x in models.values())]
+    if len(series) < 2 and not any(_names_a_site(x, observed[x], asked) for x in series):
         return None
     columns = {
         field: [x[name] for name in series] for field, x in {"observed": observed, **models}.items()
@@ -191,6 +201,14 @@ def _paired(
     note = f"{candidates.header.name}: without a partner, so not scored: {listed(unused)}."
     values = Values("observed", list(models), [note] if unused else [])
     return Wide(asked.name_for_series(), series, time, columns, extra), values
+
+
+def _names_a_site(name: str, column: str, asked: Wanted) -> bool:
+    """Whether what a lone pair of columns share is an id, and not what they measure."""
+    is_bracketed = any(names.plain(x) in names.OBSERVED for x in names.bracketed(column))
+    if is_bracketed and re.search(r"\d", name):
+        return True
+    return asked.in_folder and bool(re.search(r"\d{3}", name))
 
 
 def _transposed(table: Table, by: list[str], asked: Wanted) -> tuple[Transposed, Values] | None:

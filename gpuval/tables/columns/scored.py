@@ -15,13 +15,15 @@ _FLAG = re.compile(r"(?i)(^|[\W_])(flags?|cd|qc|quality)$|^__index")
 _ABOUT_A_VALUE = re.compile(
     r"(?i)(^|[\W_])(code|date|time|count|err|error|std|bnds|bounds)$|(^|_)(id|sd)$"
 )
+_MEMBER = re.compile(r"(ensemble|ens|member|mem|mbr|realization|trace|run|seed)\d+")
 
 
 @dataclass
 class Values:
     """The fields that are scored. `extra` has the field of each further name that was asked for.
 
-    `choices` tells the user which columns were taken for what.
+    `choices` tells the user which columns were taken for what. `has_both` is whether one of
+    several files seems to have the other side's values too.
     """
 
     observed: str | None
@@ -29,6 +31,7 @@ class Values:
     notes: list[str] = field(default_factory=list)
     extra: dict[str, str] = field(default_factory=dict)
     choices: list[str] = field(default_factory=list)
+    has_both: bool = False
 
     @property
     def columns(self) -> list[str]:
@@ -58,6 +61,24 @@ class Candidates:
         split = {x: parts for x in self.free if (parts := names.split_at(x, words))}
         sure = set(words) - {"model", "mod", "forecast"}
         return {x: y for x, y in split.items() if names.bare(x) in sure or self._holds_numbers(x)}
+
+    def partners(self) -> dict[str, str]:
+        """For each X that has a column such as "X (observed)", the column that is just X."""
+        observed = self.marked(names.OBSERVED)
+        if not (rests := [rest for _, rest in observed.values() if rest]):
+            return {}
+        others = {names.plain(names.without_units(x)): x for x in self.free if x not in observed}
+        found = {rest: others.get(names.plain(rest), "") for rest in rests}
+        return {rest: x for rest, x in found.items() if x and self._holds_numbers(x)}
+
+    def has_both(self, asked: Wanted) -> bool:
+        """Whether names show observations here, and something else that may be predictions."""
+        if asked.observed and asked.predicted and asked.observed not in asked.predicted:
+            named = [self.header.lookup(x) for x in (asked.observed, *asked.predicted)]
+            if all(named):
+                return True
+        observed = self.marked(names.OBSERVED)
+        return bool(observed) and any(x not in observed for x in self.numeric())
 
     def plain(self) -> list[str]:
         """The columns with a name such as "flow", which is neither observed nor predicted."""
@@ -112,8 +133,10 @@ def _predictions(candidates: Candidates, observed: str | None) -> list[str]:
     marked = _like(candidates.marked(names.PREDICTED), observed)
     same = candidates.header.lookup(observed) if observed else None
     numeric = [x for x in candidates.numeric() if not names.split_at(x, names.OBSERVED)]
-    options = [same] if same in numeric else [], candidates.plain(), numeric
-    return marked or next((list(filter(None, x)) for x in options if len(x) == 1), [])
+    partners = list(candidates.partners().values())
+    options = [same] if same in numeric else [], candidates.plain(), numeric, partners
+    members = [x for x in numeric if _MEMBER.fullmatch(names.bare(x))]
+    return marked or next((list(filter(None, x)) for x in options if len(x) == 1), members)
 
 
 def _like(marked: dict[str, tuple[str, str]], observed: str | None) -> list[str]:
@@ -121,6 +144,13 @@ def _like(marked: dict[str, tuple[str, str]], observed: str | None) -> list[str]
     subject = (names.split_at(observed or "", names.OBSERVED) or ("", ""))[1]
     same = [x for x, (_, rest) in marked.items() if subject and rest == subject]
     return same or list(marked)
+
+
+def _like_members(candidates: Candidates, observed: str, rest: list[str]) -> list[str]:
+    """The column that is named as `observed` is, or else the members of an ensemble."""
+    subject = (names.split_at(observed, names.OBSERVED) or ("", ""))[1]
+    partner = candidates.partners().get(subject)
+    return [partner] if partner else [x for x in rest if _MEMBER.fullmatch(names.bare(x))]
 
 
 def pick_both(candidates: Candidates, given: Values, flag: str = "--predicted") -> Values:
@@ -135,6 +165,7 @@ def pick_both(candidates: Candidates, given: Values, flag: str = "--predicted") 
     predicted = [x for x in _like(marked, observed) if x != observed]
     if not predicted and len(rest) == 1:
         predicted = rest
+    predicted = predicted or _like_members(candidates, observed, rest)
     if not predicted and not rest:
         cure = "Name a file of predictions after it, or pass" if flag == "--predicted" else "Pass"
         raise InputError(

@@ -98,14 +98,17 @@ def find_time(table: Table, skip: Iterable[str] = ()) -> str | None:
         is_issue = bool(year and dated and names.bare(dated[0]) in names.FACETS)
         date = dated if len(dated) == 1 and not is_issue else []
     date = date or (year + month + day if year and month else [])
-    date = date or (year + named(names.DAYS_OF_YEAR) if year and named(names.DAYS_OF_YEAR) else [])
+    of_year = named(names.DAYS_OF_YEAR)
+    if not date and year and not of_year and day and _counts_days(table, day[0]):
+        of_year = day
+    date = date or (year + of_year if year and of_year else [])
     if not date:
         steps = table.obvious([*names.STEPS, *names.DAYS, *names.MONTHS[:1]], skip)
         spans = [x for x in named(names.DATES) if pa.types.is_duration(table.kind(x))]
         return next(iter(year or spans or filter(table.holds_numbers, steps)), None)
     skip += date
     hour = [x for x in named(_CLOCK_NAMES) if _adds_time_of_day(table, date, x)]
-    return ",".join(date + hour + (named(names.MINUTES[:1]) if hour else []))
+    return ",".join(date + hour + (named(names.MINUTES[:2]) if hour else []))
 
 
 def read_timeline(table: Table, spec: str) -> Timeline:
@@ -158,6 +161,14 @@ def _holds_dates(table: Table, column: str) -> bool:
     )
 
 
+def _counts_days(table: Table, column: str) -> bool:
+    """Whether days follow one another, unlike those on which each year had its peak."""
+    head = _head(table, column)
+    if len(head) < 2 or not all(x.isdecimal() for x in head):
+        return False
+    return bool(np.isin(np.diff([int(x) for x in head]), (0, 1)).mean() > 0.9)
+
+
 def _holds_clock_times(table: Table, column: str) -> bool:
     head = _head(table, column)
     return bool(head) and all(":" in x[:3] and dates.is_date(f"2000-01-01 {x}") for x in head)
@@ -204,7 +215,7 @@ def _from_split(columns: list[str], fields: list[Array]) -> Array:
     if set(ranks) == set(range(len(keys))):
         fields = [fields[ranks.index(at)] for at in range(len(keys))] + fields[len(keys) :]
     year, ones = fields[0], np.ones_like(fields[0])
-    if keys[1] in names.DAYS_OF_YEAR:
+    if keys[1] in names.DAYS_OF_YEAR or (ranks[:2] == [0, 2] and 1 not in ranks):
         days = dates.from_fields(year, ones, ones) + (fields[1] - 1) * _DAY
         if (wrong := days.astype("M8[Y]").astype(int) + 1970 != year).any():
             raise Unreadable(wrong.argmax(), "is not a day of that year. Correct it.")

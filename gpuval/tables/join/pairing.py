@@ -1,5 +1,6 @@
 """From inputs to pairs: observations and each model's predictions, joined by series and time."""
 
+import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -7,19 +8,24 @@ from typing import Any
 
 import numpy as np
 
-from gpuval.boundary.ids import loose
-from gpuval.boundary.units import differ
+from gpuval.boundary.ids import same_names
 from gpuval.errors import InputError
-from gpuval.tables import names
+from gpuval.tables import folders, names
+from gpuval.tables.columns.rows import Condition
 from gpuval.tables.columns.wanted import Wanted
-from gpuval.tables.formats.origin import Origin, identify
+from gpuval.tables.formats.origin import Origin
+from gpuval.tables.formats.reading import Reading
 from gpuval.tables.join.matching import OBSERVED, PREDICTED, match
+from gpuval.tables.join.opening import identify_all, open_all
 from gpuval.tables.join.pairs import Pairs
 from gpuval.tables.join.period import settle_times
 from gpuval.tables.join.source import Field, ModelFields, Source, Track
-from gpuval.tables.panels.from_input import Opened, open_input
+from gpuval.tables.join.units import in_observed_units, unconverted
+from gpuval.tables.names import Header
+from gpuval.tables.panels.from_input import Opened
 from gpuval.tables.panels.panel import Panel
 from gpuval.tables.ragged import Array
+from gpuval.tables.wording import quoted
 
 
 def read_pairs(inputs: Sequence[Any], **options: Any) -> Pairs:
@@ -30,6 +36,7 @@ def read_pairs(inputs: Sequence[Any], **options: Any) -> Pairs:
 
 def open_pairs(
     inputs: Sequence[Any],
+    clues: bool = True,
     *,
     observed: str | None = None,
     predicted: Sequence[str] = (),
@@ -38,26 +45,41 @@ def open_pairs(
     start: Any = None,
     end: Any = None,
     missing: Sequence[str | float] = (),
+    where: Sequence[str] = (),
+    shift: Sequence[str] = (),
+    units: Sequence[str] = (),
+    area: str | None = None,
+    skip_lines: Sequence[str] = (),
+    column_names: Sequence[str] = (),
+    cells: Sequence[str] = (),
     extra: Sequence[str] = (),
 ) -> Source:
     """One input with both, or observations and then an input per model, to be read in slices.
 
-    An input is a path, a table or an xarray object, or a mapping from models' names to these.
-    Columns that are not named are found if obvious. `extra` names further ones, which come as
-    numbers or as text by what they hold.
+    An input is a path, a pattern, a table or an xarray object, or a mapping from models' names to
+    these. Columns that are not named are found if obvious. `extra` names further ones, which come
+    as numbers or as text by what they hold. Without `clues`, files are taken as 0.1.0 took them:
+    no units are converted, no times moved and no listed files grouped.
     """
-    origins = _identify(inputs, missing)
-    first_again = any(x.is_same(origins[0]) for x in origins[1:])
-    asked = Wanted(observed, predicted, by, time, extra, len(origins) == 1, first_again)
-    files = _open_all(origins, asked)
+    origins = identify_all(inputs, missing, Reading.of(skip_lines, column_names, cells))
+    asked = Wanted(observed, predicted, by, time, extra, where, shift, units, clues=clues)
+    asked.alone = len(origins) == 1
+    asked.first_again = any(x.is_same(origins[0]) for x in origins[1:])
+    notes: list[str] = []
+    files = open_all(origins, asked, notes)
+    asked.require_found([file.header for file in files])
     truth = files[0].panels[files[0].values.observed or ""]
-    panels = list(dict.fromkeys(panel for file in files for panel in file.panels.values()))
-    notes = [note for file in files for note in file.values.notes]
-    notes[:0] = [note for panel in panels for note in panel.notes]
-    sides = [side for file in files[not asked.alone :] for side in _sides(truth, file, notes)]
+    panels = list(dict.fromkeys([truth, *(x for file in files for x in file.panels.values())]))
+    notes += [note for panel in panels for note in panel.notes]
+    notes += [note for file in files for note in file.values.notes]
+    kept = _kept_series(panels, asked, files[0].header)
+    sides = [x for file in files[not asked.alone :] for x in _sides(truth, file, kept, notes)]
     times = settle_times(panels, start, end, notes)
     keys, models = _models(files, sides)
-    notes += _unit_notes(models)
+    if clues:
+        models = in_observed_units(models, keys, units, area, notes)
+    else:
+        notes += [note for model in models for note in unconverted(model)]
     choices = [f"{x.origin.name} ({', '.join(x.values.choices)})" for x in files]
     notes = list(dict.fromkeys(notes))
     return Source(keys, models, times, notes, files[0].values.choices if asked.alone else choices)
@@ -77,37 +99,36 @@ class _Matched:
         return self.file.panels[self.fields[0]]
 
 
-def _identify(inputs: Sequence[Any], missing: Sequence[str | float]) -> list[Origin]:
-    named = [x for y in inputs for x in (y.items() if isinstance(y, dict) else [(None, y)])]
-    origins = [
-        identify(given, missing, at if len(named) > 1 else None, model)
-        for at, (model, given) in enumerate(named)
-    ]
-    if not origins or [x.is_standard_input for x in origins].count(True) > 1:
-        raise InputError('Name at least one file, and standard input ("-") at most once.')
-    return origins
+def _kept_series(panels: list[Panel], asked: Wanted, header: Header) -> dict[Panel, Array]:
+    """Which series meet the conditions of --where on keys, such as a dimension or `series`."""
+    kept = {panel: np.ones(len(panel.keys), bool) for panel in panels}
+    for condition in map(Condition.parse, asked.where):
+        is_found = ("--where", condition.text) in asked.found
+        for panel in panels:
+            for column in same_names([condition.column], panel.keys, names.bare):
+                is_alike = names.plain(column) == names.plain(condition.column)
+                if is_alike or not is_found:
+                    kept[panel] &= condition.holds(panel.keys[column])
+                    if not kept[panel].any():
+                        raise condition.keeps_nothing(panel.name, panel.keys[column])
+                    asked.found.add(("--where", condition.text))
+        if ("--where", condition.text) not in asked.found:
+            raise header.not_found(f"{header.noun} {quoted(condition.column)} not found", "--where")
+    return kept
 
 
-def _open_all(origins: list[Origin], asked: Wanted) -> list[Opened]:
-    first = open_input(origins[0], asked)
-    asked.wants_observed, asked.observed_as = False, first.values.observed
-    if not asked.alone:
-        keys = first.panels[first.values.observed or ""].keys
-        asked.sites = frozenset(loose(x) for key in keys.columns[:1] for x in keys[key].unique())
-    opened = [first, *(open_input(origin, asked) for origin in origins[1:])]
-    asked.require_found([file.header for file in opened])
-    return opened
-
-
-def _sides(truth: Panel, file: Opened, notes: list[str]) -> list[_Matched]:
+def _sides(
+    truth: Panel, file: Opened, kept: dict[Panel, Array], notes: list[str]
+) -> list[_Matched]:
     sides = []
     for panel in dict.fromkeys(file.panels[field] for field in file.values.predicted):
         fields = [field for field in file.values.predicted if file.panels[field] is panel]
         if panel is truth:
             pairs = panel.keys.copy()
             pairs[OBSERVED] = pairs[PREDICTED] = np.arange(len(pairs))
+            pairs = pairs[kept[panel]]
         else:
-            pairs, unmatched = match(truth, panel)
+            pairs, unmatched = match(truth, panel, kept)
             notes += unmatched
         column = next((x for x in pairs if isinstance(x, str) and names.plain(x) == "model"), None)
         parts = [(None, pairs)] if column is None else pairs.groupby(column, sort=False)
@@ -174,21 +195,19 @@ def _model_names(sides: list[_Matched], own_files: bool) -> list[str]:
     return called
 
 
+def _called(origin: Origin) -> list[str]:
+    """A pattern's model is named for its folder, or for the words in it."""
+    if origin.model is not None or not origin.is_path or not folders.is_pattern(origin.content):
+        return origin.model_names()
+    words = re.sub(r"\[.*?\]|[*?]", "", folders.stem(origin.name)).strip("_-. ")
+    base = folders.base_of(origin.content)
+    folder = base.name or words or base.absolute().name
+    return [folder, words or folder, f"{folder}/{words}".strip("/"), origin.name]
+
+
 def _stems(files: list[Opened]) -> dict[Opened, str]:
-    for attempt in zip(*(file.origin.model_names() for file in files), strict=True):
+    for attempt in zip(*(_called(file.origin) for file in files), strict=True):
         [(name, count)] = Counter(attempt).most_common(1)
         if count == 1:
             return dict(zip(files, attempt, strict=True))
     raise InputError(f"{name}: this file of predictions is named twice.")
-
-
-def _unit_notes(models: list[ModelFields]) -> list[str]:
-    notes = []
-    for model in models:
-        units = [track.panel.units.get(field) for track, field in (model.observed, model.predicted)]
-        if differ(*units):
-            notes.append(
-                f"The observations are in {units[0]}, but {model.name} is in {units[1]}. "
-                "Nothing is converted."
-            )
-    return notes

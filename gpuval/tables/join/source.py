@@ -29,10 +29,13 @@ Field = tuple[Track, str]
 
 @dataclass(frozen=True, eq=False)
 class ModelFields:
+    """`conversions` has each series' scale and offset, for the fields that are in other units."""
+
     name: str
     observed: Field
     predicted: Field
     extra: dict[str, Field]
+    conversions: dict[Field, Array] | None = None
 
 
 class Source:
@@ -81,6 +84,10 @@ class Source:
             found = Notes(len(series))
             fields = [model.observed, model.predicted, *model.extra.values()]
             columns.append([_screened(joined, field, found) for field in fields])
+            for place, field in enumerate(fields):
+                if model.conversions and field in model.conversions:
+                    scale, offset = model.conversions[field][:, series[_series_of(joined.offsets)]]
+                    columns[-1][place] = columns[-1][place] * scale + offset
             _note_unmatched(joined, model, series, found)
             notes[:, at] = found.found
         rows, offsets, flat = None, joined.offsets, columns[0]

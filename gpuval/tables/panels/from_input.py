@@ -2,32 +2,39 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
+from gpuval.boundary.precision import precision_of
 from gpuval.errors import InputError
 from gpuval.tables import names
-from gpuval.tables.columns.roles import Long, Shape, Transposed, find_roles
-from gpuval.tables.columns.scored import Candidates, Values, not_obvious, pick_values
+from gpuval.tables.columns.roles import Long, Shape, Transposed, find_roles, names_series
+from gpuval.tables.columns.rows import Condition, keep_rows
+from gpuval.tables.columns.scored import Candidates, Values, named_values, not_obvious, pick_values
 from gpuval.tables.columns.wanted import Wanted
+from gpuval.tables.formats import limits
 from gpuval.tables.formats.cube import Cube
 from gpuval.tables.formats.origin import Origin
 from gpuval.tables.formats.parquet import Parquet
 from gpuval.tables.formats.registry import opened
 from gpuval.tables.names import Header
+from gpuval.tables.panels import clues
 from gpuval.tables.panels.from_cube import CubePanel
 from gpuval.tables.panels.from_parquet import LongParquetPanel, WideParquetPanel
 from gpuval.tables.panels.from_table import LongPanel, transposed_panel, wide_panel
 from gpuval.tables.panels.panel import Panel
 from gpuval.tables.table import Table
-from gpuval.tables.wording import quoted
+from gpuval.tables.wording import Places, quoted
 
 
 @dataclass(frozen=True, eq=False)
 class Opened:
-    """`panels` has the panel of each field."""
+    """`panels` has the panel of each field. `observed_as` is what a folder's files call theirs."""
 
     origin: Origin
     header: Header
     panels: dict[str, Panel]
     values: Values
+    observed_as: str | None = None
 
 
 def open_input(origin: Origin, asked: Wanted) -> Opened:
@@ -37,13 +44,26 @@ def open_input(origin: Origin, asked: Wanted) -> Opened:
         time = _time_variable(content, asked)
         if time is None or _is_a_table(content, time):
             return _from_table(origin, content.whole(), asked)
+        if table := _variable_per_series(content, time, asked):
+            return _from_table(origin, table, asked)
         return _from_cube(content, time, asked)
 
 
 def _from_table(origin: Origin, content: Table | Parquet, asked: Wanted) -> Opened:
     table = content if isinstance(content, Table) else content.head()
+    if where := [x for x in asked.where if table.lookup(Condition.parse(x).column)]:
+        asked.found |= {("--where", x) for x in where}
+        content = table = keep_rows(table if content is table else content.whole(), where)
+    said = asked.said("--shift", origin.name, asked.shifts or asked.side)
+    if ends_periods := (said is None and asked.clues and clues.ends_its_periods(table)):
+        content = table = table.take(np.arange(1, len(table)))
     shape, values = find_roles(table, asked)
-    panels = dict.fromkeys([*values.columns, *values.extra.values()], _panel(content, shape))
+    panel = _panel(content, shape)
+    clues.state_units(panel, table, shape, values, asked)
+    if ends_periods:
+        clues.start_periods(panel)
+    clues.shift(panel, said)
+    panels = dict.fromkeys([*values.columns, *values.extra.values()], panel)
     return Opened(origin, Header(table.name, table.columns), panels, values)
 
 
@@ -84,11 +104,37 @@ def _is_a_table(cube: Cube, time: str) -> bool:
     return len(dimensions) != 1 or bool(cube.ragged()) or sites not in (None, *dimensions)
 
 
-def _from_cube(cube: Cube, time: str, asked: Wanted) -> Opened:
-    extra, along = asked.extra_in(cube), cube.variables[time].dims[0]
+def _timed(cube: Cube, time: str) -> list[str]:
+    along = cube.variables[time].dims[0]
     timed = [x for x, y in cube.variables.items() if along in y.dims and y.dtype.kind in "iufb"]
-    free = [x for x in timed if x not in {time, *cube.coordinates, *extra.values()}]
-    values = pick_values(Candidates(cube, free, lambda _: True), asked)
+    return [x for x in timed if x != time]
+
+
+def _variable_per_series(cube: Cube, time: str, asked: Wanted) -> Table | None:
+    """Variables such as Qobs_901 and Qsim_901 along time alone, as the columns of a table."""
+    free = [x for x in _timed(cube, time) if x not in cube.coordinates]
+    candidates = Candidates(cube, free, lambda _: True)
+    is_flat = all(cube.variables[x].ndim == 1 for x in candidates.free)
+    if len(candidates.free) < 2 or not is_flat or named_values(cube, asked).columns:
+        return None
+    if not names_series(candidates, asked) and (asked.alone or pick_values(candidates, asked)):
+        return None
+    kept = [x for x in free if cube.variables[x].ndim == 1]
+    limits.check_shape(cube.name, cube.variables[time].size, len(kept))
+    stamps, calendar = cube.cells(time)
+    called = time if names.bare(time) in names.CALENDAR else "time"
+    columns = [(called, stamps), *((x, cube.cells(x)[0]) for x in kept)]
+    table = Table(columns, cube.name, Places(cube.name, "time step"), cube.origin.missing, mark=".")
+    table.packed = {x: precision_of(cube.variables[x]) for x in kept}
+    table.calendars, table.units = {called: calendar}, cube.units
+    return table
+
+
+def _from_cube(cube: Cube, time: str, asked: Wanted) -> Opened:
+    extra, timed = asked.extra_in(cube), _timed(cube, time)
+    free = [x for x in timed if x not in {*cube.coordinates, *extra.values()}]
+    candidates = Candidates(cube, free, lambda _: True)
+    values = pick_values(candidates, asked)
     if values is None:
         raise not_obvious(cube, f"--{asked.side}")
     shapes: dict[frozenset[str], list[str]] = {}
@@ -105,8 +151,13 @@ def _from_cube(cube: Cube, time: str, asked: Wanted) -> Opened:
     labels: dict[str, None] = {}
     for fields in shapes.values():
         panel = CubePanel(cube, time, fields, asked)
+        for name in fields:
+            if units := asked.said("--units", cube.name, clues.side_of(name, values), name):
+                panel.units[name] = units
+        clues.shift(panel, asked.said("--shift", cube.name, asked.shifts or asked.side))
         panels |= dict.fromkeys(fields, panel)
         labels |= dict.fromkeys(x or "position" for x in panel.sources.values())
     grouped = [f"by: {', '.join(labels)}"] if labels else []
     values.extra, values.choices = extra, [*values.describe(), *grouped, f"time: {time}"]
+    values.has_both = not asked.alone and candidates.has_both(asked)
     return Opened(cube.origin, Header(cube.name, cube.columns, cube.noun), panels, values)

@@ -11,6 +11,7 @@ import pyarrow.compute as pc
 
 from gpuval.tables.columns.roles import Long, Wide
 from gpuval.tables.columns.times import read_timeline, time_columns
+from gpuval.tables.formats import limits
 from gpuval.tables.formats.parquet import Parquet
 from gpuval.tables.panels.from_table import is_measured
 from gpuval.tables.panels.panel import DensePanel, Panel, Rows, sort_rows
@@ -33,6 +34,7 @@ class _Clock:
             both = pa.table(batch) if seen is None else pa.concat_tables([seen, pa.table(batch)])
             new = labels.first_rows(labels.distinct(self._joined(both))[0])
             seen, first = both.take(new), np.append(first, np.arange(rows.start, rows.stop))[new]
+            limits.check_series(store.name, len(first))
         assert seen is not None
         table = store.table({column: seen[column] for column in self.columns}, first)
         self.timeline, self.notes = read_timeline(table, spec), table.notes
@@ -110,6 +112,7 @@ class LongParquetPanel(Panel):
             codes, keys = table.series(self._by)
             series = np.array([index.setdefault(key, len(index)) for key in _tuples(keys)])
             self._count(series, codes, rows, len(index))
+            limits.check_series(self.name, int(self.counts.max()), len(index))
             for column, tally in gaps.items():
                 table.measured(column, tally)
             if self._clock and (self._clock.timeline.steps < 0).any():
@@ -133,6 +136,7 @@ class WideParquetPanel(DensePanel):
     lazy = True
 
     def __init__(self, store: Parquet, shape: Wide) -> None:
+        limits.check_series(store.name, len(store))
         clock = _Clock(store, shape.time) if shape.time else None
         timeline = None
         if clock is not None:

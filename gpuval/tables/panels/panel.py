@@ -45,6 +45,8 @@ class Panel(ABC):
     calendar: its CF name, if it has days that real years lack.
     unlabelled: the key columns that only count positions.
     suspects: for each field, the values that look like codes for missing.
+    units: for each field that states them, its units, or those of each series.
+    aliases: for an id that is from a file's name, what else in that name may be the id.
     """
 
     lazy = False
@@ -58,7 +60,8 @@ class Panel(ABC):
         self.unlabelled: set[str] = set()
         self.suspects: dict[str, list[float]] = {}
         self.precisions: dict[str, Precision] = {}
-        self.units: dict[str, str] = {}
+        self.units: dict[str, str | Array] = {}
+        self.aliases: dict[str, list[str]] = {}
         self.notes: list[str] = []
 
     @abstractmethod
@@ -73,6 +76,10 @@ class Panel(ABC):
         self.precisions[field] = coarsest(stored)
         self.notes += gaps.notes(f"{self.name}, {subject}")
         self.suspects[field] = gaps.suspects()
+
+    def units_of(self, field: str) -> Array:
+        """For each series, with "" where none are stated."""
+        return np.broadcast_to(np.asarray(self.units.get(field, ""), object), len(self.keys))
 
     def note_undated(self, count: int, place: str) -> None:
         self.notes.append(f"{place}: there is no time. Left out: {counted(count, 'row')}.")
