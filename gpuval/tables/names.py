@@ -3,7 +3,7 @@
 import re
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 from gpuval.boundary import ids
 from gpuval.boundary.ids import LATITUDES as LATITUDES
@@ -52,6 +52,7 @@ _USGS_SERIES_NUMBER = re.compile(r"^(?!0\d{4}_)\d+_(?=\d{5}(_\d{5})?(_cd)?$)")
 _WORD = re.compile(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])|[^\W_A-Za-z]+")
 
 
+@lru_cache(4096)
 def bare(name: str) -> str:
     """`plain`, and without units in brackets or the number that USGS gives each site's series."""
     return plain(without_series_number(_UNITS.sub("", name) or name))

@@ -82,7 +82,7 @@ def differ(first: Origin, other: Origin, asked: Wanted) -> bool:
         ours, theirs = (_observations(x, asked) for x in (first, other))
     except InputError:
         return False
-    if not (len(ours[0].keys.columns) and len(theirs[0].keys.columns)):
+    if any(x.unlabelled or not len(x.keys.columns) for x in (ours[0], theirs[0])):
         # Without ids on both sides, any series that agrees is the same gauge.
         records = (
             [_record(*x, at) for at in range(len(x[0].keys))[:_MOST_TRIED]] for x in (ours, theirs)
