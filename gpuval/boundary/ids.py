@@ -14,7 +14,7 @@ _PLACES = "site station gauge gage basin catchment location series feature reach
 SITES = (
     *(x + end for end in ("id", "no", "number", "code", "", "name") for x in _PLACES.split()),
     *("staid", "stn", "stnid", "comid", "rivid", "uniqueid", "id", "stations", "sites"),
-    "monitoringlocationid",
+    *("monitoringlocationid", "rch"),
 )
 LATITUDES, LONGITUDES = ("lat", "latitude"), ("lon", "longitude", "long")
 

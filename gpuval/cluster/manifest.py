@@ -99,7 +99,8 @@ class Manifest:
         return RunSpec(paths, reading, settings, self.shards, self.partition_size, clues)
 
     def as_begun(self, spec: RunSpec) -> RunSpec:
-        """A run from before the strict test is finished without it."""
+        """A run from before the strict test is finished without it, and its files read as then."""
+        spec = replace(spec, clues=self.spec.clues)
         if "strict" in self.settings:
             return spec
         return replace(spec, settings=replace(spec.settings, strict=False))

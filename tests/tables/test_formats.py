@@ -145,8 +145,8 @@ def test_grids_join_by_their_coordinates(write):
     pairs = read_pairs(["g.nc", "m.nc"])
     assert pairs.keys.values.tolist()[1] == ["40.1", "250.4", "m"]
     assert pairs.padded(pairs.observed)[1].tolist() == [1, 7, 13]
-    assert (len(pairs), pairs.predicted.tolist()) == (6, (2 * pairs.observed).tolist())
-    assert noted(pairs, "in mm", "in in")
+    assert (len(pairs), pairs.predicted) == (6, pytest.approx(2 * 25.4 * pairs.observed))
+    assert noted(pairs, "from in to mm")
 
 
 def test_members_and_models_along_a_dimension(cube):

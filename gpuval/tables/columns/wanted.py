@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 from gpuval.errors import InputError
 from gpuval.tables import names
-from gpuval.tables.formats.reading import _fits as fits
+from gpuval.tables.formats.reading import fits
 from gpuval.tables.names import Header
 from gpuval.tables.wording import quoted
 

@@ -18,6 +18,7 @@ SPACES = " "
 _SEPARATORS = ("\t", ";", "|", ",", SPACES)
 _SAMPLE_LINES, _SAMPLE_BYTES, _SAMPLE_COLUMNS = 200, 2**20, 50
 _VALUE = re.compile(r"[-+−]?[.,]?\d[\d\s.,:/'+\-eETZ]*|.*\d.*\b\d{4}\b.*:\d\d.*|\d+\W\w{3}\W\d+")
+_PLAIN_LINES, _PLAIN_ROW = 16, re.compile(r"\d[-\d.,:;\t T/eE+NAan]+")
 _SPACED_FIELD = re.compile(r'"([^"]*)"|([^ \t]+)')
 _UNIT = re.compile(r"(?i)[/%°]|^[(\[]|^(m|mm|cm|in|ft|cfs|cms|m3|af|kaf|d|days?|h|s|c|f|k|-)$")
 _DECLARED = re.compile(r'"?sep=([\t !#-~])"?[,;\t]*', re.IGNORECASE)
@@ -235,7 +236,16 @@ def _first_lines(data: bytes, skip: int) -> tuple[list[Line], list[Line]]:
             size += len(text)
         if len(lines) >= _SAMPLE_LINES or (size > _SAMPLE_BYTES and len(lines) > 5):
             break
+        if len(lines) == _PLAIN_LINES and _is_plain([text for _, text in lines]):
+            break
     return lines, comments
+
+
+def _is_plain(lines: list[str]) -> bool:
+    """A row of names, and below it only rows of values that are as wide."""
+    is_even = any(len({x.count(mark) for x in lines}) == 1 for mark in ",;\t" if mark in lines[0])
+    is_named = re.match(r'"?[^\W\d]', lines[0]) and not _PLAIN_ROW.fullmatch(lines[0])
+    return bool(is_even and is_named and all(map(_PLAIN_ROW.fullmatch, lines[1:])))
 
 
 def _separator(lines: list[str], comments: list[Line]) -> str:

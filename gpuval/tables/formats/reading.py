@@ -39,7 +39,7 @@ class Reading:
         files = list(files)
         for name, entries in vars(self).items():
             for target, _ in map(_split, entries):
-                if target and not any(_fits(target, file) for file in files):
+                if target and not any(fits(target, file) for file in files):
                     flag = name.replace("_", "-")
                     raise InputError(f"--{flag} names {quoted(target)}, which is not an input.")
 
@@ -76,18 +76,18 @@ def _split(entry: str) -> tuple[str, str]:
     return target, value.strip()
 
 
-def _fits(target: str, file: str) -> bool:
+def fits(target: str, file: str) -> bool:
     path = PurePath(file)
     places = [x for place in (path, *path.parents) for x in (str(place), place.name)]
     return any(x == str(PurePath(target)) or fnmatch(x, target) for x in places)
 
 
 def _is_named(entries: Sequence[str], file: str) -> bool:
-    return any(target and _fits(target, file) for target, _ in map(_split, entries))
+    return any(target and fits(target, file) for target, _ in map(_split, entries))
 
 
 def _value(entries: Sequence[str], file: str) -> str | None:
     split = [_split(entry) for entry in entries]
-    own = [value for target, value in split if target and _fits(target, file)]
+    own = [value for target, value in split if target and fits(target, file)]
     found = own or [value for target, value in split if not target]
     return found[-1] if found else None

@@ -15,7 +15,6 @@ from gpuval.errors import InputError
 from gpuval.tables import names
 from gpuval.tables.columns.times import read_timeline
 from gpuval.tables.columns.wanted import Wanted
-from gpuval.tables.formats import limits
 from gpuval.tables.formats.cube import Cube, open_cube
 from gpuval.tables.panels.panel import DensePanel
 from gpuval.tables.parse.gaps import NO_TEXT, Gaps
@@ -36,7 +35,6 @@ class CubePanel(DensePanel):
         self._unused = [x for x in cube.variables if x not in fields]
         self._time = cube.variables[time].dims[0]
         self._sizes = {x: cube.sizes[x] for x in cube.variables[fields[0]].dims if x != self._time}
-        limits.check_series(cube.name, cube.sizes[self._time], math.prod(self._sizes.values()))
         stamps, calendar = cube.cells(time)
         where = Places(cube.name, "time step")
         clock = Table([(time, stamps)], cube.name, where, mark=".")

@@ -58,6 +58,7 @@ class Gaps:
         self._sentinels: Counter[str] = Counter()
         self._doubtful: Counter[float] = Counter()
         self._low, self._high = np.inf, -np.inf
+        self._minus_ones, self._other_negatives = 0, False
 
     def blank(self, values: Array) -> Array:
         """`values`, with NaN for the infinite and the declared. Sentinels stay."""
@@ -68,6 +69,10 @@ class Gaps:
         """Count the gaps in `values`. `words` is what its NaNs were, if they were text."""
         self._kinds += Counter(empty=int(np.isnan(values).sum())) if words is None else words
         low, high = _extremes(values)
+        if low < 0 and not self._other_negatives and -1 not in self._declared:
+            negative = values[(values < 0) & (values > -99)]
+            self._minus_ones += int((negative == -1).sum())
+            self._other_negatives = bool((negative != -1).any())
         if -99 < low <= high < 9e19 and not {low, high} & _DOUBTFUL and not len(self._declared):
             self._low, self._high = min(self._low, low), max(self._high, high)
             return
@@ -81,7 +86,11 @@ class Gaps:
         """Values such as 9999 that may be real, but stand alone or repeat beyond all others."""
         spread = max(self._high - self._low, 0)
         beyond = {code: max(self._low - code, code - self._high) for code in self._doubtful}
-        return [x for x, far in beyond.items() if far > (spread if self._doubtful[x] < 2 else 0)]
+        found = [x for x, far in beyond.items() if far > (spread if self._doubtful[x] < 2 else 0)]
+        # Among flows a repeated −1 marks gaps, but from −1 to 1 is a scale.
+        if self._minus_ones > 1 and not self._other_negatives and 0 < self._high != 1:
+            found.append(-1.0)
+        return found
 
     def notes(self, subject: str) -> list[str]:
         notes = []
@@ -93,8 +102,9 @@ class Gaps:
             f"--missing {code} declares it."
             for code, n in self._sentinels.items()
         ]
+        counts = {**self._doubtful, -1.0: self._minus_ones}
         return notes + [
-            f"{subject}: {show(code)} ({counted(self._doubtful[code], 'value')}) is used as it "
+            f"{subject}: {show(code)} ({counted(counts[code], 'value')}) is used as it "
             f"stands, but looks like a code. If it means missing, pass --missing {show(code)}."
             for code in self.suspects()
         ]
