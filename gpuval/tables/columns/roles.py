@@ -125,7 +125,11 @@ def _given_by(table: Table, asked: Wanted) -> list[str] | None:
     if asked.alone and pools(table, asked.by):
         asked.found.add(("--by", "none"))
         return []
-    found = asked.resolve(table, "--by", asked.by)
+    # In a folder, the site may be in the file's name.
+    elsewhere = [x for x in asked.by if asked.in_folder and names.bare(x) in names.SITES]
+    found = asked.resolve(
+        table, "--by", [x for x in asked.by if x not in elsewhere or table.lookup(x)]
+    )
     lacks_site = any(names.bare(x) in names.SITES and x not in found for x in asked.by)
     sites = find_sites(table, list(found.values())) if found and lacks_site else []
     return list(dict.fromkeys([*sites, *found.values()])) or None
