@@ -50,6 +50,25 @@ def test_regress_gives_certified_coefficients(name, data, put):
     assert digits(found, certified) >= (9 if name in NINE_DIGITS else peer - 1)
 
 
+@pytest.mark.parametrize("ratio", [1, 0.1])
+def test_wamplers_polynomials(ratio, put):
+    """NIST's Wampler1 and Wampler2, whose certified coefficients are the powers of `ratio`."""
+    powers = np.arange(21.0)[:, None] ** np.arange(6)
+    certified = ratio ** np.arange(6.0)
+    found = cvse.regress(put(powers[:, 1:]), put(powers @ certified)).coefficients
+    assert digits(to_host(found), certified) >= 8
+
+
+@pytest.mark.parametrize(
+    ("x", "y", "certified"),
+    [(range(60, 71), range(130, 141), 2.07438016528926), ([4, 5, 6], [3, 4, 4], 0.727272727272727)],
+)
+def test_nists_lines_through_the_origin(x, y, certified, put):
+    X = np.array(x, dtype=float)[:, None]
+    found = cvse.regress(put(X), put(np.array(y, dtype=float)), intercept=False).coefficients
+    assert digits(to_host(found), certified) >= 14
+
+
 @pytest.mark.parametrize("intercept", [True, False])
 def test_regress_against_refitting_and_statsmodels(intercept, put):
     X, y = plain.basin(0, 25, 4)

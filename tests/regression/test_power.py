@@ -1,12 +1,12 @@
 import tracemalloc
 
 import numpy as np
-import pandas as pd
 import pytest
 from scipy import stats
 
 from gpuval.backend import to_host
 from gpuval.regression import design, paper_tables, power, smallest_plan, validation_tests
+from tests.regression import hamada_abes
 
 FIT, NEW = np.repeat(np.arange(1, 11), 2), np.array([11, 11, 11, 12, 14, 14])
 YEARS = range(1, 11), range(11, 15)
@@ -16,11 +16,10 @@ def assert_within_error(found, expected, widen=1):
     assert np.all(np.abs(found.power - expected) < 4 * widen * found.standard_error)
 
 
-def test_all_404_cells_of_the_paper(data):
-    published = pd.read_csv(data / "hamada-abes-tables.csv")
-    cells = published.merge(paper_tables(rng=1).to_frame())
-    assert len(cells) == 404
-    assert (cells["power"] - cells["rejection_rate"]).abs().max() < 0.03
+def test_every_cell_of_the_papers_nine_tables():
+    cells = hamada_abes.cells().merge(paper_tables(rng=1).to_frame())
+    assert len(cells) == 404 + 112
+    assert (cells["power"] - cells["printed"]).abs().max() < 0.03
 
 
 def test_the_last_two_tables_are_differences():
