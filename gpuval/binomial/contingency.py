@@ -1,17 +1,20 @@
 """Yes/no forecasts: the contingency table, its five proportions, and whether they show skill."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from gpuval.backend import Array, on_input_device, to_host
+from gpuval.backend import Array, on_input_device
+from gpuval.binomial import dependence
 from gpuval.binomial.fisher import fisher_pvalue
 from gpuval.binomial.inputs import Cases, Outcomes, Threshold, read_counts, read_pairs
 from gpuval.binomial.intervals import IntervalRule, ratio
+from gpuval.binomial.strict import NEEDS_DATES, strict_fields
 from gpuval.boundary import Layout, Note, Notes, Result, checks
-from gpuval.boundary.notes import NO_PAIRS, Remarks
+from gpuval.boundary.notes import NO_PAIRS
+from gpuval.boundary.result import NOT_A_COLUMN
 from gpuval.boundary.verdicts import verdict
 from gpuval.errors import InputError
 
@@ -47,7 +50,9 @@ class Verification(Result):
 
     `baseline_correct` is the share that always giving the commoner answer would get right.
     `pvalue` is Fisher's exact test, one-sided: the share of reorderings of the forecasts that do as
-    well or better. The verdict is "not invalidated" when it is at most alpha.
+    well or better. The verdict is "not invalidated" when it is at most alpha. Seasons and
+    persistence alone can earn that. They cannot earn `strict_verdict`, which with `strict_null`,
+    `strict_pvalue` and `seed` is None unless there are dates.
     """
 
     n: Array
@@ -74,6 +79,10 @@ class Verification(Result):
     alpha: float
     backend: str
     notes: Array
+    strict_null: Array | None = None
+    strict_pvalue: Array | None = None
+    strict_verdict: Array | None = None
+    seed: int | None = field(default=None, metadata=NOT_A_COLUMN)
 
     def _columns(self) -> dict[str, Any]:
         columns = {}
@@ -97,16 +106,43 @@ def verify(
     observed_threshold: Threshold = None,
     forecast_threshold: Threshold = None,
     alpha: float = 0.05,
+    dependent: bool = False,
+    dates: Any = None,
+    rng: checks.Rng = None,
     axis: int = -1,
     dim: str | None = None,
     backend: str = "auto",
 ) -> Verification:
     """Verify yes/no forecasts, given as 1/0, yes/no or true/false in any case.
 
-    `method` is "exact" (Clopper–Pearson), "wilson" or "bolognesi" (the paper's ± K/√n).
-    `threshold` turns the numbers on both sides into events: 5 means above 5, and ">=5", "<0" and
-    "<=0" mean what they say. `observed_threshold` and `forecast_threshold` do so for one side.
-    Missing pairs are dropped. Any other value raises, or in a batch leaves its series undetermined.
+    It gives five proportions with intervals (Bolognesi 1998), the usual scores, Fisher's exact
+    test, and with dates the strict test. Missing pairs are dropped. Any other value raises, or in
+    a batch leaves its series undetermined.
+
+    Parameters
+    ----------
+    observed, forecast
+        What happened and what was forecast, in order of time along `axis` or `dim`.
+    confidence, method : float, {"exact", "wilson", "bolognesi"}
+        Of the intervals: Clopper–Pearson, Wilson, or the paper's ± K/√n.
+    threshold, observed_threshold, forecast_threshold
+        Turn the numbers of both sides, or of one, into events: 5 means above 5, and ">=5", "<0"
+        and "<=0" mean what they say.
+    alpha
+        The level of the tests.
+    dependent
+        Widen the intervals to allow for neighbouring cases that are alike.
+    dates, rng
+        The cases' dates, unless the index has them, and the seed of the strict test.
+
+    Returns
+    -------
+    Verification
+
+    Examples
+    --------
+    >>> int(verify([1, 0, 1, 0], [1, 0, 0, 0]).hits)
+    1
     """
     rule, alpha = IntervalRule(confidence, method), checks.fraction("alpha", alpha)
     if all(x is not None for x in (threshold, observed_threshold, forecast_threshold)):
@@ -118,7 +154,8 @@ def verify(
             ("forecast", forecast, forecast_threshold),
         ]
     )
-    return verify_pairs(read_pairs(*sides, axis=axis, dim=dim, backend=backend), rule, alpha)
+    pairs = read_pairs(*sides, axis=axis, dim=dim, backend=backend, dates=dates)
+    return verify_pairs(pairs, rule, alpha, dependent, checks.seed(rng))
 
 
 @on_input_device
@@ -150,13 +187,38 @@ def verify_counts(
     return _verification(*read_counts(counts, backend, place), rule, alpha)
 
 
-def verify_pairs(pairs: Cases, rule: IntervalRule, alpha: float) -> Verification:
-    xp = pairs.layout.backend.xp
-    hits = to_host(xp.vecdot(pairs.observed, pairs.forecast))
-    events, yes = (to_host(xp.sum(x, axis=1)) for x in (pairs.observed, pairs.forecast))
-    n = to_host(xp.count_nonzero(pairs.valid, axis=1))
+def verify_pairs(
+    pairs: Cases, rule: IntervalRule, alpha: float, dependent: bool, seed: int
+) -> Verification:
+    sides = pairs.observed * pairs.forecast, pairs.observed, pairs.forecast, pairs.valid
+    hits, events, yes, n = map(dependence.by_stretch, sides)
     cells = np.stack([hits, yes - hits, events - hits, n - yes - events + hits])
-    return _verification(cells, pairs.layout, pairs.faults, rule, alpha, pairs.notes)
+    shares, worth, remarks = _shares(cells), {}, Notes(pairs.layout.size)
+    sums = np.stack([dependence.clustering(*share) for share in shares.values()], axis=-1)
+    clustered = dependence.is_clustered(sums).any(axis=1)
+    if dependent:
+        runs = dependence.runs(n)
+        worth = {name: dependence.worth(*x, runs, rule.confidence) for name, x in shares.items()}
+    else:
+        remarks.add(clustered, dependence.NARROW)
+    if pairs.dates is None:
+        remarks.add(clustered, NEEDS_DATES)
+    remarks.add_to_all(pairs.notes)
+    strict = strict_fields(pairs, alpha, seed, remarks)
+    totals = cells.sum(axis=2)
+    return _verification(totals, pairs.layout, pairs.faults, rule, alpha, worth, remarks, **strict)
+
+
+def _shares(cells: np.ndarray) -> dict[str, tuple[np.ndarray, np.ndarray]]:
+    """The successes and the trials of each proportion."""
+    a, b, c, d = cells
+    return {
+        "correct": (a + d, a + b + c + d),
+        "occurrence_correct": (a, a + b),
+        "non_occurrence_correct": (d, c + d),
+        "events_predicted": (a, a + c),
+        "non_events_predicted": (d, b + d),
+    }
 
 
 def _verification(
@@ -165,27 +227,27 @@ def _verification(
     notes: Notes,
     rule: IntervalRule,
     alpha: float,
-    read: Remarks = (),
+    worth: dict[str, np.ndarray] | None = None,
+    remarks: Notes | None = None,
+    **strict: Any,
 ) -> Verification:
-    a, b, c, d = cells
-    n = cells.sum(axis=0)
-    shares = {
-        "correct": (a + d, n),
-        "occurrence_correct": (a, a + b),
-        "non_occurrence_correct": (d, c + d),
-        "events_predicted": (a, a + c),
-        "non_events_predicted": (d, b + d),
-    }
+    """`worth` is what each proportion's cases count for in its interval, if not for 1 each."""
+    n, worth = cells.sum(axis=0), worth or {}
     columns = {
         **dict(zip(CELLS, cells.astype(np.int64), strict=True)),
         "n": n.astype(np.int64),
         **_scores(cells),
         **_judgement(cells, alpha, notes),
     }
-    notes.add_to_all(read)
+    if remarks is not None:
+        notes.extend(remarks.found)
     return Verification(
         **{name: layout.restore(values) for name, values in columns.items()},
-        **{name: _proportion(*share, rule, layout) for name, share in shares.items()},
+        **{
+            name: _proportion(*share, worth.get(name, 1), rule, layout)
+            for name, share in _shares(cells).items()
+        },
+        **strict,
         confidence=rule.confidence,
         method=rule.method,
         alpha=alpha,
@@ -196,8 +258,10 @@ def _verification(
     )
 
 
-def _proportion(k: np.ndarray, n: np.ndarray, rule: IntervalRule, layout: Layout) -> Proportion:
-    parts = (ratio(k, n), *rule.limits(k, n), n.astype(np.int64))
+def _proportion(
+    k: np.ndarray, n: np.ndarray, worth: Any, rule: IntervalRule, layout: Layout
+) -> Proportion:
+    parts = (ratio(k, n), *rule.limits(k * worth, n * worth), n.astype(np.int64))
     estimate, low, high, cases = map(layout.restore, parts)
     return Proportion(estimate=estimate, low=low, high=high, n=cases, _layout=layout)
 

@@ -10,15 +10,29 @@ import numpy as np
 from gpuval.backend import Array, to_host
 from gpuval.backend.arrays import is_device_array
 from gpuval.binomial.intervals import LARGEST_COUNT
-from gpuval.boundary import Layout, Note, Notes, Precision, checks, containers, read_batch
+from gpuval.boundary import (
+    Batch,
+    Layout,
+    Note,
+    Notes,
+    Precision,
+    checks,
+    containers,
+    read_batch,
+    stamps,
+    timeline,
+)
 from gpuval.boundary.batch import read_values
 from gpuval.boundary.notes import Remarks
 from gpuval.boundary.precision import coarsest, precision_of
 from gpuval.errors import InputError
 
 Threshold: TypeAlias = float | str | None
-Place: TypeAlias = Callable[[int, int], str]
-"""Says where the value at (series, position) came from."""
+Place: TypeAlias = Callable[[int, np.ndarray], tuple[int, str]]
+"""Given a series and some positions, which comes first in the source, and where it is there."""
+
+Dates: TypeAlias = list[tuple[np.ndarray, np.ndarray]]
+"""Each set of series, and their stamps."""
 
 ROUNDING = 3e-7
 """Probabilities this close, relatively, are equal: 0.1 + 0.2 is 0.3, in float32 too."""
@@ -36,7 +50,7 @@ class Cases:
     """(series, time) on the device. Both sides are 0 where a pair is not `valid`.
 
     A series with a value that cannot be used has no valid pairs, and says why in `faults`.
-    `precision` is the forecasts', and `notes` arose in reading.
+    `precision` is the forecasts', and `notes` arose in reading. `dates` are for the strict test.
     """
 
     observed: Array
@@ -46,6 +60,7 @@ class Cases:
     faults: Notes
     precision: Precision
     notes: Remarks
+    dates: Dates | None
 
 
 @dataclass
@@ -139,10 +154,12 @@ def read_pairs(
     dim: str | None = None,
     backend: str = "auto",
     place: Place | None = None,
+    dates: Any = None,
 ) -> Cases:
     """Align the two sides. A value that cannot be used raises, unless the series is in a batch."""
     sides = (observed, forecast)
     batch = read_batch({x.name: x.numbers() for x in sides}, axis=axis, dim=dim, backend=backend)
+    batch = timeline.in_time_order(batch)
     xp, faults = batch.backend.xp, Notes(batch.layout.size)
     valid = xp.isfinite(batch.arrays[0]) & xp.isfinite(batch.arrays[1])
     read = []
@@ -151,13 +168,30 @@ def read_pairs(
         wrong = wrong & xp.isfinite(raw)
         spoiled = xp.any(wrong, axis=1)
         for row in np.flatnonzero(to_host(spoiled)).tolist():
-            at = int(np.argmax(to_host(wrong[row, :])))
-            where = place(row, at) if place else _position(at, batch.times)
+            among = np.flatnonzero(to_host(wrong[row, :]))
+            at, where = place(row, among) if place else _first(int(among[0]), batch.times)
             _fault(batch.layout, faults, row, side.fault(float(to_host(raw[row, at])), where))
         valid = valid & ~spoiled[:, None]
         read.append(values)
     first, second = (xp.where(valid, values, 0.0) for values in read)
-    return Cases(first, second, valid, batch.layout, faults, batch.precisions[1], batch.notes)
+    dates = _dates(dates, batch, axis)
+    return Cases(
+        first, second, valid, batch.layout, faults, batch.precisions[1], batch.notes, dates
+    )
+
+
+def _dates(given: Any, batch: Batch, axis: int) -> Dates | None:
+    """Those that were given, or else the index if it holds dates."""
+    if given is not None:
+        sets = timeline.read_sets("dates", given, batch, axis)
+        return [(rows, stamps.read_stamps("dates", series)) for rows, series in sets]
+    if batch.times is None:
+        return None
+    try:
+        index = stamps.read_stamps("index", batch.times)
+    except InputError:
+        return None
+    return [(np.arange(batch.layout.size), index)] if stamps.are_dates(index) else None
 
 
 def read_counts(
@@ -182,8 +216,8 @@ def _fault(layout: Layout, faults: Notes, row: int, message: str) -> None:
     faults.add(np.array([row]), Note("bad-value", message))
 
 
-def _position(at: int, times: Any) -> str:
-    return f"position {at}" if times is None else f"index {times[at]}"
+def _first(at: int, times: Any) -> tuple[int, str]:
+    return at, f"position {at}" if times is None else f"index {times[at]}"
 
 
 def _comparison(threshold: Any) -> tuple[str, float]:

@@ -1,5 +1,6 @@
 """Probability forecasts: observed frequency per class, and the Brier score with its parts."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from numbers import Real
 from typing import Any
@@ -9,8 +10,10 @@ from scipy import special
 
 from gpuval.backend import Array, on_input_device, progress, to_host
 from gpuval.backend.dispatch import NUMPY
+from gpuval.binomial import dependence
 from gpuval.binomial.inputs import ROUNDING, Cases, Outcomes, Probabilities, Threshold, read_pairs
 from gpuval.binomial.intervals import IntervalRule, ratio
+from gpuval.binomial.strict import strict_fields
 from gpuval.boundary import Note, Notes, Result, as_float, checks
 from gpuval.boundary.notes import NO_PAIRS
 from gpuval.boundary.result import NOT_A_COLUMN
@@ -70,6 +73,9 @@ class Reliability(Result):
     Jolliffe (2008). `n_off` counts the classes that are off. Among ten, one often is by chance, so
     `calibration_pvalue` allows for their number: it is the smallest two-sided exact binomial
     p-value of a class, times the number of classes in use.
+
+    The `strict_` fields say whether the probabilities know more than the calendar. They and `seed`
+    are None unless there are dates.
     """
 
     n: Array
@@ -87,6 +93,10 @@ class Reliability(Result):
     method: str
     backend: str
     notes: Array
+    strict_null: Array | None = None
+    strict_pvalue: Array | None = None
+    strict_verdict: Array | None = None
+    seed: int | None = field(default=None, metadata=NOT_A_COLUMN)
 
 
 @on_input_device
@@ -98,34 +108,68 @@ def reliability(
     confidence: float = 0.95,
     method: str = "exact",
     threshold: Threshold = None,
+    alpha: float = 0.05,
+    dependent: bool = False,
+    dates: Any = None,
+    rng: checks.Rng = None,
     axis: int = -1,
     dim: str | None = None,
     backend: str = "auto",
 ) -> Reliability:
     """Compare forecast probabilities with how often the event then happened.
 
-    `bins` is a number of equal classes, their edges from 0 to 1, or "distinct" for a class per
-    value issued. `threshold` turns the observed numbers into events. The rest is as in `verify`.
+    Parameters
+    ----------
+    observed, probability
+        What happened, and its forecast probability from 0 to 1, in order of time.
+    bins
+        A number of equal classes, their edges from 0 to 1, or "distinct" for a class per value.
+    threshold
+        Turns the observed numbers into events.
+    confidence, method, alpha, dependent, dates, rng
+        As in `verify`. `alpha` is the level of the strict test alone.
+
+    Returns
+    -------
+    Reliability
+        The Brier score with its parts (Murphy 1973), and the frequency in each class.
+
+    Examples
+    --------
+    >>> float(reliability([1, 0], [0.5, 0.5]).brier)
+    0.25
     """
-    rule = IntervalRule(confidence, method)
+    rule, alpha = IntervalRule(confidence, method), checks.fraction("alpha", alpha)
     sides = Outcomes("observed", observed, threshold), Probabilities("probability", probability)
-    return reliability_of_pairs(read_pairs(*sides, axis=axis, dim=dim, backend=backend), bins, rule)
+    pairs = read_pairs(*sides, axis=axis, dim=dim, backend=backend, dates=dates)
+    return reliability_of_pairs(pairs, bins, rule, alpha, dependent, checks.seed(rng))
 
 
-def reliability_of_pairs(pairs: Cases, bins: Any, rule: IntervalRule) -> Reliability:
+def reliability_of_pairs(
+    pairs: Cases, bins: Any, rule: IntervalRule, alpha: float, dependent: bool, seed: int
+) -> Reliability:
     layout, xp = pairs.layout, pairs.layout.backend.xp
     start, stop = _class_edges(bins, pairs)
-    n, events, expected = _class_sums(pairs, start)
+    runs = dependence.runs(dependence.by_stretch(pairs.valid)) if dependent else None
+    sums = [_class_sums(pairs, inside, runs, rule) for inside in _members(pairs, start)]
+    n, events, expected, worth, *clustering = np.stack(sums, axis=-1)
     error = pairs.forecast - pairs.observed
-    classes = _classes(n, events, expected, rule)
+    classes = _classes(n, events, expected, worth, rule)
     columns = _brier_parts(n, events, expected, to_host(xp.sum(error * error, axis=1)))
     columns["n_off"] = classes["off"].sum(axis=1)
-    columns["calibration_pvalue"] = _calibration_pvalue(n, events, classes["probability"])
+    columns["calibration_pvalue"] = _calibration_pvalue(
+        n * worth, events * worth, classes["probability"]
+    )
     notes = _notes(pairs, columns, rule)
+    if not dependent:
+        each_and_all = np.dstack([clustering, np.sum(clustering, axis=2)])
+        notes.add(dependence.is_clustered(each_and_all).any(axis=1), dependence.NARROW)
+    strict = strict_fields(pairs, alpha, seed, notes)
     by_class = {k: layout.restore_along(x, "class", start.tolist()) for k, x in classes.items()}
     return Reliability(
         **{name: layout.restore(values) for name, values in columns.items()},
         classes=Classes(start=start, stop=stop, **by_class, _layout=layout),
+        **strict,
         confidence=rule.confidence,
         method=rule.method,
         backend=layout.backend.name,
@@ -164,27 +208,34 @@ def _distinct_values(pairs: Cases) -> np.ndarray:
     return values if values.size else np.zeros(1)
 
 
-def _class_sums(pairs: Cases, start: np.ndarray) -> np.ndarray:
-    """The cases, the events and the sum of the probabilities, as (3, series, class)."""
-    xp = pairs.layout.backend.xp
-    left, sums = pairs.valid, []
+def _members(pairs: Cases, start: np.ndarray) -> Iterator[Array]:
+    """Where the cases of each class are."""
+    left = pairs.valid
     stops = np.minimum(start * (1 - ROUNDING) - 1e-12, pairs.precision.bounds(start)[0])[1:]
     for done, stop in enumerate([*stops.tolist(), np.inf]):
         progress.report("Classes", done / len(start))
         inside = left & (pairs.forecast < stop)
         left = left ^ inside
-        weight = xp.astype(inside, xp.float64)
-        sums.append(
-            xp.stack([xp.vecdot(weight, x) for x in (weight, pairs.observed, pairs.forecast)])
-        )
-    return to_host(xp.stack(sums, axis=-1))
+        yield inside
+
+
+def _class_sums(
+    pairs: Cases, inside: Array, runs: np.ndarray | None, rule: IntervalRule
+) -> np.ndarray:
+    """Rows: its cases, events and sum of probabilities, a case's worth, and clustering."""
+    xp = pairs.layout.backend.xp
+    weight = xp.astype(inside, xp.float64)
+    n, events = dependence.by_stretch(weight), dependence.by_stretch(weight * pairs.observed)
+    sums = [n.sum(axis=1), events.sum(axis=1), to_host(xp.vecdot(weight, pairs.forecast))]
+    worth = np.ones(len(n)) if runs is None else dependence.worth(events, n, runs, rule.confidence)
+    return np.stack([*sums, worth, *dependence.clustering(events, n)])
 
 
 def _classes(
-    n: np.ndarray, events: np.ndarray, expected: np.ndarray, rule: IntervalRule
+    n: np.ndarray, events: np.ndarray, expected: np.ndarray, worth: np.ndarray, rule: IntervalRule
 ) -> dict[str, np.ndarray]:
     probability = np.minimum(ratio(expected, n), 1)
-    low, high = rule.limits(events, n)
+    low, high = rule.limits(events * worth, n * worth)
     return {
         "n": n.astype(np.int64),
         "events": events.astype(np.int64),

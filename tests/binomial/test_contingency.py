@@ -24,7 +24,8 @@ def cells_of(result):
 
 
 def test_the_papers_table(put):
-    observed, forecast = (put(np.repeat(x, PAPER)) for x in ([1, 0, 1, 0], [1, 1, 0, 0]))
+    order = np.random.default_rng(0).permutation(sum(PAPER))
+    observed, forecast = (put(np.repeat(x, PAPER)[order]) for x in ([1, 0, 1, 0], [1, 1, 0, 0]))
     for result in binomial.verify(observed, forecast), from_cells([put(x) for x in PAPER]):
         assert cells_of(result) == PAPER
         for name, estimate, n in [

@@ -28,7 +28,7 @@ def test_the_command_repeats_the_run(report, cli, no_plots, name):
     page = report(*COMMANDS[name], "--output", "out.csv")
     first = Path("out.csv").read_text()
     Path("out.csv").unlink()
-    assert ("--seed" in page.command) == (name in ("select", "power"))
+    assert ("--seed" in page.command) == (name in ("select", "power", "verify"))
     assert cli(*page.command[1:]).code == 0
     assert Path("out.csv").read_text() == first
     assert Page("report.html").section("results") == page.section("results")
@@ -134,7 +134,7 @@ def test_verify_plots_each_series_and_model_under_its_own_name(report):
     page = report(*AVALANCHES, "--forecast", "warning,never", "--by", "valley", "-o", "out.csv")
     rows = pd.read_csv("out.csv").itertuples()
     for row, title, plot in zip(rows, page.texts("article/h3"), page.plots, strict=True):
-        assert title == f"valley: {row.valley}, model: {row.model} {row.verdict}"
+        assert title == f"valley: {row.valley}, model: {row.model} {row.strict_verdict}"
         assert f'"Yes" right ({row.hits + row.false_alarms})' in plot
 
 

@@ -35,5 +35,6 @@ class ForecastCommand:
     skip_lines: options.SkipLines = None
     column_names: options.ColumnNames = None
     cells: options.Cells = None
+    where: options.Where = None
     output: options.Output = None
     report: options.Report = None

@@ -63,6 +63,7 @@ class SelectCommand:
     skip_lines: options.SkipLines = None
     column_names: options.ColumnNames = None
     cells: options.Cells = None
+    where: options.Where = None
     output: options.Output = None
     predictions: Annotated[
         Path | None, option("FILE", "Write each year's held-out predictions.")

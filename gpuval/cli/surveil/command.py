@@ -40,6 +40,7 @@ class SurveilCommand:
     skip_lines: options.SkipLines = None
     column_names: options.ColumnNames = None
     cells: options.Cells = None
+    where: options.Where = None
     output: options.Output = None
     points: Annotated[Path | None, option("FILE", "Write each value and mean with its limits.")] = (
         None

@@ -32,6 +32,7 @@ class VerifyCommand:
         bool, typer.Option("--percent", help="The probabilities run from 0 to 100.")
     ] = False
     by: options.By = None
+    time: Annotated[str | None, option("COL", "The dates, for the strict test; or none.")] = None
     threshold: Annotated[
         str | None, option("T", "Turn numbers into events: 5 (above 5), '>=5', '<0' or '<=0'.")
     ] = None
@@ -56,8 +57,16 @@ class VerifyCommand:
     )
     confidence: Annotated[float, option("C", "Of the intervals.")] = 0.95
     method: Annotated[str, option("NAME", "exact, wilson or bolognesi.")] = "exact"
+    dependent: Annotated[
+        bool, typer.Option("--dependent", help="Widen the intervals for cases alike in time.")
+    ] = False
     alpha: options.Alpha = 0.05
+    seed: options.Seed = None
     missing: options.Missing = None
+    skip_lines: options.SkipLines = None
+    column_names: options.ColumnNames = None
+    cells: options.Cells = None
+    where: options.Where = None
     output: options.Output = None
     classes: Annotated[Path | None, option("FILE", "Write a row per class of probability.")] = None
     report: options.Report = None

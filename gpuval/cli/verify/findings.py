@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 
 from gpuval import binomial
-from gpuval.boundary.verdicts import NOT_INVALIDATED
+from gpuval.boundary.verdicts import NOT_INVALIDATED, UNDETERMINED
 from gpuval.cli.shared.frames import worded
-from gpuval.report import Block, Findings, Listing, Plot, PlotGroup, common
+from gpuval.cli.shared.sets import InSets
+from gpuval.report import Block, Findings, Listing, Plot, PlotGroup, account, common
 from gpuval.report.findings import excerpt, small_table, tallied, tally
 from gpuval.tables.wording import counted
 from gpuval.text import number
@@ -56,24 +57,55 @@ _COLUMNS = {
 }
 
 
-def of_yes_no(frame: Any, keys: list[str], results: Sequence[binomial.Verification]) -> Findings:
+def of_yes_no(
+    frame: Any,
+    keys: list[str],
+    results: Sequence[InSets[binomial.Verification]],
+    dependent: bool = False,
+) -> Findings:
     """`frame` has a row per series and model, with the models in the order of `results`."""
-    first = frame.iloc[0]
+    first, leads = frame.iloc[0], _has_strict_test(frame)
     return Findings(
         subject="Verification of yes/no forecasts",
-        headline=common.ability_headline(frame["verdict"]),
+        headline=account.headline(frame) if leads else common.ability_headline(frame["verdict"]),
         body=[
-            f"{len(frame):,} series of yes/no forecasts, {_intervals(first)}.",
+            account.explained(frame) if leads else "",
+            f"{len(frame):,} series of yes/no forecasts, {_intervals(first, dependent)}.",
             *(_one_table(first) if len(frame) == 1 else _many_tables(frame, keys)),
-            f"A series passes when Fisher's exact test gives a p of at most {first['alpha']:g}.",
-            tally(frame["verdict"], common.ABILITY),
+            *_tests(frame, first["alpha"]),
             common.chance_text(frame["verdict"], first["alpha"]),
         ],
         notes=tallied(frame["notes"]),
         backend=first["backend"],
+        seed=results[0].results[0].seed,
         listings=lambda: [_listing(frame, keys)],
         panels=partial(_panels, frame, keys, results),
     )
+
+
+def _has_strict_test(frame: Any) -> bool:
+    return "strict_null" in frame and bool((frame["strict_null"] != "").any())
+
+
+def _tests(frame: Any, alpha: float) -> Iterator[str | Block]:
+    if _has_strict_test(frame):
+        told = account.first_verdicts(frame)
+        yield f"Fisher's exact test stands for the shuffle. At {alpha:g} it gives {told}."
+        yield from _strict_test(frame)
+    else:
+        yield f"A series passes when Fisher's exact test gives a p of at most {alpha:g}."
+        yield tally(frame["verdict"], common.ABILITY)
+    yield account.UNSEEN_DATA
+
+
+def _strict_test(frame: Any) -> Iterator[str]:
+    if len(frame) == 1 and (p := frame["strict_pvalue"].iloc[0]) >= 0:
+        yield f"Strict test: p = {p:.3g}."
+    yield from account.method(frame["strict_null"])
+
+
+def _strict_columns(frame: Any) -> list[str]:
+    return ["strict_pvalue", "strict_verdict"] if _has_strict_test(frame) else []
 
 
 def _one_table(row: Any) -> Iterator[str | Block]:
@@ -96,7 +128,7 @@ def _one_table(row: Any) -> Iterator[str | Block]:
 
 
 def _many_tables(frame: Any, keys: list[str]) -> Iterator[str | Block]:
-    yield excerpt(frame[[*keys, *_BRIEF]])
+    yield excerpt(frame[[*keys, *_BRIEF, *_strict_columns(frame)]])
     passed = frame[frame["verdict"] == NOT_INVALIDATED]
     if poor := int((passed["correct"] <= passed["baseline_correct"]).sum()):
         yield (
@@ -114,29 +146,50 @@ def _accuracy_text(row: Any) -> str:
 
 
 def of_probabilities(
-    frame: Any, keys: list[str], results: Sequence[binomial.Reliability], classes: Any
+    frame: Any,
+    keys: list[str],
+    results: Sequence[InSets[binomial.Reliability]],
+    classes: Any,
+    dependent: bool,
 ) -> Findings:
     """As `of_yes_no`. `classes` has a row per class of probability that is in use."""
     first = frame.iloc[0]
     return Findings(
         subject="Verification of probability forecasts",
-        headline=_skill_headline(frame["brier_skill"]),
+        headline=_calendar_headline(frame) + _skill_headline(frame["brier_skill"]),
         body=[
-            f"{len(frame):,} series of probability forecasts, {_intervals(first)}.",
+            f"{len(frame):,} series of probability forecasts, {_intervals(first, dependent)}.",
             _brier_text(first) if len(frame) == 1 else "",
-            excerpt(frame[[*keys, *_BRIER, "n_off"]]),
+            excerpt(frame[[*keys, *_BRIER, "n_off", *_strict_columns(frame)]]),
             _classes_table(classes, keys, len(frame)),
             "A class is off when its mean probability is outside the interval of its frequency.",
             _calibration_text(frame["calibration_pvalue"], 1 - first["confidence"]),
+            *(_strict_test(frame) if _has_strict_test(frame) else ()),
+            account.UNSEEN_DATA,
         ],
         notes=tallied(frame["notes"]),
         backend=first["backend"],
+        seed=results[0].results[0].seed,
         listings=lambda: [
             _listing(frame, keys),
             Listing("Classes of probability", classes, flag="--classes"),
         ],
         panels=partial(_panels, frame, keys, results),
     )
+
+
+def _calendar_headline(frame: Any) -> str:
+    if not _has_strict_test(frame):
+        return ""
+    told = frame["strict_verdict"]
+    knowing, unknown = (int((told == x).sum()) for x in (NOT_INVALIDATED, UNDETERMINED))
+    if len(frame) > 1 and unknown < len(frame):
+        rest = f", and for {unknown:,} it cannot be told" if unknown else ""
+        verb = "knows" if knowing == 1 else "know"
+        return f"{knowing:,} of {len(frame):,} series {verb} more than the calendar{rest}. "
+    if unknown:
+        return "It cannot be told whether the forecasts know more than the calendar. "
+    return f"The forecasts {'' if knowing else 'are not shown to '}know more than the calendar. "
 
 
 def _skill_headline(skill: Any) -> str:
@@ -172,24 +225,25 @@ def _calibration_text(pvalues: Any, alpha: float) -> str:
     return f"{which} further from what happened than chance explains, at the level {alpha:g}."
 
 
-def _intervals(row: Any) -> str:
-    return f"{100 * row['confidence']:g}% intervals ({row['method']})"
+def _intervals(row: Any, dependent: bool = False) -> str:
+    widened = ", widened for dependence" if dependent else ""
+    return f"{100 * row['confidence']:g}% intervals ({row['method']}{widened})"
 
 
 def _listing(frame: Any, keys: list[str]) -> Listing:
     table = common.verdict_first(worded(frame), keys, _SAME_IN_EVERY_ROW)
-    return Listing("Series", table, _COLUMNS)
+    return Listing("Series", table, _COLUMNS | account.COLUMNS)
 
 
 def _panels(frame: Any, keys: list[str], results: Sequence[Any]) -> Iterator[PlotGroup]:
-    is_yes_no = isinstance(results[0], binomial.Verification)
+    is_yes_no = isinstance(results[0].results[0], binomial.Verification)
     skill, panel = ("peirce_skill", _proportions) if is_yes_no else ("brier_skill", _diagram)
     worst_first = frame[skill].dropna().sort_values(kind="stable").index.to_numpy()
     for at, place in common.chosen_few(worst_first, len(frame)).items():
         if (row := frame.iloc[at])["n"]:
             series, model = divmod(at, len(results))
             name = common.series_name(row, keys) or "The counts"
-            yield panel(name, place, row, results[model], series)
+            yield panel(name, place, row, *results[model].find(series))
 
 
 def _proportions(name: str, place: str, row: Any, result: Any, series: int) -> PlotGroup:
@@ -197,7 +251,8 @@ def _proportions(name: str, place: str, row: Any, result: Any, series: int) -> P
 
     caption = "The diamond is the share right of always giving the commoner answer."
     plot = Plot(caption, lambda ax: proportions(result, series=series, ax=ax), (5.8, 2.6))
-    return PlotGroup(name, [plot], f"{place} {_accuracy_text(row)}", row["verdict"])
+    verdict = row["strict_verdict" if row.get("strict_null") else "verdict"]
+    return PlotGroup(name, [plot], f"{place} {_accuracy_text(row)}", verdict)
 
 
 def _diagram(name: str, place: str, row: Any, result: Any, series: int) -> PlotGroup:

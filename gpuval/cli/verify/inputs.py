@@ -1,5 +1,6 @@
 """The options and columns of `gpuval verify`, as counts or as pairs."""
 
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -9,16 +10,27 @@ from gpuval.binomial.inputs import Cases, Outcomes, Probabilities, read_pairs
 from gpuval.binomial.intervals import LARGEST_COUNT
 from gpuval.boundary import advice, checks
 from gpuval.boundary.precision import with_precision
+from gpuval.cli.shared.files import READING_OPTIONS
 from gpuval.cli.shared.options import split
 from gpuval.cli.verify.command import VerifyCommand
 from gpuval.errors import InputError
 from gpuval.tables import Table, find_scored
+from gpuval.tables.columns.times import Timeline, find_time, named_time, read_timeline
+from gpuval.tables.ragged import blank, gather, pad
 from gpuval.tables.table import Groups
 from gpuval.tables.wording import counted
 
-ANY_TABLE = ("file", "by", "missing")
+ANY_TABLE = ("file", "by", *READING_OPTIONS)
 _ANY_USE = ("confidence", "method", "alpha", "output", "report", "backend")
-_ANY_FORECASTS = (*ANY_TABLE, "observed", "threshold", "observed_threshold")
+_ANY_FORECASTS = (
+    *ANY_TABLE,
+    "observed",
+    "threshold",
+    "observed_threshold",
+    "time",
+    "dependent",
+    "seed",
+)
 
 
 def allow(given: VerifyCommand, use: str, *names: str) -> None:
@@ -79,7 +91,6 @@ def forecast_columns(table: Table, given: VerifyCommand) -> tuple[str, str, list
         raise InputError("--threshold has no side left to apply to. Leave it out.")
     if chances:
         allow(given, "--probability", *_ANY_FORECASTS, "probability", "percent", "bins", "classes")
-        refuse_alpha(given, "--probability")
     else:
         allow(given, "yes/no forecasts", *_ANY_FORECASTS, "forecast", "forecast_threshold")
     role = "probability" if chances else "forecast"
@@ -94,24 +105,79 @@ def forecast_columns(table: Table, given: VerifyCommand) -> tuple[str, str, list
     return found.observed, role, found.predicted
 
 
-def pairs(
-    table: Table, groups: Groups, given: VerifyCommand, observed: str, role: str, model: str
-) -> Cases:
-    # Each series' rows of the table, and −1 after its last.
-    rows = np.nan_to_num(groups.padded(np.arange(float(len(table)))), nan=-1).astype(int)
-    return read_pairs(
-        _outcomes(table, rows, "observed", observed, given.observed_threshold or given.threshold),
-        _probabilities(table, rows, model, given.percent)
+def timeline(table: Table, given: str | None, used: list[str]) -> dict[str, Timeline]:
+    """The times by their column's name, or nothing. Only those that were asked for must be good."""
+    if given is not None:
+        if given.lower() == "none" and table.lookup(given) is None:
+            return {}
+        name = named_time(table, given)
+        return {name: read_timeline(table, name)}
+    try:
+        found = find_time(table, used)
+        return {} if found is None else {found: read_timeline(table, found)}
+    except InputError as error:
+        table.note(f"There is no strict test, since the dates cannot be read. {error}")
+        return {}
+
+
+def in_time_order(groups: Groups, line: Timeline) -> Groups:
+    series = np.repeat(np.arange(len(groups)), np.diff(groups.offsets))
+    return replace(groups, rows=groups.rows[np.lexsort([line.steps[groups.rows], series])])
+
+
+@dataclass(frozen=True)
+class Columns:
+    """One model's two sides and their dates, with a value for each row of the table, and a gap."""
+
+    table: Table
+    groups: Groups
+    observed: Outcomes
+    forecast: Outcomes | Probabilities
+    dates: np.ndarray | None
+
+    def pairs(self, series: np.ndarray, backend: str) -> Cases:
+        at, offsets = gather(self.groups.offsets, series)
+        # Each series' rows of the table, and −1 after its last.
+        rows = np.nan_to_num(pad(self.groups.rows[at], offsets), nan=-1).astype(int)
+
+        def place(row: int, among: np.ndarray) -> tuple[int, str]:
+            first = int(among[np.argmin(rows[row, among])])
+            return first, self.table.where(int(rows[row, first]))
+
+        return read_pairs(
+            replace(self.observed, values=self.observed.values[rows]),
+            replace(self.forecast, values=self.forecast.values[rows]),
+            backend=backend,
+            place=place,
+            dates=None if self.dates is None else self.dates[rows],
+        )
+
+
+def columns(
+    table: Table,
+    groups: Groups,
+    line: Timeline | None,
+    given: VerifyCommand,
+    names: tuple[str, str, str],
+) -> Columns:
+    """`names` are the observed column, the role of the model's column, and that column."""
+    observed, role, model = names
+    return Columns(
+        table,
+        groups,
+        _outcomes(table, "observed", observed, given.observed_threshold or given.threshold),
+        _probabilities(table, model, given.percent)
         if role == "probability"
-        else _outcomes(table, rows, "forecast", model, given.forecast_threshold or given.threshold),
-        backend=given.backend,
-        place=lambda series, at: table.where(int(rows[series, at])),
+        else _outcomes(table, "forecast", model, given.forecast_threshold or given.threshold),
+        None if line is None else _dates(line),
     )
 
 
-def _outcomes(
-    table: Table, rows: np.ndarray, side: str, column: str, threshold: str | None
-) -> Outcomes:
+def _dates(line: Timeline) -> np.ndarray:
+    return np.asarray(np.append(line.times, blank(line.times.dtype))[np.append(line.steps, -1)])
+
+
+def _outcomes(table: Table, side: str, column: str, threshold: str | None) -> Outcomes:
     advice = f"remove such rows, or pass --{side}-threshold"
     try:
         values = with_precision(np.append(table.numbers(column), np.nan), table.precision(column))
@@ -120,11 +186,11 @@ def _outcomes(
             hint = "For one side alone, pass --observed-threshold or --forecast-threshold."
             raise InputError(f"{error} A threshold needs numbers. {hint}") from None
         values = np.append(_words(table, column), "")
-    return Outcomes(f'--{side} "{column}"', values[rows], threshold, advice)
+    return Outcomes(f'--{side} "{column}"', values, threshold, advice)
 
 
-def _probabilities(table: Table, rows: np.ndarray, column: str, percent: bool) -> Probabilities:
-    values = np.append(table.numbers(column), np.nan)[rows]
+def _probabilities(table: Table, column: str, percent: bool) -> Probabilities:
+    values = np.append(table.numbers(column), np.nan)
     name = f'--probability "{column}"'
     if percent:
         return Probabilities(f"{name} divided by 100", values / 100, "check the column")

@@ -1,5 +1,7 @@
 """The work of `gpuval verify`: on forecasts, on counts, or for a sample yet to be taken."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,14 +13,16 @@ from gpuval.binomial.intervals import METHODS, IntervalRule
 from gpuval.binomial.probability import reliability_of_pairs
 from gpuval.boundary import advice, checks, notes
 from gpuval.cli.shared import outputs
+from gpuval.cli.shared.files import read_tables
 from gpuval.cli.shared.frames import table_of, with_keys
 from gpuval.cli.shared.options import split
+from gpuval.cli.shared.sets import InSets, in_sets
 from gpuval.cli.shared.terminal import showing_progress
 from gpuval.cli.verify import findings, inputs
 from gpuval.cli.verify.command import VerifyCommand
 from gpuval.errors import InputError
 from gpuval.report import Findings
-from gpuval.tables import Table, find_by, read_table
+from gpuval.tables import Table, find_by
 
 _Output = tuple[Findings, dict[Any, Any]]
 """The findings, and the table for each path."""
@@ -41,8 +45,8 @@ def _verify(given: VerifyCommand) -> _Output:
     if given.file is None:
         result = verify_counts(inputs.typed_counts(given), rule, given.alpha, given.backend)
         frame = table_of(result)
-        return findings.of_yes_no(frame, [], [result]), {given.output: frame}
-    table = read_table(given.file, missing=split(given.missing))
+        return findings.of_yes_no(frame, [], [InSets.of_one(result)]), {given.output: frame}
+    [table] = read_tables([given.file], given)
     counted = given.observed is None and table.find(None, ["hits"], "--hits", required=False)
     if counted or any(getattr(given, cell) is not None for cell in CELLS):
         return _table_of_counts(table, given, rule)
@@ -71,31 +75,55 @@ def _table_of_counts(table: Table, given: VerifyCommand, rule: IntervalRule) -> 
     by = [table.column(name, "--by") for name in split(given.by)]
     keys = pd.DataFrame({x: table.text(x) for x in by} or {"row": np.arange(len(table)) + 1})
     frame = with_keys(keys, _usable(table_of(result)))
-    found = findings.of_yes_no(frame, list(keys), [result])
+    found = findings.of_yes_no(frame, list(keys), [InSets.of_one(result)])
     roles = {cell: [column] for cell, column in columns.items()} | {"by": by}
     return outputs.with_reading(found, roles, table.notes), {given.output: frame}
 
 
 def _forecasts(table: Table, given: VerifyCommand, rule: IntervalRule) -> _Output:
     observed, role, models = inputs.forecast_columns(table, given)
-    groups = table.groups(find_by(table, split(given.by), [observed, *models]))
-    pairs = ((x, inputs.pairs(table, groups, given, observed, role, x)) for x in models)
-    keys, by = groups.keys, list(groups.keys)
-    names = list(dict.fromkeys([*by, "model"]))
-    if role == "probability":
-        bins = inputs.bins(given.bins)
-        scores = {model: reliability_of_pairs(x, bins, rule) for model, x in pairs}
-        frame = with_keys(keys, _usable(_stacked({k: table_of(x) for k, x in scores.items()}, by)))
-        classes = _stacked({model: x.classes.to_frame() for model, x in scores.items()}, by)
-        classes = with_keys(keys, classes[classes["n"] > 0])
-        found = findings.of_probabilities(frame, names, list(scores.values()), classes)
-    else:
-        tests, classes = {model: verify_pairs(x, rule, given.alpha) for model, x in pairs}, None
-        frame = with_keys(keys, _usable(_stacked({k: table_of(x) for k, x in tests.items()}, by)))
-        found = findings.of_yes_no(frame, names, list(tests.values()))
-    found = outputs.with_reading(
-        found, {"observed": [observed], role: models, "by": by}, table.notes
-    )
+    by = find_by(table, split(given.by), [observed, *models])
+    times = inputs.timeline(table, given.time, [observed, *models, *by])
+    groups, line = table.groups(by), next(iter(times.values()), None)
+    if line is not None:
+        groups = inputs.in_time_order(groups, line)
+    elif role == "probability":
+        inputs.refuse_alpha(given, "--probability without dates")
+    score, results = _scorer(given, role, rule), {}
+    for model in models:
+        columns = inputs.columns(table, groups, line, given, (observed, role, model))
+        results[model] = in_sets(np.diff(groups.offsets), partial(score, columns))
+    found, tables = _tables(results, groups.keys, role, given)
+    roles = {"observed": [observed], role: models, "by": list(groups.keys), "time": list(times)}
+    return outputs.with_reading(found, roles, table.notes), tables
+
+
+def _scorer(
+    given: VerifyCommand, role: str, rule: IntervalRule
+) -> Callable[[inputs.Columns, np.ndarray], Any]:
+    """What verifies some series of one model. All share one seed."""
+    typed = None if given.seed is None else checks.whole_number("--seed", given.seed, 0, 2**64 - 1)
+    options = rule, given.alpha, given.dependent, checks.seed(typed)
+
+    def score(columns: inputs.Columns, series: np.ndarray) -> Any:
+        pairs = columns.pairs(series, given.backend)
+        if role == "probability":
+            return reliability_of_pairs(pairs, inputs.bins(given.bins), *options)
+        return verify_pairs(pairs, *options)
+
+    return score
+
+
+def _tables(results: dict[str, InSets[Any]], keys: Any, role: str, given: VerifyCommand) -> _Output:
+    def stacked(view: Callable[[Any], Any]) -> Any:
+        return _stacked({model: x.frame(view) for model, x in results.items()}, list(keys))
+
+    names, by_model = list(dict.fromkeys([*keys, "model"])), list(results.values())
+    frame = with_keys(keys, _usable(stacked(table_of)))
+    if role != "probability":
+        return findings.of_yes_no(frame, names, by_model, given.dependent), {given.output: frame}
+    classes = with_keys(keys, stacked(lambda x: x.classes.to_frame().query("n > 0")))
+    found = findings.of_probabilities(frame, names, by_model, classes, given.dependent)
     return found, {given.output: frame, given.classes: classes}
 
 
