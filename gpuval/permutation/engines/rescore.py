@@ -2,7 +2,8 @@
 
 import math
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
@@ -17,6 +18,13 @@ from gpuval.permutation.subject import OwnMetric, Subject
 
 # Any fixed draws serve to gauge how large a metric's terms are.
 _PILOT = Draws(seed=0, start=0, stop=32)
+
+
+@dataclass(frozen=True)
+class Limited(Rearrangeable):
+    """Series whose enumeration ends after `arrangements`, while others' may go on."""
+
+    arrangements: int
 
 
 class RescoredTrial(Trial):
@@ -34,20 +42,33 @@ class RescoredTrial(Trial):
         self.low = beside(subject.observed, np.full(len(real), -math.inf))
 
     def sums(self, draws: Draws) -> Iterator[Array]:
-        for values in scores(self.subject, self.parts, draws):
-            xp = namespace(values)
+        xp = namespace(self.high)
+
+        def merit(values: Array) -> Array:
             signed = xp.where(xp.isnan(values), math.inf, self.subject.metric.merit(values))
-            yield xp.maximum(signed, -sys.float_info.max)
+            return xp.maximum(signed, -sys.float_info.max)
+
+        return scores(self.subject, self.parts, draws, merit)
 
 
-def scores(subject: Subject, parts: Sequence[Rearrangeable], draws: Draws) -> Iterator[Array]:
-    """The metric of each drawn arrangement, as consecutive `(draws, series)` blocks."""
+def scores(
+    subject: Subject,
+    parts: Sequence[Rearrangeable],
+    draws: Draws,
+    finish: Callable[[Array], Array] = lambda values: values,
+) -> Iterator[Array]:
+    """`finish` of each drawn arrangement's metric, as consecutive `(draws, series)` blocks."""
     xp, shapes = namespace(subject.observed), [part.observed.shape for part in parts]
     longest = max(width for _, width in shapes)
+    ends = [x.arrangements if isinstance(x, Limited) else draws.stop for x in parts]
     stream.prepare(draws, longest)
     size = 32 * tile_size(subject.observed) // (sum(map(math.prod, shapes)) + 8 * longest)
     for task in draws.split(size):
-        yield xp.concat([_score_orders(part, subject, task) for part in parts], axis=1)
+        values = finish(xp.concat([_score_orders(part, subject, task) for part in parts], axis=1))
+        if task.seed is None and task.stop > min(ends):
+            within = task.keys()[:, None] < np.repeat(ends, [series for series, _ in shapes])
+            values = xp.where(beside(values, within), values, math.nan)
+        yield values
 
 
 def _score_orders(part: Rearrangeable, subject: Subject, task: Draws) -> Array:

@@ -3,12 +3,13 @@
 import copy
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
-from typing import Self
+from collections.abc import Callable, Iterator
+from itertools import pairwise
+from typing import Self, TypeVar
 
 import numpy as np
 
-from gpuval.backend import Array, namespace
+from gpuval.backend import Array, map_beside, namespace, slices, tile_size
 from gpuval.boundary import Batch
 from gpuval.boundary.notes import Note, Notes
 from gpuval.kernels.stream import Draws
@@ -20,10 +21,13 @@ from gpuval.permutation.engines import exact, rescore
 from gpuval.permutation.engines.trial import Rearrangeable, Trial
 from gpuval.permutation.subject import Subject
 
+Outcome = TypeVar("Outcome")
+
 # The paper's advice: score every order of up to 11 values.
 ENUMERATED_BY_DEFAULT = math.factorial(11)
 VALUES_AT_ONCE = 2**22
 """How many values of a batch a scheme may take on. This bounds the memory beside the input."""
+_FEWEST_ALIKE = 32
 
 
 def factorial(n: int) -> int:
@@ -56,6 +60,11 @@ class Scheme(ABC):
         for name in ("rows", *self.per_row):
             setattr(part, name, getattr(self, name)[which])
         return part
+
+    def map_tiles(self, like: Array, function: Callable[[Self], Outcome]) -> list[Outcome]:
+        """`function` of a tile's worth of the rows at a time. `like` is a side of the batch."""
+        parts = slices(len(self.rows), tile_size(like) // like.shape[1])
+        return list(map_beside(like, lambda part: function(self.only(part)), parts))
 
     @abstractmethod
     def trial(self, subject: Subject, metric: Metric) -> Trial:
@@ -112,3 +121,16 @@ def alike(rows: np.ndarray, keys: np.ndarray) -> list[np.ndarray]:
     for row, key in zip(rows.tolist(), keys, strict=True):
         sets.setdefault(key.tobytes(), []).append(row)
     return [np.array(members) for members in sets.values()]
+
+
+def runs(keys: np.ndarray) -> list[slice]:
+    """The stretches of consecutive rows of `keys` that are equal."""
+    changes = (keys[1:] != keys[:-1]).any(axis=tuple(range(1, keys.ndim)))
+    edges = [0, *(np.flatnonzero(changes) + 1).tolist(), len(keys)]
+    return [slice(*ends) for ends in pairwise(edges) if len(keys)]
+
+
+def commonest(rows: np.ndarray, keys: np.ndarray) -> np.ndarray:
+    """The largest set of `alike` rows, if it is large enough to repay a scheme of its own."""
+    most = max(alike(rows, keys), key=len, default=rows)
+    return most if len(most) >= _FEWEST_ALIKE else rows[:0]

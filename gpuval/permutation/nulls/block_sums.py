@@ -4,35 +4,33 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from gpuval.backend import Array, namespace, to_host
-from gpuval.kernels.stream import Draws
+from gpuval.backend import Array, beside, map_beside, namespace, tile_size, to_host
+from gpuval.kernels.stream import Draws, Shuffles
 from gpuval.kernels.sums import PRODUCT, SumProblem
 from gpuval.metrics.catalogue import Metric
 from gpuval.metrics.sample import EPS
 from gpuval.permutation.engines import lookup
 from gpuval.permutation.engines.gather import series_last
 from gpuval.permutation.engines.trial import Trial
-from gpuval.permutation.nulls import gaps
+from gpuval.permutation.nulls import base, gaps
 from gpuval.permutation.subject import Subject
 
 
 class BlockTrial(Trial):
-    """`grid[block, slot]` holds the positions that move. See `gaps` for the gaps."""
+    """A series' tables have its `sizes` rows and columns, and then zeros. See `gaps` for gaps."""
 
-    def __init__(
-        self, subject: Subject, metric: Metric, rows: np.ndarray, grid: np.ndarray
-    ) -> None:
-        found = gaps.reduced(_block_tables, subject, metric, rows, grid)
+    def __init__(self, subject: Subject, metric: Metric, scheme: gaps.InPlace) -> None:
+        found = scheme.reduced(_block_tables, subject, metric)
         self.terms, pairs, varies, self.real, self.low, self.high = found
-        xp = namespace(pairs)
+        xp, self.sizes = namespace(pairs), scheme.lengths
         self.pairs = pairs if to_host(varies).any() else None
         self.unmoved = xp.linalg.trace(self.terms), xp.linalg.trace(pairs)
 
     def sums(self, draws: Draws) -> Iterator[Array]:
-        blocks = lookup.looked_up(self.terms, draws)
+        blocks = _looked_up(self.terms, self.sizes, draws)
         if self.pairs is None:
             return (block + (self.real - self.unmoved[0]) for block in blocks)
-        both = zip(blocks, lookup.looked_up(self.pairs, draws), strict=True)
+        both = zip(blocks, _looked_up(self.pairs, self.sizes, draws), strict=True)
         return (gaps.as_real_sums(*block, self.unmoved, self.real) for block in both)
 
     def counts(self, draws: Draws) -> Iterator[tuple[float, np.ndarray]]:
@@ -41,8 +39,23 @@ class BlockTrial(Trial):
         if not lookup.merit_a_kernel(self.terms, draws):
             return super().counts(draws)
         self.engine = "numba"
+        return self._by_kernel(draws)
+
+    def _by_kernel(self, draws: Draws) -> Iterator[tuple[float, np.ndarray]]:
+        terms, pairs = self.terms, self.pairs
         known = np.stack([self.real, *self.unmoved, self.low, self.high])
-        return lookup.count_drawn(self.terms, self.pairs, known, draws)
+        applies = np.isfinite(known[3:])
+        if pairs is not None and not applies.all(axis=0).any():
+            # With one bound to a series, one table will do.
+            bound = np.where(applies, known[3:], 0.0).sum(axis=0)
+            terms, pairs = self._tables(slice(None), bound)[0], None
+            known[:3], known[3:][applies] = 0.0, 0.0
+        for rows in base.runs(self.sizes):
+            used = rows, slice(self.sizes[rows.start]), slice(self.sizes[rows.start])
+            tables = terms[used], None if pairs is None else pairs[used]
+            for share, found in lookup.count_drawn(*tables, known[:, rows], draws):
+                others = rows.start, len(terms) - rows.stop
+                yield share * len(found) / len(terms), np.pad(found, others)
 
     def _tables(self, rows: slice, bound: Array) -> tuple[Array, Array]:
         """Σ terms / Σ pairs ≥ θ is Σ(terms − θ·pairs) ≥ 0: one table again."""
@@ -51,6 +64,26 @@ class BlockTrial(Trial):
             return self.terms[rows, ...], needed
         mean = (needed / self.unmoved[1][rows])[:, None, None]
         return self.terms[rows, ...] - mean * self.pairs[rows, ...], 0 * needed
+
+
+def _looked_up(tables: Array, sizes: np.ndarray, draws: Draws) -> Iterator[Array]:
+    """`lookup.looked_up`, for tables of any sizes. The blocks of the padding stay in place."""
+    xp, (series, m, _) = namespace(tables), tables.shape
+    if sizes[0] == m:
+        return lookup.looked_up(tables, draws)
+    distinct, which = np.unique(sizes, return_inverse=True)
+    flat, starts = xp.reshape(tables, (-1,)), np.arange(series * m).reshape(series, m, 1) * m
+    which, starts = beside(tables, which), beside(tables, starts)
+
+    def run(task: Draws) -> Array:
+        shuffles = Shuffles(task.keys(), m, enumerating=False)
+        orders = np.tile(np.arange(m)[:, None], (len(distinct), 1, len(task)))
+        for order, size in zip(orders, distinct.tolist(), strict=True):
+            order[:size] = shuffles.at(size).T
+        cells = xp.take(beside(tables, orders), which, axis=0) + starts
+        return xp.sum(xp.reshape(xp.take(flat, xp.reshape(cells, (-1,))), cells.shape), axis=1).T
+
+    return map_beside(tables, run, draws.split(max(2 * tile_size(tables) // (series * m), 64)))
 
 
 def _block_tables(problem: SumProblem, real: Array) -> tuple[Array, ...]:
@@ -62,9 +95,10 @@ def _block_tables(problem: SumProblem, real: Array) -> tuple[Array, ...]:
     else:
         terms = _interactions(problem, x, in_x, y, in_y)
     # Where either side has no gap, every arrangement has as many pairs as the real one.
-    varies = xp.any(in_x == 0, axis=(1, 2)) & xp.any(in_y == 0, axis=(1, 2))
+    blocks = beside(x, problem.row_lengths.astype(np.float64))
+    varies = xp.maximum(xp.sum(in_x, axis=(1, 2)), xp.sum(in_y, axis=(1, 2))) < blocks * x.shape[2]
     largest = xp.maximum(xp.max(terms, axis=(1, 2)), -xp.min(terms, axis=(1, 2)))
-    rounding = 8 * EPS * (x.shape[1] + 8) * (largest + abs(xp.linalg.trace(terms)))
+    rounding = 8 * EPS * (blocks + 8) * (largest + abs(xp.linalg.trace(terms)))
     return terms, in_x @ in_y.mT, varies, real, problem.low + rounding, problem.high - rounding
 
 

@@ -1,5 +1,6 @@
 """Exchange whole years, or blocks of a given length: which values move, and where to."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import partial
@@ -7,15 +8,15 @@ from typing import Any
 
 import numpy as np
 
-from gpuval.backend import slices
+from gpuval.backend import Array, beside, namespace, slices, take
 from gpuval.boundary import Batch, Notes, checks
 from gpuval.boundary.notes import Note
-from gpuval.boundary.pairs import take_rows
 from gpuval.boundary.timeline import read_dates
 from gpuval.errors import InputError
 from gpuval.kernels import stream
 from gpuval.kernels.stream import Draws
 from gpuval.metrics.catalogue import Metric
+from gpuval.permutation.engines import exact
 from gpuval.permutation.engines.trial import Rearrangeable, Trial
 from gpuval.permutation.nulls import base, dependence, gaps
 from gpuval.permutation.nulls.base import Null, Scheme
@@ -54,7 +55,7 @@ class Years(Null):
                 grid = np.full(shape, -1)
                 grid[year[slot >= 0], slot[slot >= 0]] = times.positions[slot >= 0]
                 grid = _without_part_ends(grid[:, (grid >= 0).any(axis=0)])
-                yield from _block_schemes(rows, grid, present, n, notes, "whole years")
+                yield from _block_schemes(rows, grid, present, notes, "whole years")
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,9 +85,8 @@ class Blocks(Null):
             whole = len(places) // self.length
             grid = places[: whole * self.length].reshape(whole, self.length if whole else 0)
             check = partial(dependence.outlasts_blocks, length=self.length)
-            for found in _block_schemes(rows, grid, present, n, notes, "whole blocks"):
-                suspects = gaps.suspects(check, batch, found.rows, grid[found.moving])
-                notes.add(suspects, dependence.NOTE_BLOCKS)
+            for found in _block_schemes(rows, grid, present, notes, "whole blocks"):
+                notes.add(found.suspects(check, batch), dependence.NOTE_BLOCKS)
                 yield found
 
 
@@ -94,7 +94,6 @@ def _block_schemes(
     rows: np.ndarray,
     grid: np.ndarray,
     present: list[np.ndarray],
-    n: np.ndarray,
     notes: Notes,
     unit: str,
 ) -> Iterator["_BlockScheme"]:
@@ -102,7 +101,6 @@ def _block_schemes(
     if len(grid) < 2:
         notes.add(rows, base.too_few(unit))
         return
-    rows = base.shortest_first(rows, n)
     moving, kept = np.zeros((len(rows), len(grid)), dtype=bool), np.zeros(len(rows))
     for part in slices(len(rows), base.VALUES_AT_ONCE // grid.size):
         moving[part], kept[part] = _moving(*(side[rows[part]].take(grid, 1) for side in present))
@@ -110,11 +108,15 @@ def _block_schemes(
     notes.add(rows[counts < 2], base.too_few(unit))
     notes.add(rows[counts > MOST_BLOCKS], _TOO_MANY)
     usable = gaps.enough_overlap(rows, kept, notes) & (counts >= 2) & (counts <= MOST_BLOCKS)
-    for same in base.alike(np.flatnonzero(usable), moving[usable]):
-        blocks = moving[same[0]]
-        values = 2 * max(grid.size, present[0].shape[1]) + 2 * int(blocks.sum()) ** 2
+    # Those that could be enumerated need a scheme for each count; the others share the stream.
+    chosen = np.flatnonzero(usable)
+    chosen = np.concatenate([chosen[:0], *base.alike(chosen, moving[usable])])
+    chosen = base.shortest_first(chosen, counts)
+    for run in base.runs(np.minimum(counts[chosen], exact.LONGEST + 1)):
+        same = chosen[run]
+        values = 2 * max(grid.size, present[0].shape[1]) + 2 * int(counts[same[-1]]) ** 2
         for part in slices(len(same), base.VALUES_AT_ONCE // values):
-            yield _BlockScheme(rows[same[part]], grid, blocks, unit)
+            yield _BlockScheme(rows[same[part]], grid, moving[same[part]], unit)
 
 
 def _without_part_ends(grid: np.ndarray) -> np.ndarray:
@@ -141,29 +143,47 @@ def _moving(observed: np.ndarray, predicted: np.ndarray) -> tuple[np.ndarray, np
     return moving, ((o * p).sum(axis=1) - real) / ((moving.sum(axis=1) - 1) * real)
 
 
-class _BlockScheme(Scheme):
+class _BlockScheme(gaps.InPlace):
+    """`moving[row, block]` marks the blocks that move. Rows with the fewest come first."""
+
+    per_row = ("moving",)
+
     def __init__(self, rows: np.ndarray, grid: np.ndarray, moving: np.ndarray, unit: str) -> None:
         self.rows, self.grid, self.moving, self.unit = rows, grid, moving, unit
-        self.size = int(moving.sum())
-        self.arrangements = base.factorial(self.size)
+        self.size, self.most = int(self.lengths[0]), int(self.lengths[-1])
+        self.arrangements, self.slots = base.factorial(self.size), grid.shape[1]
+
+    @property
+    def lengths(self) -> np.ndarray:
+        return np.asarray(self.moving.sum(axis=1))
+
+    def placed(self, values: Array) -> Array:
+        if self.lengths[0] == self.most and (self.moving == self.moving[0]).all():
+            return gaps.at(values, self.grid[self.moving[0]])
+        xp, (series, blocks) = namespace(values), self.moving.shape
+        every = xp.reshape(gaps.at(values, self.grid), (series * blocks, -1))
+        first = np.argsort(~self.moving, axis=1, stable=True)[:, : self.most]
+        moves = beside(values, np.arange(self.most)[:, None] < self.lengths[:, None, None])
+        return xp.where(moves, take(every, first + blocks * np.arange(series)[:, None]), math.nan)
 
     def trial(self, subject: Subject, metric: Metric) -> Trial:
-        return BlockTrial(subject, metric, self.rows, self.grid[self.moving])
+        return BlockTrial(subject, metric, self)
 
     def rearrangeable(self, subject: Subject) -> Iterator[Rearrangeable]:
-        grid = self.grid[self.moving]
-        fixed = np.setdiff1d(np.arange(subject.observed.shape[1]), grid)
-        # In order of time, as the metric saw the real order; absent dates, all gaps, come first.
-        places = np.concatenate([grid.reshape(-1), fixed])
-        cells = np.argsort(np.argsort(places, kind="stable"))[: grid.size].reshape(grid.shape)
+        for run in base.runs(self.moving):
+            yield _rearrangeable(subject.sides(self.rows[run]), self.grid[self.moving[run.start]])
 
-        def arrange(draws: Draws) -> np.ndarray:
-            orders = np.tile(np.arange(len(places)), (len(draws), 1))
-            orders[:, cells] = cells[stream.orders(draws, self.size)]
-            return orders
 
-        observed, predicted = (
-            gaps.at(take_rows(side, self.rows), np.sort(places))
-            for side in (subject.observed, subject.predicted)
-        )
-        yield Rearrangeable(observed, predicted, arrange)
+def _rearrangeable(sides: tuple[Array, Array], grid: np.ndarray) -> Rearrangeable:
+    fixed = np.setdiff1d(np.arange(sides[0].shape[1]), grid)
+    # In order of time, as the metric saw the real order; absent dates, all gaps, come first.
+    places = np.concatenate([grid.reshape(-1), fixed])
+    cells = np.argsort(np.argsort(places, kind="stable"))[: grid.size].reshape(grid.shape)
+
+    def arrange(draws: Draws) -> np.ndarray:
+        orders = np.tile(np.arange(len(places)), (len(draws), 1))
+        orders[:, cells] = cells[stream.orders(draws, len(grid))]
+        return orders
+
+    observed, predicted = (gaps.at(side, np.sort(places)) for side in sides)
+    return Rearrangeable(observed, predicted, arrange)

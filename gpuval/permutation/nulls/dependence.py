@@ -42,8 +42,7 @@ _SLOW, _FEW_FOR_BLOCKS, _FEW_FOR_SHIFTS = 1.5, 40, 30
 def is_suspect(sample: Sample, allowed: Array = 1.0) -> np.ndarray:
     """`allowed` is the inflation that the null itself accounts for."""
     n, inflation = sample.lengths, np.zeros(len(sample.lengths))
-    distinct, which = np.unique(np.maximum(n, 1), return_inverse=True)
-    lengths = np.array([fast_length(int(x)) for x in distinct], dtype=np.int64)[which]
+    lengths = fast_lengths(n)
     odd = np.where(n < _SHORTEST, 0, lengths // (lengths & -lengths))
     for factor in np.unique(odd[odd > 0]):
         rows = np.flatnonzero(odd == factor)
@@ -70,20 +69,23 @@ def outlasts_blocks(sample: Sample, length: int) -> np.ndarray:
     """Whether dependence reaches so far that exchanging blocks of this length loses much of it.
 
     `sample` is whole blocks, less the mean of each place in a block. The exchange keeps the share
-    1 − k/length of lag k's term.
+    1 − k/length of lag k's term. Here and in `shares_a_cycle`, the rows have one `fast_length`.
     """
-    if sample.n < _SHORTEST:
+    if sample.mask.width < _SHORTEST:
         return np.zeros(sample.o.values.shape[0], dtype=bool)
     xp, spectra = sample.xp, _periodograms(sample)
     o, p = (
-        xp.fft.irfft(xp.astype(side, xp.complex64), n=fast_length(sample.n), axis=1)[:, :length]
+        xp.fft.irfft(xp.astype(side, xp.complex64), n=fast_length(sample.mask.width), axis=1)[
+            :, :length
+        ]
         for side in spectra
     )
     weights = beside(sample.unit, 1 - np.arange(length) / length)
     kept = 2 * xp.sum(xp.astype(o * p, xp.float64) * weights, axis=1) - 1
     blocks = sample.n / length
     lost = _inflation(sample, *spectra) / kept * (blocks - 1) / blocks
-    return _exceeds(lost, sample.n / kept) | _swings_few_times(sample, *spectra, _FEW_FOR_BLOCKS)
+    found = _exceeds(lost, sample.n / kept) | _swings_few_times(sample, *spectra, _FEW_FOR_BLOCKS)
+    return found & (sample.lengths >= _SHORTEST)
 
 
 def _swings_few_times(sample: Sample, o: Array, p: Array, few: int) -> np.ndarray:
@@ -98,7 +100,7 @@ def shares_a_cycle(sample: Sample) -> np.ndarray:
     Shifts then test little but that cycle's phase, which any model of the seasons has right.
     A sharp season spreads over harmonics, so a line that stands out from its neighbours will do.
     """
-    if sample.n < _SHORTEST_FOR_CYCLES:
+    if sample.mask.width < _SHORTEST_FOR_CYCLES:
         return np.zeros(sample.o.values.shape[0], dtype=bool)
     xp, (o, p) = sample.xp, _periodograms(sample)
     both = o * p
@@ -110,7 +112,8 @@ def shares_a_cycle(sample: Sample) -> np.ndarray:
     near = xp.take_along_axis(both, beside(both, around % both.shape[1]), axis=1)
     stands_out = peak > _SHARP * xp.sum(xp.where(inside, near, 0.0), axis=1)
     is_line = to_host((peak > _MOST * total) | (stands_out & (peak > _MUCH * total)))
-    return is_line | _swings_few_times(sample, o, p, _FEW_FOR_SHIFTS)
+    found = is_line | _swings_few_times(sample, o, p, _FEW_FOR_SHIFTS)
+    return found & (sample.lengths >= _SHORTEST_FOR_CYCLES)
 
 
 def _exceeds(inflation: Array, independent_values: Array) -> np.ndarray:
@@ -120,13 +123,13 @@ def _exceeds(inflation: Array, independent_values: Array) -> np.ndarray:
 
 def _inflation(sample: Sample, o: Array, p: Array) -> Array:
     xp = sample.xp
-    inflation = xp.astype(xp.sum(o * p, axis=1), xp.float64) * 2 / fast_length(sample.n)
+    inflation = xp.astype(xp.sum(o * p, axis=1), xp.float64) * 2 / fast_length(sample.mask.width)
     # Skill makes the two periodograms rise and fall together, even for independent values.
     return inflation / (1 + formulas.r2(sample.moments))
 
 
 def _periodograms(sample: Sample) -> tuple[Array, Array]:
-    m, length = sample.moments, fast_length(sample.n)
+    m, length = sample.moments, fast_length(sample.mask.width)
     return (
         _periodogram(sample.o.deviations, m.soo, length),
         _periodogram(sample.p.deviations, m.spp, length),
@@ -136,6 +139,11 @@ def _periodograms(sample: Sample) -> tuple[Array, Array]:
 def fast_length(n: int) -> int:
     """The least length from `n` up of the form 2^a times 1, 3, 5, 9 or 15: quick for any FFT."""
     return min(odd << (math.ceil(n / odd) - 1).bit_length() for odd in (1, 3, 5, 9, 15))
+
+
+def fast_lengths(n: np.ndarray) -> np.ndarray:
+    distinct, which = np.unique(np.maximum(n, 1), return_inverse=True)
+    return np.array([fast_length(x) for x in distinct.tolist()], dtype=np.int64)[which]
 
 
 def _periodogram(deviations: Array, squares: Array, length: int) -> Array:

@@ -7,22 +7,25 @@ by the mean of what is left. Without gaps this ranks arrangements exactly as the
 """
 
 import math
+from abc import abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from gpuval.backend import Array, map_beside, namespace, slices, take, tile_size, to_host
+from gpuval.backend import Array, namespace, take, to_host
 from gpuval.boundary import Batch, Notes
 from gpuval.boundary.notes import Note
-from gpuval.boundary.pairs import is_complete, take_rows
+from gpuval.boundary.pairs import Mask, is_complete, take_rows
 from gpuval.boundary.time_axis import STRAY, TimeAxis
 from gpuval.boundary.timeline import read_times
 from gpuval.kernels.sums import SumProblem
 from gpuval.metrics.catalogue import Metric
 from gpuval.metrics.sample import Sample
 from gpuval.permutation import statistic
+from gpuval.permutation.nulls import dependence
+from gpuval.permutation.nulls.base import Scheme
 from gpuval.permutation.subject import Subject
 
 # Shares of the real order's pairs that a typical rearrangement keeps.
@@ -90,41 +93,54 @@ def at(values: Array, places: np.ndarray) -> Array:
     return take(padded, places % padded.shape[1], axis=1)
 
 
-def reduced(
-    reduce: Callable[[SumProblem, Array], Sequence[Array]],
-    subject: Subject,
-    metric: Metric,
-    rows: np.ndarray,
-    places: np.ndarray,
-) -> list[Array]:
-    """Arrays, series first, from `reduce(problem, real sums)` on a cache's worth of rows at a time.
+class InPlace(Scheme):
+    """A scheme that lays each series out by its times, gaps and all. A block has `slots`."""
 
-    The problem has x and y at `places`, NaN in gaps.
-    """
+    slots = 1
 
-    def build(rows: np.ndarray, sample: Sample) -> Sequence[Array]:
-        problem, real = statistic.sum_problem(metric, sample)
-        whole = take_rows(subject.observed, rows), take_rows(subject.predicted, rows)
-        x, y = (at(side, places) for side in statistic.in_place(metric, sample, *whole))
-        return reduce(replace(problem, x=x, y=y), real)
+    @property
+    @abstractmethod
+    def lengths(self) -> np.ndarray:
+        """How many steps or blocks of each row move."""
 
-    xp = namespace(subject.observed)
-    return [xp.concat(parts) for parts in zip(*subject.map_samples(build, rows), strict=True)]
+    @abstractmethod
+    def placed(self, values: Array) -> Array:
+        """What moves of the rows' `values`: `lengths` along axis 1, and then NaN."""
 
+    def reduced(
+        self,
+        reduce: Callable[[SumProblem, Array], Sequence[Array]],
+        subject: Subject,
+        metric: Metric,
+    ) -> list[Array]:
+        """Arrays, series first, from `reduce(problem, real sums)`. Its x and y are `placed`."""
 
-def suspects(
-    check: Callable[[Sample], np.ndarray], batch: Batch, rows: np.ndarray, grid: np.ndarray
-) -> np.ndarray:
-    """The rows that `check` flags, given their anomalies at `grid[block, slot]`, 0 in gaps."""
-    xp = batch.backend.xp
+        def build(part: InPlace) -> Sequence[Array]:
+            sample = subject.sample(part.rows)
+            problem, real = statistic.sum_problem(metric, sample)
+            x, y = map(part.placed, statistic.in_place(metric, sample, *subject.sides(part.rows)))
+            return reduce(replace(problem, x=x, y=y, lengths=part.lengths), real)
 
-    def run(part: slice) -> np.ndarray:
-        sides = (filled(at(take_rows(side, rows[part]), grid)) for side in batch.arrays)
-        o, p = (xp.reshape(anomalies(*side, axis=1), (-1, grid.size)) for side in sides)
-        return np.asarray(rows[part][check(Sample(o, p))])
+        xp, parts = namespace(subject.observed), self.map_tiles(subject.observed, build)
+        return [xp.concat(each) for each in zip(*parts, strict=True)]
 
-    parts = slices(len(rows), tile_size(batch.arrays[0]) // grid.size)
-    return np.concatenate([rows[:0], *map_beside(batch.arrays[0], run, parts)])
+    def suspects(self, check: Callable[[Sample], np.ndarray], batch: Batch) -> np.ndarray:
+        """The rows that `check` flags, given the anomalies of what moves, with 0 in gaps."""
+        xp = batch.backend.xp
+
+        def run(part: InPlace) -> np.ndarray:
+            sides = [filled(part.placed(take_rows(side, part.rows))) for side in batch.arrays]
+            mask = Mask(part.lengths * self.slots, batch.arrays[0])
+            o, p = (
+                xp.reshape(anomalies(*side, axis=1), (len(part.rows), -1))[:, : mask.width]
+                for side in sides
+            )
+            sample = Sample(mask.filled(o, o[:, :1]), mask.filled(p, p[:, :1]), mask=mask)
+            return np.asarray(part.rows[check(sample)])
+
+        ffts = dependence.fast_lengths(self.lengths * self.slots)
+        parts = [self.only(ffts == length) for length in np.unique(ffts)]
+        return np.concatenate([x for part in parts for x in part.map_tiles(batch.arrays[0], run)])
 
 
 def filled(values: Array) -> tuple[Array, Array]:
