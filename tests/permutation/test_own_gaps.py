@@ -84,3 +84,11 @@ def test_margins_equal_the_sums_over_all_pairs(c):
     table = abs(x[0, :, None] - y[0]) ** c
     np.testing.assert_allclose(of_x[0], np.nansum(table, axis=1), rtol=1e-13)
     np.testing.assert_allclose(of_y[0], np.nansum(table, axis=0), rtol=1e-13)
+
+
+@pytest.mark.parametrize("metric", ["nse", "e1", "e1.7", "d"])
+@pytest.mark.parametrize("null", ["shift", "within"])
+def test_cuda_kernels_give_the_counts_of_the_cpu(null, metric, gpu):
+    found, plain = (run(*gappy(), null, metric=metric, backend=x) for x in ("cupy", "numpy"))
+    np.testing.assert_array_equal(found.count, plain.count)
+    assert found.engine == "cuda" or (null == "shift" and metric in ("nse", "d"))

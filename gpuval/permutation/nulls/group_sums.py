@@ -6,7 +6,16 @@ from dataclasses import replace
 import numpy as np
 
 from gpuval import kernels
-from gpuval.backend import Array, map_threads, namespace, take, thread_count, tile_size
+from gpuval.backend import (
+    Array,
+    map_threads,
+    memory,
+    namespace,
+    on_gpu,
+    take,
+    thread_count,
+    tile_size,
+)
 from gpuval.kernels import splitmix, stream
 from gpuval.kernels.stream import Draws
 from gpuval.kernels.sums import POWER, PRODUCT, Arrange, SumProblem
@@ -15,6 +24,8 @@ from gpuval.permutation.nulls import base
 
 _SECONDS_PER_PAIRING = 1e-9
 _ORDERS_PER_TASK, _INDICES_PER_TASK = 256, 2**21
+# Chunks are short, since Ctrl-C waits for one and a display's driver ends a kernel after 2 s.
+_GPU_PAIRINGS = 2**31
 
 
 def _seeds(seed: int | None, groups: int) -> np.ndarray:
@@ -45,7 +56,21 @@ class GroupTrial(Trial):
 
             if problem.kind == PRODUCT or (problem.kind == POWER and problem.exponent == 1):
                 return self._in_tiles(GroupTiles(problem, self.sizes, self.edges).sums, draws)
+        if on_gpu(problem.x) and kernels.enabled():
+            from gpuval.kernels.cuda import nulls
+
+            if problem.kind in nulls.KINDS and nulls.works(problem.x.device.id):
+                return self._on_gpu(nulls.DeviceGroups(problem, self.sizes, self.edges).sums, draws)
         return self._group_by_group(draws)
+
+    def _on_gpu(self, sums: Callable[[Draws], Array], draws: Draws) -> Iterator[Array]:
+        self.engine, (series, width) = "cuda", self.problem.x.shape
+        size = min(8 * tile_size(self.fixed) // (series + width), _GPU_PAIRINGS // (series * width))
+
+        def run(start: int, stop: int) -> Array:
+            return sums(replace(draws, start=start, stop=stop)) + self.fixed
+
+        return memory.in_chunks(run, draws.start, draws.stop, size)
 
     def _in_tiles(self, sums: Callable[[np.ndarray], Array], draws: Draws) -> Iterator[Array]:
         self.engine, seeds = "numba", _seeds(draws.seed, self.sizes.shape[1])[:, None]

@@ -11,7 +11,7 @@ from functools import partial
 import numpy as np
 
 from gpuval import kernels
-from gpuval.backend import Array, beside, map_beside, namespace, slices, tile_size, to_host
+from gpuval.backend import Array, beside, map_beside, namespace, on_gpu, slices, tile_size, to_host
 from gpuval.kernels.stream import Draws
 from gpuval.kernels.sums import AGREEMENT, POWER, SumProblem
 from gpuval.metrics.catalogue import Metric, PowerMetric
@@ -132,12 +132,19 @@ def _but_for_terms(problem: SumProblem, real: Array) -> Sequence[Array]:
 
 def _summing(problem: SumProblem, terms: int) -> tuple[str, Callable[[Array], Array]]:
     """An engine's name, and its `_term_sums` of this problem."""
-    if problem.kind == POWER and isinstance(problem.x, np.ndarray):
-        if kernels.worthwhile(terms * _SECONDS_PER_TERM):
-            from gpuval.kernels.cpu.shifts import power_sums
+    is_power, seconds = problem.kind == POWER, terms * _SECONDS_PER_TERM
+    if is_power and isinstance(problem.x, np.ndarray) and kernels.worthwhile(seconds):
+        from gpuval.kernels.cpu.shifts import power_sums
 
-            sides = problem.x, problem.y, problem.row_lengths
-            return "numba", partial(power_sums, *sides, float(problem.exponent))
+        sides = problem.x, problem.y, problem.row_lengths
+        return "numba", partial(power_sums, *sides, float(problem.exponent))
+    if is_power and on_gpu(problem.x) and kernels.enabled():
+        from gpuval.kernels.cuda import nulls
+
+        if nulls.works(problem.x.device.id):
+            return "cuda", partial(
+                nulls.power_sums, problem, beside(problem.x, problem.row_lengths)
+            )
     return Trial.engine, partial(_term_sums, problem)
 
 
