@@ -1,7 +1,7 @@
 """How precisely an input was stored. Its values are never changed, only compared with that care."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -34,8 +34,17 @@ class Precision:
         if self.dtype == "float64":
             return self.eps
         values = np.stack([to_host(x) for x in samples])
-        narrow = ((self._rounded(values) == values) | np.isnan(values)).all(axis=0)
+        narrow = self.holds(np.moveaxis(values, 0, -1))
         return beside(samples[0], np.where(narrow, self.eps, _EPS["float64"]))
+
+    def holds(self, values: Array) -> np.ndarray:
+        """Whether `dtype` holds every value along the last axis exactly, on the host."""
+        xp = namespace(values)
+        if xp is np or self.dtype != "float32":
+            values = to_host(values)
+            return np.asarray(((self._rounded(values) == values) | np.isnan(values)).all(axis=-1))
+        same = xp.astype(xp.astype(values, xp.float32), xp.float64) == values
+        return to_host(xp.all(same | xp.isnan(values), axis=-1))
 
     def is_constant(self, least: Array, greatest: Array, magnitude: Array = None) -> Array:
         """Which series vary by rounding alone. `magnitude` is the larger size of their extremes."""
@@ -85,6 +94,21 @@ def coarsest(precisions: Iterable[Precision]) -> Precision:
         return distinct.pop()
     packed = max(distinct, key=lambda x: (abs(x.step), x.offset))
     return Precision(max(distinct, key=lambda x: x.eps).dtype, packed.step, packed.offset)
+
+
+def series_bounds(
+    values: Array, precision: Precision, level: Any, of_level: Precision = FLOAT64
+) -> tuple[Any, Any]:
+    """`Precision.bounds` for `(series, time)` values, with a level for all or for each series.
+
+    A table may mix types, so a series with a value that the type cannot hold counts as float64.
+    The bounds are those of `level`, or else one for each series.
+    """
+    bounds = coarsest([precision, of_level]).bounds(level)
+    if precision.dtype == "float64" or (narrow := precision.holds(values)).all():
+        return bounds
+    wide = coarsest([replace(precision, dtype="float64"), of_level]).bounds(level)
+    return np.where(narrow, bounds[0], wide[0]), np.where(narrow, bounds[1], wide[1])
 
 
 def of_type(dtype: Any, scale_factor: Any = None, add_offset: Any = None) -> Precision:
