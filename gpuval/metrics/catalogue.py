@@ -8,7 +8,7 @@ from typing import Any, Literal, TypeAlias, assert_never
 
 from gpuval.backend import Array
 from gpuval.errors import InputError, InputTypeError
-from gpuval.metrics import formulas
+from gpuval.metrics import duration, formulas
 from gpuval.metrics.sample import Moments, Sample, View
 
 Changes: TypeAlias = Literal[
@@ -20,8 +20,8 @@ Changes: TypeAlias = Literal[
     "sums of d",  # the two sums of Willmott's d
     "anything",  # always right, but each arrangement is then scored in full
 ]
-Need: TypeAlias = Literal["mean O", "mean P", "positive", "slope"]
-"""A mean that is not 0, values above 0, or a slope that is not near 0."""
+Need: TypeAlias = Literal["mean O", "mean P", "positive", "nonzero O", "slope"]
+"""A mean that is not 0, values above 0, no observation of 0, or a slope that is not near 0."""
 
 
 @dataclass(frozen=True)
@@ -70,7 +70,7 @@ class Metric(ABC):
 
     @property
     def takes_anomalies(self) -> bool:
-        return not {"mean O", "mean P", "positive"} & set(self.needs)
+        return not {"mean O", "mean P", "positive", "nonzero O"} & set(self.needs)
 
 
 @dataclass(frozen=True)
@@ -105,7 +105,17 @@ class SampleMetric(Metric):
         return self.formula(self.view(sample))
 
 
+@dataclass(frozen=True)
+class MixedMetric(SampleMetric):
+    """A function of the values, which a reordering changes only through its view, `of`."""
+
+    def score(self, sample: Sample) -> Array:
+        return self.formula(sample)
+
+
+_MEAN: tuple[Need, ...] = ("mean O",)
 _MEANS: tuple[Need, ...] = ("mean O", "mean P")
+_POSITIVE: tuple[Need, ...] = ("positive",)
 _RECORDS = [
     # name, label, best, better, changes, needs, of, formula
     MomentMetric("nse", "NSE", 1, "higher", "product", (), "values", formulas.nse),
@@ -115,17 +125,31 @@ _RECORDS = [
     MomentMetric("c2m", "C2M", 1, "higher", "product", (), "values", formulas.c2m),
     MomentMetric("ccc", "CCC", 1, "higher", "product", (), "values", formulas.ccc),
     MomentMetric("wr2", "wr²", 1, "higher", "|product|", (), "values", formulas.wr2),
-    MomentMetric("kge", "KGE", 1, "higher", "product", ("mean O",), "values", formulas.kge),
+    MomentMetric("kge", "KGE", 1, "higher", "product", _MEAN, "values", formulas.kge),
     MomentMetric("kge2012", "KGE2012", 1, "higher", "product", _MEANS, "values", formulas.kge2012),
-    MomentMetric("log_nse", "log NSE", 1, "higher", "product", ("positive",), "logs", formulas.nse),
+    MomentMetric("log_nse", "log NSE", 1, "higher", "product", _POSITIVE, "logs", formulas.nse),
     MomentMetric("spearman", "Spearman's ρ", 1, "higher", "product", (), "ranks", formulas.r),
     SampleMetric("d", "d", 1, "higher", "sums of d", (), "values", formulas.agreement),
     MomentMetric("rmse", "RMSE", 0, "lower", "product", (), "values", formulas.rmse),
     PowerMetric("mae", "MAE", 0, "lower", "power sum", (), "values", formulas.mae, c=1.0),
     MomentMetric("bias", "bias", 0, "nearer", "nothing", (), "values", formulas.bias),
-    MomentMetric(
-        "pbias", "percent bias", 0, "nearer", "nothing", ("mean O",), "values", formulas.pbias
-    ),
+    MomentMetric("pbias", "percent bias", 0, "nearer", "nothing", _MEAN, "values", formulas.pbias),
+    MomentMetric("kge2021", "KGE2021", 1, "higher", "product", (), "values", formulas.kge2021),
+    MixedMetric("kge_np", "KGEnp", 1, "higher", "product", _MEANS, "ranks", formulas.kge_np),
+    MomentMetric("kge_alpha", "α", 1, "nearer", "nothing", (), "values", formulas.spread_ratio),
+    MomentMetric("kge_beta", "β", 1, "nearer", "nothing", _MEAN, "values", formulas.mean_ratio),
+    MomentMetric("kge_gamma", "γ", 1, "nearer", "nothing", _MEANS, "values", formulas.cv_ratio),
+    MomentMetric("nnse", "NNSE", 1, "higher", "product", (), "values", formulas.nnse),
+    MomentMetric("mse", "MSE", 0, "lower", "product", (), "values", formulas.mse),
+    MomentMetric("rsr", "RSR", 0, "lower", "product", (), "values", formulas.rsr),
+    MomentMetric("nrmse", "NRMSE", 0, "lower", "product", _MEAN, "values", formulas.nrmse),
+    PowerMetric("ve", "VE", 1, "higher", "power sum", _MEAN, "values", formulas.volumetric, c=1.0),
+    PowerMetric("d1", "d₁", 1, "higher", "power sum", (), "values", formulas.d1, c=1.0),
+    PowerMetric("dr", "dr", 1, "higher", "power sum", (), "values", formulas.dr, c=1.0),
+    SampleMetric("mape", "MAPE", 0, "lower", "anything", ("nonzero O",), "values", formulas.mape),
+    SampleMetric("fhv", "FHV", 0, "nearer", "nothing", (), "values", duration.high_volume),
+    SampleMetric("fms", "FMS", 0, "nearer", "nothing", _POSITIVE, "values", duration.mid_slope),
+    SampleMetric("flv", "FLV", 0, "nearer", "nothing", _POSITIVE, "values", duration.low_volume),
 ]
 METRICS: dict[str, Metric] = {metric.name: metric for metric in _RECORDS}
 

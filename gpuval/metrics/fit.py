@@ -25,6 +25,7 @@ from gpuval.errors import InputError
 from gpuval.metrics import formulas, fused, scoring
 from gpuval.metrics.catalogue import Metric, MomentMetric, lookup
 from gpuval.metrics.sample import Sample
+from gpuval.metrics.transforms import Transform, read_transform, transformed
 
 Scores = tuple[np.ndarray, dict[str, np.ndarray], Notes]
 Blocks = Iterator[tuple[np.ndarray, tuple[Scores, str]]]
@@ -59,6 +60,7 @@ def fit_indices(
     predicted: Any,
     *,
     metrics: str | Sequence[str] = ("nse", "v"),
+    transform: Transform | None = None,
     log_epsilon: float | None = None,
     axis: int = -1,
     dim: str | None = None,
@@ -67,15 +69,38 @@ def fit_indices(
 ) -> FitIndices:
     """Score predictions against observations, series by series.
 
-    `metrics` are any of nse, e<c> (E_c, such as e1), v, r, r2, c2m, ccc, wr2, kge, kge2012,
-    log_nse, spearman, d, rmse, mae, bias and pbias. `log_nse` adds `log_epsilon` to every value,
-    by default a hundredth of the observed mean.
+    Missing pairs are dropped. An index that is undefined for a series is NaN there, and `notes`
+    says why. The manual's page on fit indices has each formula and its source.
 
-    Time is `axis`, or `dim` for xarray input, and the other axes broadcast. Missing pairs are
-    dropped. An index that is undefined for a series is NaN there, and `notes` says why.
+    Parameters
+    ----------
+    observed, predicted : array-like
+        Time is `axis`, or `dim` for xarray input, and the other axes broadcast.
+    metrics : str or sequence of str
+        Any of nse, nnse, c2m, log_nse, e<c> (E_c, such as e1), v, r, r2, wr2, spearman, ccc, kge,
+        kge2012, kge2021, kge_np, kge_alpha, kge_beta, kge_gamma, d, d1, dr, ve, mse, rmse, rsr,
+        nrmse, mae, mape, bias, pbias, fhv, fms and flv.
+    transform : {"sqrt", "log", "inverse"}, optional
+        Score √Q, ln(Q + ε) or 1/(Q + ε) of both sides. The slope and intercept are of those too.
+    log_epsilon : float, optional
+        ε, for these and for log_nse. By default it is a hundredth of the observed mean.
+    axis : int
+    dim : str, optional
+    backend : {"auto", "numpy", "cupy"}
+    client : Dask client, optional
+        Its workers load Dask-backed input, a block of series at a time. For arrays in memory, a
+        client takes longer than it saves.
 
-    Dask-backed input is loaded a block of series at a time: by the workers of `client`, a Dask
-    client, if there is one. For arrays in memory, a client takes longer than it saves.
+    Returns
+    -------
+    FitIndices
+        ``result[name]`` for each metric, with `n`, `slope`, `intercept` and `notes`.
+
+    Examples
+    --------
+    >>> fit = fit_indices([1, 4, 9, 16], [4, 9, 16, 25], metrics="mae", transform="sqrt")
+    >>> float(fit["mae"])
+    1.0
     """
     chosen = read_metrics(metrics)
     epsilon = None if log_epsilon is None else checks.number("log_epsilon", log_epsilon)
@@ -92,6 +117,7 @@ def fit_indices(
         )
     options: dict[str, Any] = {
         "metrics": chosen,
+        "transform": read_transform(transform),
         "epsilon": epsilon,
         "precisions": batch.precisions,
     }
@@ -130,13 +156,20 @@ def _score_rows(
     predicted: Array,
     *,
     metrics: Sequence[Metric],
+    transform: Transform | None,
     epsilon: float | None,
     precisions: Sequence[Precision],
 ) -> Scores:
     """Pair counts, the metrics with the slope and intercept, and notes, of `(series, time)`."""
 
     def score_tile(rows: slice | int) -> Scores:
-        sample = Sample(observed[rows, :], predicted[rows, :], epsilon, precisions)
+        if transform is None:
+            return score(Sample(observed[rows, :], predicted[rows, :], epsilon, precisions))
+        moved = transformed((observed[rows, :], predicted[rows, :]), precisions, transform, epsilon)
+        n, columns, notes = score(Sample(moved.arrays[0], moved.arrays[1], epsilon))
+        return moved.account(n, notes, metrics), columns, notes
+
+    def score(sample: Sample) -> Scores:
         scores, notes = scoring.score(sample, metrics)
         line = [formulas.slope(sample.moments), formulas.intercept(sample.moments)]
         table = scoring.stacked_on_host(line)
@@ -146,7 +179,9 @@ def _score_rows(
     if not width:
         observed = predicted = beside(observed, np.full((series, 1), np.nan))
     fused.prepare(observed)
-    only_moments = all(isinstance(x, MomentMetric) and x.of == "values" for x in metrics)
+    only_moments = not transform and all(
+        isinstance(x, MomentMetric) and x.of == "values" for x in metrics
+    )
     if series == 1 and only_moments and isinstance(observed, np.ndarray):
         return score_tile(0)
     # The kernel copies no values, so it can take more at once.

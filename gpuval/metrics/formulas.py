@@ -74,12 +74,61 @@ def wr2(m: Moments) -> Array:
 
 def kge(m: Moments) -> Array:
     """Kling–Gupta efficiency of 2009, with the ratio of standard deviations."""
-    return _kling_gupta(m, _spread_ratio(m))
+    return _kling_gupta(m, spread_ratio(m))
 
 
 def kge2012(m: Moments) -> Array:
     """Kling–Gupta efficiency of 2012, with the ratio of coefficients of variation."""
-    return _kling_gupta(m, _spread_ratio(m) * ratio(m.mean_o, m.mean_p))
+    return _kling_gupta(m, spread_ratio(m) * ratio(m.mean_o, m.mean_p))
+
+
+def kge2021(m: Moments) -> Array:
+    """KGE with (P̄ − Ō)/s_o for β − 1, so that Ō may be near 0 (Tang et al. 2021)."""
+    offset = ratio(m.n * square(m.bias), m.soo)
+    return 1 - root(square(r(m) - 1) + square(spread_ratio(m) - 1) + offset)
+
+
+def kge_np(sample: Sample) -> Array:
+    """KGE with Spearman's ρ, and α = 1 − ½Σ|P₍ₖ₎/ΣP − O₍ₖ₎/ΣO| (Pool et al. 2018)."""
+    m = sample.moments
+    o, p = (ratio(side.rising, side.mean[:, None]) for side in (sample.o, sample.p))
+    shape = sample.total(abs(p - o)) / m.n / 2
+    correlation = r(sample.ranks.moments)
+    return 1 - root(square(correlation - 1) + square(shape) + square(ratio(m.bias, m.mean_o)))
+
+
+def spread_ratio(m: Moments) -> Array:
+    """KGE's α = s_p / s_o."""
+    return root(ratio(m.spp, m.soo))
+
+
+def mean_ratio(m: Moments) -> Array:
+    """KGE's β = P̄ / Ō."""
+    return ratio(m.mean_p, m.mean_o)
+
+
+def cv_ratio(m: Moments) -> Array:
+    """KGE's γ = α / β."""
+    return ratio(spread_ratio(m), mean_ratio(m))
+
+
+def nnse(m: Moments) -> Array:
+    """1 / (2 − E), the efficiency mapped to between 0 and 1."""
+    return 1 / (2 - nse(m))
+
+
+def mse(m: Moments) -> Array:
+    return m.sse / m.n * m.unit * m.unit
+
+
+def rsr(m: Moments) -> Array:
+    """RMSE / s_o, with the standard deviation over n."""
+    return root(ratio(m.sse, m.soo))
+
+
+def nrmse(m: Moments) -> Array:
+    """RMSE / |Ō|."""
+    return ratio(root(m.sse / m.n), abs(m.mean_o))
 
 
 def rmse(m: Moments) -> Array:
@@ -124,6 +173,28 @@ def mae(sample: Sample, error_sum: Array, c: float) -> Array:
     return error_sum / sample.n * power_unit(sample) * sample.unit
 
 
+def volumetric(sample: Sample, error_sum: Array, c: float) -> Array:
+    """The volumetric efficiency 1 − Σ|O − P| / |ΣO| (Criss and Winston 2008)."""
+    return 1 - ratio(error_sum / sample.n * power_unit(sample), abs(sample.o.mean))
+
+
+def d1(sample: Sample, error_sum: Array, c: float) -> Array:
+    """Willmott's modified agreement, 1 − Σ|O − P| / Σ(|P − Ō| + |O − Ō|)."""
+    o, p = about_observed_mean(sample)
+    return 1 - ratio(error_sum, power_sum(sample, abs(p) + abs(o), c))
+
+
+def dr(sample: Sample, error_sum: Array, c: float) -> Array:
+    """Willmott et al. (2012): with A = Σ|O − P| and B = 2Σ|O − Ō|, 1 − A/B, or else B/A − 1."""
+    share = ratio(error_sum, 2 * power_sum(sample, sample.o.deviations, c))
+    return sample.xp.where(share <= 1, 1 - share, ratio(1.0, share) - 1)
+
+
+def mape(sample: Sample) -> Array:
+    """100 · mean|(P − O) / O|."""
+    return 100 * sample.total(abs(ratio(sample.errors, sample.o.values))) / sample.n
+
+
 def about_observed_mean(sample: Sample) -> tuple[Array, Array]:
     """O − Ō and P − Ō, padded with 0."""
     predicted = sample.p.deviations + sample.moments.bias[:, None]
@@ -139,10 +210,6 @@ def agreement(sample: Sample) -> Array:
 def _explained(m: Moments) -> Array:
     """r², taken as 0 for a constant prediction."""
     return namespace(m.sop).where(m.spp == 0, 0.0, r2(m))
-
-
-def _spread_ratio(m: Moments) -> Array:
-    return root(ratio(m.spp, m.soo))
 
 
 def _kling_gupta(m: Moments, variability: Array) -> Array:

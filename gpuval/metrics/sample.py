@@ -133,6 +133,11 @@ class Centred:
             return self.values
         return self.xp.where(self.constant[:, None], self.values[:, :1], self.values)
 
+    @cached
+    def rising(self) -> Array:
+        """Each series' values in rising order, padded with infinity."""
+        return self.xp.sort(self._pairs.mask.filled(self.steady, math.inf), axis=1, stable=False)
+
 
 class Sample:
     """The complete pairs of `(series, time)` arrays: `o` and `p`, in multiples of `unit`.

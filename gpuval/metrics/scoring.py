@@ -1,6 +1,7 @@
 """Score a sample, and say why an index is undefined or misleading."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
+from functools import cache
 from typing import assert_never
 
 import numpy as np
@@ -16,6 +17,10 @@ NOT_FINITE = Note("not-finite", "the metric is not finite")
 CONSTANT_OBSERVED = Note("constant-observed", "observations are constant")
 CONSTANT_PREDICTED = Note("constant-predicted", "predictions are constant")
 OUT_OF_RANGE = Note("out-of-range", "an index overflows or underflows on these values")
+_NO_LOGARITHM = "a value plus epsilon is not above 0"
+_NO_CURVE = (
+    "in its part of the duration curve, a flow is not above 0 or the observed ones are equal"
+)
 
 # Bardsley's failure case is r² = 1 at slope 0. These bounds take in its neighbourhood.
 _FLAT_R2, _FLAT_SLOPE = 0.8, 0.1
@@ -34,13 +39,13 @@ def score(sample: Sample, metrics: Sequence[Metric]) -> tuple[dict[str, np.ndarr
     notes.add(sample.p.constant, CONSTANT_PREDICTED)
     for metric in metrics:
         for need in metric.needs:
-            _note_unmet(need, metric.name, sample, scores[metric.name], notes)
+            _note_unmet(need, metric, sample, scores[metric.name], notes)
     if not all_defined:
         notes.add(~defined.all(axis=0) & notes.blank, OUT_OF_RANGE)
     if any(metric.sign_blind for metric in metrics):
         notes.add(sample.moments.sop < 0, _REVERSED)
-    if any("mean O" in metric.needs for metric in metrics):
-        _note_arbitrary_zero(sample, notes)
+    if dividing := [metric.name for metric in metrics if "mean O" in metric.needs]:
+        _note_arbitrary_zero(sample, dividing, notes)
     if not notes.untouched:
         _note_too_few(sample.lengths, notes)
     return scores, notes
@@ -59,31 +64,38 @@ def _note_too_few(lengths: np.ndarray, notes: Notes) -> None:
     notes.add(lengths == 1, ONE_PAIR)
 
 
-def _note_arbitrary_zero(sample: Sample, notes: Notes) -> None:
+def _note_arbitrary_zero(sample: Sample, names: Sequence[str], notes: Notes) -> None:
     """Observations lie well to both sides of 0, with a mean within a standard deviation of it."""
     o, m = sample.o, sample.moments
     if surely_none(o.least < 0):
         return
     sd = formulas.root(m.soo / m.n)
     both_signs = (o.least < -sd / 2) & (o.greatest > sd / 2)
-    notes.add(both_signs & (abs(o.mean) < sd) & (o.mean != 0), _NEAR_ZERO)
+    is_near = to_host(both_signs & (abs(o.mean) < sd) & (o.mean != 0))
+    for name in names:
+        notes.add(is_near, _near_zero(name))
 
 
 def is_reversed(sample: Sample) -> np.ndarray:
     return to_host(sample.moments.sop < 0)
 
 
-def _note_unmet(need: Need, name: str, sample: Sample, scores: np.ndarray, notes: Notes) -> None:
-    o, p = sample.o, sample.p
+def _note_unmet(
+    need: Need, metric: Metric, sample: Sample, scores: np.ndarray, notes: Notes
+) -> None:
+    o, p, name = sample.o, sample.p, metric.name
     match need:
         case "mean O":
-            notes.add(o.mean == 0, _ZERO_OBSERVED)
+            notes.add(o.mean == 0, _zero_mean("observed", name))
         case "mean P":
-            notes.add(p.mean == 0, _ZERO_PREDICTED)
+            notes.add(p.mean == 0, _zero_mean("predicted", name))
+        case "nonzero O":
+            zeros = sample.xp.any(o.values == 0, axis=1)
+            notes.add(zeros, Note("zero-observed", f"{name} is undefined: an observation is 0"))
         case "positive":
             negative = Note("negative-values", f"{name} met negative values")
             notes.add((o.least < 0) | (p.least < 0), negative)
-            text = f"{name} is undefined: a value plus epsilon is not above 0"
+            text = f"{name} is undefined: {_NO_LOGARITHM if metric.of == 'logs' else _NO_CURVE}"
             notes.add(np.isnan(scores) & ~to_host(o.constant), Note("not-positive", text))
         case "slope":
             m = sample.moments
@@ -94,28 +106,34 @@ def _note_unmet(need: Need, name: str, sample: Sample, scores: np.ndarray, notes
             assert_never(need)
 
 
-def _names(chosen: Callable[[Metric], bool]) -> str:
-    """Such as "kge and pbias", where kge stands for its variants too."""
-    names = [name for name, metric in METRICS.items() if chosen(metric)]
-    *others, last = (x for x in names if not any(x != y and x.startswith(y) for y in names))
-    return f"{', '.join(others)} and {last}" if others else last
+def _listed(names: Sequence[str]) -> str:
+    return f"{', '.join(names[:-1])} and {names[-1]}" if len(names) > 1 else names[0]
 
 
-def _zero_mean(side: str, need: Need) -> Note:
-    names = _names(lambda metric: need in metric.needs)
+def _with_its_like(name: str) -> str:
+    """The two usual indices that divide by the observed mean share a note."""
+    return "kge and pbias" if name in ("kge", "kge2012", "pbias") else name
+
+
+@cache
+def _zero_mean(side: str, name: str) -> Note:
+    names = _with_its_like(name) if side == "observed" else name
     verb = "are" if " and " in names else "is"
     return Note(f"zero-{side}-mean", f"the {side} mean is 0, so {names} {verb} undefined")
 
 
-_ZERO_OBSERVED = _zero_mean("observed", "mean O")
-_ZERO_PREDICTED = _zero_mean("predicted", "mean P")
-_NEAR_ZERO = Note(
-    "mean-near-zero",
-    f"the observed mean is near 0, so {_names(lambda metric: 'mean O' in metric.needs)}, which "
-    "divide by it, depend on where the scale starts (as with degrees Celsius or kelvin)",
-)
+def _near_zero(name: str) -> Note:
+    names = _with_its_like(name)
+    s = "" if " and " in names else "s"
+    return Note(
+        "mean-near-zero",
+        f"the observed mean is near 0, so {names}, which divide{s} by it, depend{s} on where the "
+        "scale starts (as with degrees Celsius or kelvin)",
+    )
+
+
 _REVERSED = Note(
     "reversed",
     "predictions fall as observations rise (r < 0), "
-    f"which {_names(lambda metric: metric.sign_blind)} cannot see",
+    f"which {_listed([name for name, metric in METRICS.items() if metric.sign_blind])} cannot see",
 )

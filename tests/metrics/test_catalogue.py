@@ -8,7 +8,6 @@ import numpy as np
 import pytest
 
 from gpuval import fit_indices, invalidation_test, nulls
-from gpuval.metrics import formulas
 from gpuval.metrics.catalogue import METRICS, MomentMetric, PowerMetric, SampleMetric, lookup
 from gpuval.metrics.sample import Sample
 from gpuval.permutation import reference
@@ -56,6 +55,7 @@ def check_what_order_changes(metric):
 def check_needs(metric):
     centred, level = np.array([-3.0, -1, 0.5, 1, 2.5]), np.array([1.0, 2, 4, 3, 6])
     cases = {"mean O": (centred, level), "mean P": (level, centred)}
+    cases["nonzero O"] = level - 1, level
     cases["positive"] = level - 2.5, level[::-1] - 2.5
     undefined = {need for need, pair in cases.items() if not np.isfinite(score(metric, *pair))}
     expected = {"positive"} if "positive" in undefined else undefined
@@ -86,34 +86,13 @@ def test_every_metric_is_in_the_manual():
     assert [name for name in METRICS if f"`{name}`" not in manual] == []
 
 
-def rsr(m):
-    return formulas.ratio(m.sse, m.soo) ** 0.5
-
-
-def spread(m):
-    return formulas.ratio(m.spp, m.soo) ** 0.5
-
-
-def mape(sample):
-    return 100 * sample.xp.mean(abs(sample.errors / sample.o.values), axis=1)
-
-
-def d1(sample):
-    o, p = formulas.about_observed_mean(sample)
-    return 1 - sample.xp.sum(abs(o - p), axis=1) / sample.xp.sum(abs(o) + abs(p), axis=1)
-
-
-RSR = MomentMetric("new", "", 0, "lower", "product", (), "values", rsr)
-SPREAD = MomentMetric("new", "", 1, "nearer", "nothing", (), "values", spread)
-MAPE = SampleMetric("new", "", 0, "lower", "anything", (), "values", mape)
-D1 = SampleMetric("new", "", 1, "higher", "anything", (), "values", d1)
+RSR, SPREAD, MAPE, D1 = (METRICS[name] for name in ("rsr", "kge_alpha", "mape", "d1"))
 LOG_MAE = replace(METRICS["mae"], name="new", of="logs", needs=("positive",))
 
 
-@pytest.mark.parametrize("metric", [RSR, SPREAD, MAPE, D1, LOG_MAE])
-def test_a_new_metric_is_one_record(metric, monkeypatch):
-    monkeypatch.setitem(METRICS, "new", metric)
-    check(metric)
+def test_a_new_metric_is_one_record(monkeypatch):
+    monkeypatch.setitem(METRICS, "new", LOG_MAE)
+    check(LOG_MAE)
 
 
 @pytest.mark.parametrize(
@@ -131,6 +110,7 @@ def test_a_new_metric_is_one_record(metric, monkeypatch):
         (METRICS["v"], {"changes": "|product|"}),
         (METRICS["r2"], {"changes": "product"}),
         (METRICS["kge"], {"needs": ()}),
+        (MAPE, {"needs": ()}),
         (METRICS["log_nse"], {"needs": ()}),
     ],
 )
