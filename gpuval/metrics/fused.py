@@ -11,8 +11,8 @@ from gpuval.backend import Array
 from gpuval.boundary.pairs import is_complete
 
 _SECONDS_PER_PAIR, _SECONDS_PER_CALL = 10e-9, 50e-6
-# Who has spent this long in portable code, and asks again, is likely to go on.
-_ADDED_UP = 0.025
+# Who has spent this long in portable code, and asks again, is taken to go on for that long.
+_ADDED_UP, _STILL_TO_COME = 0.025, 2.0
 
 _kernel: ModuleType | None = None
 _spent = 0.0
@@ -38,12 +38,14 @@ def prepare(values: Array) -> None:
     if _kernel is not None or not isinstance(values, np.ndarray):
         return
     seconds = _SECONDS_PER_CALL + values.size * _SECONDS_PER_PAIR
-    is_due = _spent >= _ADDED_UP and kernels.enabled() and kernels.numba_works()
-    if is_due or (seconds >= _ADDED_UP and kernels.worthwhile(seconds)):
-        from gpuval.kernels.cpu import moments
+    is_due = _spent >= _ADDED_UP
+    _spent = seconds if is_due else _spent + seconds
+    if is_due or seconds >= _ADDED_UP:
+        expected = max(seconds, _STILL_TO_COME) if is_due else seconds
+        if kernels.worthwhile(expected, "moments.rehearse"):
+            from gpuval.kernels.cpu import moments
 
-        _kernel = moments
-    _spent += seconds
+            _kernel = moments
 
 
 def serves(values: Array) -> bool:

@@ -13,7 +13,7 @@ from gpuval.boundary.notes import NO_PAIRS, Notes
 from gpuval.boundary.pairs import EqualLength, by_length, take_rows, tiles
 from gpuval.boundary.precision import Precision
 from gpuval.errors import InputError, InputTypeError
-from gpuval.metrics import fused, scoring
+from gpuval.metrics import scoring
 from gpuval.metrics.catalogue import Metric, lookup
 from gpuval.metrics.sample import Sample
 
@@ -146,7 +146,6 @@ class Subject:
             caution(sample, said)
             notes.extend(said.found, rows)
 
-        fused.prepare(self.observed)
         self.map_samples(assess, np.flatnonzero(self.n))
         if isinstance(metric, OwnMetric):
             self._score_own(statistic, notes)

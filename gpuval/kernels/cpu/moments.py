@@ -165,6 +165,10 @@ def pack(o: np.ndarray, p: np.ndarray, packed: np.ndarray) -> None:
                 to[i] = padding
 
 
+def rehearse() -> None:
+    """Importing this module has compiled its kernels."""
+
+
 def _compile_once(function: Any, *outputs: Any) -> None:
     """One version serves inputs of any strides, writable or not."""
     rows = types.Array(types.float64, 2, "A", readonly=True, aligned=False)

@@ -11,6 +11,11 @@ from gpuval.kernels.cpu.shuffles import U
 _LANES = 256
 
 
+def rehearse() -> None:
+    one = np.ones((1, 1), dtype=np.int64)
+    power_sums(np.zeros((1, 1)), np.zeros((1, 1)), one[0], 1.0, 0 * one)
+
+
 @kernel
 def power_sums(
     x: np.ndarray, y: np.ndarray, spans: np.ndarray, c: float, shifts: np.ndarray

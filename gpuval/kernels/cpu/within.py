@@ -17,6 +17,12 @@ _LANES, _PASS = 8, 4
 _I64, _VECTOR = ir.IntType(64), ir.VectorType(ir.DoubleType(), _LANES)
 
 
+def rehearse_tiles() -> None:
+    problem = SumProblem(POWER, np.zeros((1, 1)), np.zeros((1, 1)), *np.zeros((3, 1)))
+    tiles = GroupTiles(problem, np.ones((1, 1), dtype=np.int64), np.arange(2))
+    tiles.sums(np.zeros((1, 1), dtype=np.uint64))
+
+
 @kernel
 def shuffle_groups(
     orders: np.ndarray, members: np.ndarray, edges: np.ndarray, keys: np.ndarray

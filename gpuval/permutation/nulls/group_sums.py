@@ -51,11 +51,12 @@ class GroupTrial(Trial):
     def sums(self, draws: Draws) -> Iterator[Array]:
         problem = self.problem
         seconds = len(draws) * problem.size * problem.n * _SECONDS_PER_PAIRING
-        if isinstance(problem.x, np.ndarray) and kernels.worthwhile(seconds):
+        has_tiles = problem.kind == PRODUCT or (problem.kind == POWER and problem.exponent == 1)
+        on_host = isinstance(problem.x, np.ndarray)
+        if has_tiles and on_host and kernels.worthwhile(seconds, "within.rehearse_tiles"):
             from gpuval.kernels.cpu.within import GroupTiles
 
-            if problem.kind == PRODUCT or (problem.kind == POWER and problem.exponent == 1):
-                return self._in_tiles(GroupTiles(problem, self.sizes, self.edges).sums, draws)
+            return self._in_tiles(GroupTiles(problem, self.sizes, self.edges).sums, draws)
         if on_gpu(problem.x) and kernels.enabled():
             from gpuval.kernels.cuda import nulls
 
@@ -78,7 +79,6 @@ class GroupTrial(Trial):
         def run(task: Draws) -> Array:
             return sums(task.keys_under(seeds)).T + self.fixed
 
-        run(replace(draws, stop=draws.start))  # compiles here, where Ctrl-C can reach
         room = _INDICES_PER_TASK // max(self.sizes.max(), *self.sizes.shape)
         size = min(_ORDERS_PER_TASK, room, -(-len(draws) // thread_count()))
         return map_threads(run, draws.split(int(size)))

@@ -133,10 +133,11 @@ def _but_for_terms(problem: SumProblem, real: Array) -> Sequence[Array]:
 def _summing(problem: SumProblem, terms: int) -> tuple[str, Callable[[Array], Array]]:
     """An engine's name, and its `_term_sums` of this problem."""
     is_power, seconds = problem.kind == POWER, terms * _SECONDS_PER_TERM
-    if is_power and isinstance(problem.x, np.ndarray) and kernels.worthwhile(seconds):
+    on_host = isinstance(problem.x, np.ndarray)
+    if is_power and on_host and kernels.worthwhile(seconds, "shifts.rehearse"):
         from gpuval.kernels.cpu.shifts import power_sums
 
-        sides = problem.x, problem.y, problem.row_lengths
+        sides = map(np.ascontiguousarray, (problem.x, problem.y, problem.row_lengths))
         return "numba", partial(power_sums, *sides, float(problem.exponent))
     if is_power and on_gpu(problem.x) and kernels.enabled():
         from gpuval.kernels.cuda import nulls
