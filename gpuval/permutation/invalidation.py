@@ -12,6 +12,7 @@ from gpuval.boundary import Notes, Result, checks, chunks, read_batch, verdicts
 from gpuval.boundary.notes import texts
 from gpuval.boundary.result import NOT_A_COLUMN
 from gpuval.kernels.stream import Draws
+from gpuval.metrics.transforms import Transform, read_transform
 from gpuval.permutation import multiple, power, sequential
 from gpuval.permutation.distribute import Team
 from gpuval.permutation.engines.choose import PORTABLE
@@ -71,6 +72,7 @@ def invalidation_test(
     alpha: float = 0.05,
     adjust: str | None = None,
     return_null: bool = False,
+    transform: Transform | None = None,
     log_epsilon: float | None = None,
     rng: checks.Rng = None,
     axis: int = -1,
@@ -94,6 +96,7 @@ def invalidation_test(
         strict test of `gpuval.nulls.Auto`; or one of `gpuval.nulls`, given dates or groups.
     adjust: "bh", "holm" or "max" adds `pvalue_adjusted`, which then decides the verdicts.
     return_null: keep the metric of every arrangement in `null_distribution`.
+    transform: "sqrt", "log" or "inverse" tests the metric of those values, as in `fit_indices`.
     rng: a seed, a Generator or None. One seed gives a series the same count in any batch.
     client: a Dask client or a `concurrent.futures` executor. Its workers do the permuting, each
         with a `backend` of its own choosing. It is left open.
@@ -117,7 +120,8 @@ def invalidation_test(
     checks.one_of("backend", backend, CHOICES)
     workers.check_client(client)
     team = None if client is None else Team(client, backend)
-    question = Question(chosen, epsilon, method, Draws(seed, 0, k), alpha, adjust, return_null)
+    draws, transform = Draws(seed, 0, k), read_transform(transform)
+    question = Question(chosen, epsilon, method, draws, alpha, adjust, return_null, transform)
     inputs = {"observed": observed, "predicted": predicted}
     if any(map(chunks.is_chunked, inputs.values())):
         chunked = chunks.read_chunked(inputs, axis, dim)

@@ -13,6 +13,7 @@ from gpuval.boundary.pairs import pair_counts
 from gpuval.errors import InputError
 from gpuval.kernels.stream import Draws
 from gpuval.metrics.catalogue import Metric
+from gpuval.metrics.transforms import Transform, transformed
 from gpuval.permutation import counting, distribute, multiple
 from gpuval.permutation.counting import Counted
 from gpuval.permutation.decimals import as_written
@@ -36,6 +37,7 @@ class Question:
     alpha: float
     adjust: str | None
     return_null: bool
+    transform: Transform | None = None
 
 
 @dataclass(frozen=True)
@@ -60,6 +62,8 @@ class Tally:
 
 
 def tally(batch: Batch, axis: int, null: Null, question: Question, team: Team | None) -> Tally:
+    if question.transform:
+        return _tally_transformed(batch, axis, null, question, team)
     batch = timeline.in_time_order(batch)
     o, p = map(as_written, batch.arrays, batch.precisions)
     subject = Subject(
@@ -95,6 +99,20 @@ def tally(batch: Batch, axis: int, null: Null, question: Question, team: Team | 
     counts = counted.count, counted.total, counted.bounded
     by_series = subject.n, statistic, is_reversed, *counts, exact, decidable, rearrangement
     return Tally(*by_series, notes.found, score, best, nulls, backends, counted.engines)
+
+
+def _tally_transformed(
+    batch: Batch, axis: int, null: Null, question: Question, team: Team | None
+) -> Tally:
+    written = list(map(as_written, batch.arrays, batch.precisions))
+    moved = transformed(written, batch.precisions, question.transform, question.log_epsilon)
+    batch = replace(batch, arrays=moved.arrays, precisions=moved.precisions)
+    found = tally(batch, axis, null, replace(question, transform=None), team)
+    notes = Notes(len(found.n))
+    notes.extend(found.notes)
+    n = moved.account(found.n, notes, [question.metric])
+    notes.add_to_all(batch.notes)
+    return replace(found, n=n, notes=notes.found)
 
 
 def _counts(

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from scipy.stats import spearmanr
 
-from gpuval import fit_indices
+from gpuval import fit_indices, invalidation_test
 from gpuval.backend import to_host
 
 # Of the basin 01030500, each confirmed by another library.
@@ -115,6 +115,19 @@ def test_a_value_with_no_transform_is_not_dropped_as_a_gap(transform):
     assert np.isnan(fit["nse"]).tolist() == [True, False, False]
     assert fit.n.tolist() == [200, 145, 199]
     assert fit.notes[0].startswith(f"the {transform} transform is undefined")
+
+
+@pytest.mark.parametrize("null", ["shuffle", "blocks:10"])
+@pytest.mark.parametrize("transform", BY_HAND)
+def test_the_test_takes_a_transform(transform, null):
+    (o, p), options = flows(), {"null": null, "n_permutations": 99, "rng": 1}
+    plain = invalidation_test(*by_hand(transform, o, p), **options)
+    p[0, 3] = -5
+    found = invalidation_test(o, p, transform=transform, **options)
+    assert found.count[1:].tolist() == plain.count[1:].tolist()
+    np.testing.assert_allclose(found.statistic[1:], plain.statistic[1:], rtol=1e-11)
+    assert (found.n[0], found.verdict[0]) == (200, "undetermined")
+    assert "transform is undefined" in found.notes[0]
 
 
 def test_the_log_transform_is_that_of_log_nse():
