@@ -134,7 +134,7 @@ def _detrended(
     fit, time = _GramSchmidt(sides, present, total), beside(present, _block_times(pieces))
     fit.remove(present, lambda values: _sum(values, 1))
     plain = fit.sides
-    term, degree = fit.remove(time), np.ones(len(blocks))
+    term, degree = fit.remove(time), np.ones(len(blocks), dtype=int)
     if pieces.name == DAYS:
         # Within a season the calendar knows any slow rise and fall.
         degree = np.maximum(blocks[:, 0] // _DAYS_PER_DEGREE, 1)
@@ -179,7 +179,7 @@ def _narrowing(pieces: Pieces, fitted: np.ndarray, independent: Array) -> Array:
     own, free = _has_seasonal_trends(pieces), 1.0 * (moving - parts)
     within = independent * beside(independent, ~own * free / moving / 2)
     values = xp.maximum(beside(independent, free), within)
-    used = beside(independent, fitted * np.where(own, parts, 1))
+    used = beside(independent, fitted * np.where(own, parts, 1.0))
     return values / xp.clip(values - used, 0.5, None)
 
 
