@@ -24,6 +24,7 @@
 #define __forceinline__
 #define __shared__
 #define __launch_bounds__(...)
+#define __align__(...)
 
 struct Dimensions {
     unsigned x, y;
@@ -31,7 +32,7 @@ struct Dimensions {
 static Dimensions gridDim, blockDim;
 static thread_local Dimensions blockIdx, threadIdx;
 
-constexpr long MOST_SHARED = 48 * 1024, MOST_THREADS = 1024;
+constexpr long MOST_SHARED = 48 * 1024, MOST_THREADS = 1024, WARP_SIZE = 32;
 alignas(64) double shared[MOST_SHARED / 8 + 64];
 
 inline unsigned atomicExch(unsigned* at, unsigned value) {
@@ -61,6 +62,8 @@ static void (*kernel)();
 
 inline unsigned block_size() { return blockDim.x * blockDim.y; }
 
+inline unsigned rank() { return threadIdx.y * blockDim.x + threadIdx.x; }
+
 inline void become(unsigned thread) { threadIdx = {thread % blockDim.x, thread / blockDim.x}; }
 
 // Shared memory starts as NaN, and ends where the launch said.
@@ -74,19 +77,11 @@ inline void fresh_shared_memory() {
 
 #ifdef __SANITIZE_THREAD__
 
-static pthread_barrier_t barrier;
-static int votes[2][MOST_THREADS];
-static thread_local int parity;
+static pthread_barrier_t barrier, warp_barriers[MOST_THREADS / WARP_SIZE];
 
 inline void wait() { pthread_barrier_wait(&barrier); }
 
-inline int vote(int mine) {
-    int any = 0, *cast = votes[parity ^= 1];
-    cast[threadIdx.y * blockDim.x + threadIdx.x] = mine;
-    wait();
-    for (unsigned thread = 0; thread < block_size(); ++thread) any |= cast[thread];
-    return any;
-}
+inline void wait_for_warp() { pthread_barrier_wait(&warp_barriers[rank() / WARP_SIZE]); }
 
 inline void* run_thread(void* thread) {
     become((unsigned)(size_t)thread);
@@ -102,39 +97,44 @@ inline void* run_thread(void* thread) {
 inline void run_grid() {
     pthread_t threads[MOST_THREADS];
     pthread_barrier_init(&barrier, nullptr, block_size());
+    for (auto& warp : warp_barriers) pthread_barrier_init(&warp, nullptr, WARP_SIZE);
     for (size_t i = 0; i < block_size(); ++i) {
         require(!pthread_create(&threads[i], nullptr, run_thread, (void*)i), "a thread must start");
     }
     for (size_t i = 0; i < block_size(); ++i) pthread_join(threads[i], nullptr);
     pthread_barrier_destroy(&barrier);
+    for (auto& warp : warp_barriers) pthread_barrier_destroy(&warp);
 }
 
 #else
 
 static ucontext_t scheduler, fibres[MOST_THREADS];
 static char stacks[MOST_THREADS][1 << 15];
-static unsigned running, finished;
-static bool on_fibre;
-static int votes, outcome;
+struct Barrier {
+    unsigned arrived, round;
+};
+static Barrier barrier, warp_barriers[MOST_THREADS / WARP_SIZE];
+static bool started[MOST_THREADS], done[MOST_THREADS];
+static unsigned running, finished, steps;
 
-inline void wait() {
-    require(on_fibre, "every thread of a block must reach a barrier");
-    swapcontext(&fibres[running], &scheduler);
+inline void wait_at(Barrier& barrier, unsigned threads) {
+    const unsigned round = barrier.round;
+    ++steps;
+    if (++barrier.arrived == threads) barrier = {0, round + 1};
+    while (barrier.round == round) swapcontext(&fibres[running], &scheduler);
 }
 
-inline int vote(int mine) {
-    votes |= mine;
-    wait();
-    return outcome;
-}
+inline void wait() { wait_at(barrier, block_size()); }
+
+inline void wait_for_warp() { wait_at(warp_barriers[rank() / WARP_SIZE], WARP_SIZE); }
 
 inline void run_fibre() {
     kernel();
-    ++finished;
+    done[running] = true, ++finished, ++steps;
 }
 
-inline void resume(unsigned thread, bool first) {
-    if (first) {
+inline void resume(unsigned thread) {
+    if (!std::exchange(started[thread], true)) {
         getcontext(&fibres[thread]);
         fibres[thread].uc_stack.ss_sp = stacks[thread];
         fibres[thread].uc_stack.ss_size = sizeof stacks[thread];
@@ -149,18 +149,13 @@ inline void resume(unsigned thread, bool first) {
 inline unsigned in_turn(unsigned turn) { return blockIdx.x % 2 ? block_size() - 1 - turn : turn; }
 
 inline void run_block() {
-    finished = votes = 0;
-    on_fibre = true;
-    resume(in_turn(0), true);
-    // Fibres are slow, and a kernel that met no barrier needs none.
-    on_fibre = !finished;
-    for (unsigned turn = 1; turn < block_size(); ++turn) {
-        on_fibre ? resume(in_turn(turn), true) : (become(in_turn(turn)), run_fibre());
-    }
-    while (finished < block_size()) {
-        require(!finished, "every thread of a block must reach a barrier");
-        outcome = std::exchange(votes, 0);
-        for (unsigned turn = 0; turn < block_size(); ++turn) resume(in_turn(turn), false);
+    memset(started, 0, sizeof started), memset(done, 0, sizeof done);
+    for (finished = 0; finished < block_size();) {
+        const unsigned before = steps;
+        for (unsigned turn = 0; turn < block_size(); ++turn) {
+            if (!done[in_turn(turn)]) resume(in_turn(turn));
+        }
+        require(steps != before, "every thread of a block or warp must reach a barrier");
     }
 }
 
@@ -235,4 +230,44 @@ inline int serve(void (*const* launchers)()) {
 
 inline void __syncthreads() { shim::wait(); }
 
-inline int __syncthreads_or(int predicate) { return shim::vote(predicate != 0); }
+inline int __syncthreads_or(int predicate) {
+    static int votes[MOST_THREADS];
+    votes[shim::rank()] = predicate;
+    shim::wait();
+    int any = 0;
+    for (unsigned thread = 0; thread < shim::block_size(); ++thread) any |= votes[thread];
+    shim::wait();
+    return any != 0;
+}
+
+// `read` is given what each lane of the warp brought.
+template <class Value, class Read>
+auto among_lanes(unsigned mask, Value value, Read read) {
+    static Value offers[MOST_THREADS];
+    shim::require(mask == 0xFFFFFFFF, "the shim has whole warps only");
+    offers[shim::rank()] = value;
+    shim::wait_for_warp();
+    const auto result = read(offers + shim::rank() / WARP_SIZE * WARP_SIZE);
+    shim::wait_for_warp();
+    return result;
+}
+
+template <class Value>
+Value __shfl_sync(unsigned mask, Value value, unsigned lane) {
+    return among_lanes(mask, value, [=](const Value* offers) { return offers[lane % WARP_SIZE]; });
+}
+
+template <class Value>
+Value __shfl_xor_sync(unsigned mask, Value value, unsigned bits) {
+    return __shfl_sync(mask, value, shim::rank() ^ bits);
+}
+
+inline unsigned __ballot_sync(unsigned mask, bool predicate) {
+    return among_lanes(mask, predicate, [](const bool* offers) {
+        unsigned lanes = 0;
+        for (unsigned lane = 0; lane < WARP_SIZE; ++lane) lanes |= (unsigned)offers[lane] << lane;
+        return lanes;
+    });
+}
+
+inline int __ffs(unsigned word) { return __builtin_ffs(word); }

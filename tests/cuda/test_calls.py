@@ -40,7 +40,7 @@ OWN = {"metric": largest_error, "greater_is_better": False}
     ],
 )
 def test_host_input_gives_numpys_answer_on_the_host(gpu, options, engine):
-    result, expected = run(**options), run("numpy", **options)
+    result, expected = run("cupy", **options), run("numpy", **options)
     assert (result.backend, result.engine) == ("cupy", engine)
     assert type(result.count) is np.ndarray
     assert result.count.tolist() == expected.count.tolist()
@@ -113,7 +113,7 @@ def test_chunks_shrink_when_memory_runs_out(gpu, mock, monkeypatch, kernels, opt
     machine.refusals = 0
     monkeypatch.setenv("GPUVAL_KERNELS", kernels)
     machine.largest_allocation, options = 60_000, options | {"n_permutations": 400}
-    assert run(**options).count.tolist() == run("numpy", **options).count.tolist()
+    assert run("cupy", **options).count.tolist() == run("numpy", **options).count.tolist()
     assert machine.refusals > 0
 
 

@@ -126,7 +126,7 @@ def test_screening_settles_nearly_every_sum(gpu, term):
     """With the float64 values spoilt, only a sum that is rechecked can be miscounted."""
     draws = Draws(1, 0, 200)
     problems = close_calls(term, [(12, 1_000)], draws)
-    band = cuda.bands.Band(moved(gpu, problems))
+    band = launch.Band(*moved(gpu, problems))
     band.x = band.x * np.nan
     found = launch.count(band, launch.DeviceShuffles(draws, 1_000, band.x).at(1_000)).get()
     missed = sum(counts for _, counts in gather.counts(problems, draws, None)) - found

@@ -10,10 +10,10 @@ from tests.cuda.test_kernels import layout
 @pytest.mark.parametrize(
     ("sanitizer", "kernel", "old", "new", "said"),
     [
-        ("address", "tiles", "(first + j < draws ? j : 0)", "j", "heap-buffer-overflow"),
+        ("address", "tiles", "first < draws && row < rows", "row < rows", "heap-buffer-overflow"),
         ("address", "rows_staged", "shared + THREADS", "shared + THREADS + 1", "use-after-poison"),
         ("thread", "tiles_staged", "__syncthreads();\n    return copy", "return copy", "data race"),
-        ("thread", "tiles", "t) atomicAdd(&counts[row], count)", "t) counts[row]++", "data race"),
+        ("thread", "tiles", "atomicAdd(&counts[row + s], (", "counts[row + s] += ((", "data race"),
         (None, "rows_staged", "if (__syncthreads_or(", "if ((", "must reach a barrier"),
     ],
 )
@@ -30,7 +30,9 @@ def test_an_overrun_or_a_race_is_reported(
     ("old", "new"),
     [
         ("item = order[item]", "item = n - 1"),
-        ("count += reaches(", "count += !reaches("),
+        ("if (reaches(sum, table", "if (!reaches(sum, table"),
+        ("half = WARP / 2", "half = WARP / 4"),
+        ("in_runs(quad.shortest,", "in_runs(quad.shortest + 1,"),
         ("word >> 32 :", "word >> 33 :"),
     ],
 )

@@ -33,14 +33,15 @@ def counts(
 
 
 def _chunks(
-    kernel: Callable[[bands.Band, Array], Array],
+    kernel: Callable[[launch.Band, Array], Array],
     problems: Sequence[SumProblem],
     draws: Draws,
     arrange: Arrange | None,
     output_bytes: int,
 ) -> Iterator[tuple[int, Array]]:
     """Each chunk's number of draws, and the kernel's output with the series last."""
-    like, longest, parts = problems[0].x, problems[-1].n, list(bands.split(problems))
+    parts = [launch.Band(band) for band in bands.split(problems)]
+    like, longest = problems[0].x, max(band.height for band in parts)
 
     def run(start: int, stop: int) -> tuple[int, Array]:
         task = replace(draws, start=start, stop=stop)
@@ -50,7 +51,7 @@ def _chunks(
         else:
             shuffles = launch.DeviceShuffles(task, longest, like)
             outputs = [kernel(band, shuffles.at(band.height)) for band in parts]
-        return len(task), namespace(like).concat(outputs, axis=-1)
+        return len(task), namespace(like).concat(outputs, axis=-1) if parts[1:] else outputs[0]
 
     room = min(_MOST_BYTES, memory.free_bytes() // 2)
     pairings = _POW_PAIRINGS if parts[0].term == "POWER" else _PAIRINGS

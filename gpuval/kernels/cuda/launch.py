@@ -8,14 +8,17 @@ from typing import Any
 
 import numpy as np
 
-from gpuval.backend import Array, namespace
+from gpuval.backend import Array, beside, namespace
 from gpuval.kernels import splitmix
-from gpuval.kernels.cuda.bands import LANES, RUN, Band
+from gpuval.kernels.cuda.bands import RUN, error_bound, term_of
 from gpuval.kernels.stream import Draws
+from gpuval.kernels.sums import SumProblem
 
 THREADS = 256
-PASS = 8
-"""Orders that a thread of a tile sums at once."""
+LANES = 32
+"""Series in a tile."""
+QUAD, PASS = 4, 4
+"""Series, and orders, that a thread of a tile sums at once."""
 SHARED_BYTES = 48 * 1024
 """What a block may use on every GPU."""
 
@@ -23,6 +26,8 @@ STREAM = "STREAM"
 _BLOCKS_PER_PROCESSOR = 16
 # Eight float32 values are the least that a GPU reads from memory.
 _SMALLEST_TEAM = 8
+# With fewer series than this, most of a tile would be idle.
+_FEWEST_IN_TILES = 12
 
 
 def program(variant: str) -> tuple[str, tuple[str, ...]]:
@@ -32,7 +37,8 @@ def program(variant: str) -> tuple[str, tuple[str, ...]]:
         words |= {f"MULTIPLIER_{i}": word for i, word in enumerate(splitmix.MULTIPLIERS)}
         name, macros = "stream.cu", {macro: f"{word}ULL" for macro, word in words.items()}
     else:
-        sizes = {"THREADS": THREADS, "LANES": LANES, "PASS": PASS, "RUN": RUN, f"TERM_{variant}": 1}
+        sizes = {"THREADS": THREADS, "LANES": LANES, "QUAD": QUAD, "PASS": PASS, "RUN": RUN}
+        sizes[f"TERM_{variant}"] = 1
         name, macros = "sums.cu", {macro: str(size) for macro, size in sizes.items()}
     source = resources.files(__package__).joinpath(name).read_text("ascii")
     return source, tuple(f"-D{macro}={value}" for macro, value in macros.items())
@@ -58,7 +64,8 @@ def _enough_blocks(like: Array) -> int:
 class DeviceShuffles:
     """The drawn shuffles of any length up to `longest`, on the device that holds `like`."""
 
-    BYTES_PER_INDEX = 12
+    # Two lists, the orders, and what `interleave` makes of them.
+    BYTES_PER_INDEX = 17
 
     def __init__(self, draws: Draws, longest: int, like: Array) -> None:
         assert draws.seed is not None
@@ -82,6 +89,30 @@ class DeviceShuffles:
         _kernel(STREAM, name)((blocks,), (THREADS,), (*self._arguments, *more))
 
 
+class Band:
+    """One of `bands.split`, laid out for the kernels. Its series share their orders."""
+
+    def __init__(self, problem: SumProblem) -> None:
+        xp, lengths = namespace(problem.x), problem.row_lengths
+        self.term, self.rows, self.height = term_of(problem), problem.size, problem.n
+        self.shortest, self.in_tiles = int(lengths[0]), self.rows >= _FEWEST_IN_TILES
+        # A kernel sees a pointer and no strides.
+        given = problem.weight, problem.low, problem.high, problem.x, problem.y
+        *limits, self.x, self.y = (xp.ascontiguousarray(part, dtype=xp.float64) for part in given)
+        lanes = LANES if self.in_tiles else 1
+        units = math.ceil(self.rows / lanes)
+        dtype = xp.float32 if self.term in ("PRODUCT", "AGREEMENT", "DISTANCE") else xp.float64
+        self.screen = [xp.empty((units, self.height, lanes), dtype=dtype) for _ in "xy"]
+        self.series = xp.empty((self.rows, 7), dtype=xp.float64)
+        arguments = (
+            *(beside(self.x, lengths.astype(np.uint32)), *limits, self.x, self.y),
+            *map(np.int64, (self.rows, self.height, lanes)),
+            *map(np.float64, (problem.exponent, *error_bound(problem))),
+            *(self.series, *self.screen),
+        )
+        _kernel(self.term, "screen")((units * lanes,), (THREADS,), arguments)
+
+
 @dataclass(frozen=True)
 class _Grid:
     """Each of `units` tiles or rows has blocks of `width` × THREADS/`width` threads."""
@@ -102,20 +133,33 @@ def count(band: Band, orders: Array, shared_bytes: int = SHARED_BYTES) -> Array:
     else:
         staged_bytes = 0
     counts = xp.zeros(band.rows, dtype=xp.uint64)
-    _launch(name, grid, staged_bytes, band, orders, *map(xp.ascontiguousarray, band.screen), counts)
+    orders = xp.ascontiguousarray(orders)
+    more = _interleaved(band, orders) if band.in_tiles else ()
+    _launch(name, grid, staged_bytes, band, orders, *band.screen, counts, *more)
     return counts
+
+
+def _interleaved(band: Band, orders: Array) -> tuple[Array, Array, np.int64]:
+    xp, passes = namespace(orders), math.ceil(len(orders) / PASS)
+    items = xp.empty((passes, band.height, PASS), dtype=xp.uint32)
+    places = xp.empty((passes, band.height - band.shortest, PASS), dtype=xp.uint32)
+    blocks = min(math.ceil(passes * band.height / THREADS), _enough_blocks(orders))
+    sizes = map(np.int64, (len(orders), band.height, band.shortest))
+    _kernel(band.term, "interleave")((blocks,), (THREADS,), (orders, *sizes, items, places))
+    return items, places, np.int64(band.shortest)
 
 
 def add_up(band: Band, orders: Array) -> Array:
     """The float64 sums, `(draws, series)`."""
     xp = namespace(orders)
     sums = xp.empty((len(orders), band.rows), dtype=xp.float64)
-    _launch("sum_rows", _rows(band), 0, band, orders, sums)
+    _launch("sum_rows", _rows(band), 0, band, xp.ascontiguousarray(orders), sums)
     return sums
 
 
 def _tiles(band: Band) -> _Grid:
-    return _Grid(math.ceil(band.rows / LANES), LANES, THREADS // LANES * PASS, 0)
+    width = LANES // QUAD
+    return _Grid(math.ceil(band.rows / LANES), width, THREADS // width * PASS, 0)
 
 
 def _rows(band: Band) -> _Grid:
@@ -127,14 +171,10 @@ def _rows(band: Band) -> _Grid:
 def _launch(name: str, grid: _Grid, staged: int, band: Band, orders: Array, *more: Array) -> None:
     useful = math.ceil(len(orders) / grid.draws_per_block)
     shares = min(useful, math.ceil(_enough_blocks(orders) / grid.units))
-    # A kernel sees a pointer and no strides.
-    series, x, y, orders = map(
-        namespace(orders).ascontiguousarray, (band.series, band.x, band.y, orders)
-    )
-    sizes = np.int64(band.rows), np.int64(band.height)
+    data = band.series, band.x, band.y, np.int64(band.rows), np.int64(band.height)
     _kernel(band.term, name)(
         (grid.units * shares,),
         (grid.width, THREADS // grid.width),
-        (series, x, y, *sizes, orders, np.int64(len(orders)), np.int64(shares), *more),
+        (*data, orders, np.int64(len(orders)), np.int64(shares), *more),
         shared_mem=grid.scratch_bytes + staged,
     )

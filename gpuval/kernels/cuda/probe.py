@@ -44,7 +44,7 @@ def _agrees(term: str) -> bool:
     names = ("x", "y", "weight", "low", "high")
     moved = [replace(p, **{k: xp.asarray(getattr(p, k)) for k in names}) for p in problems]
     for first in (0, 1):
-        band = bands.Band(moved[first:])
+        (band,) = map(launch.Band, bands.split(moved[first:]))
         orders = launch.DeviceShuffles(_DRAWS, band.height + 9, band.x).at(band.height)
         if not np.array_equal(to_host(orders), stream.orders(_DRAWS, band.height)):
             return False

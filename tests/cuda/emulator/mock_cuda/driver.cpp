@@ -238,6 +238,11 @@ static const char* error_name(int error) {
 
 // ---- The driver's entry points
 
+CUresult cuInit(unsigned) { return (CUresult)started(); }
+CUresult cuDeviceGetCount(int* devices) { return (CUresult)cudaGetDeviceCount(devices); }
+CUresult cuDeviceGetAttribute(int* value, CUdevice_attribute attribute, CUdevice device) {
+    return (CUresult)cudaDeviceGetAttribute(value, (cudaDeviceAttr)attribute, device);
+}
 CUresult cuDriverGetVersion(int* version) { return *version = CUDA_VERSION, CUDA_SUCCESS; }
 CUresult cuGetErrorName(CUresult error, const char** name) { return *name = error_name(error), CUDA_SUCCESS; }
 CUresult cuGetErrorString(CUresult, const char** text) { return *text = "on the mock device", CUDA_SUCCESS; }
