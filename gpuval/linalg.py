@@ -9,7 +9,9 @@ none of its solvers notices a singular matrix.
 import sys
 from dataclasses import dataclass
 
-from gpuval.backend import Array, namespace
+import numpy as np
+
+from gpuval.backend import Array, beside, namespace, on_gpu, to_host
 
 ROUNDING = 64 * sys.float_info.epsilon
 """A difference is taken for zero when it is below this share of the terms that made it."""
@@ -93,6 +95,25 @@ def least_squares(
     return LeastSquares(
         coefficients, residuals, leverages, used, dependent, origin, solution, r_inverse
     )
+
+
+def eigh(matrices: Array) -> tuple[Array, Array]:
+    """The rising eigenvalues, and the eigenvectors, of a batch of symmetric matrices.
+
+    CuPy uses Jacobi's method, and says nothing when that has not converged. So A·V = V·Λ is
+    checked, and the host solves any matrix that fails.
+    """
+    xp = namespace(matrices)
+    values, vectors = xp.linalg.eigh(matrices)
+    if on_gpu(matrices):
+        error = xp.max(abs(matrices @ vectors - vectors * values[..., None, :]), axis=(-2, -1))
+        allowed = ROUNDING * matrices.shape[-1] * xp.max(abs(matrices), axis=(-2, -1))
+        # Negated, to catch NaN. A matrix that is not finite has no answer on the host either.
+        failed = ~(error <= allowed) & xp.isfinite(allowed)
+        if to_host(failed).any():
+            again = np.linalg.eigh(to_host(matrices[failed]))
+            values[failed], vectors[failed] = (beside(matrices, part) for part in again)
+    return values, vectors
 
 
 def masked_mean(values: Array, used: Array, axis: int = -1) -> Array:

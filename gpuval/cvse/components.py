@@ -15,7 +15,7 @@ from gpuval.boundary.precision import FLOAT64
 from gpuval.cvse import criteria
 from gpuval.cvse.inputs import column_eps
 from gpuval.errors import InputError
-from gpuval.linalg import ROUNDING, masked_mean
+from gpuval.linalg import ROUNDING, eigh, masked_mean
 
 MIN_YEARS = 6
 MIN_DEGREES_OF_FREEDOM = 4
@@ -115,7 +115,7 @@ class Components:
         self.used = xp.all(xp.isfinite(X), axis=-2) & xp.isfinite(y)
         self.n = xp.sum(xp.astype(self.used, xp.float64), axis=-1)
         self.x, self.y = standardise(X, self.used[:, None, :]), standardise(y, self.used)
-        eigenvalues, vectors = xp.linalg.eigh(self.x.z @ self.x.z.mT)
+        eigenvalues, vectors = eigh(self.x.z @ self.x.z.mT)
         eigenvalues = xp.flip(eigenvalues, axis=-1)
         varies = ~(xp.any(self.x.constant, axis=-1) | self.y.constant)
         self.exists = (eigenvalues > NEGLIGIBLE) & varies[:, None]

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from gpuval import kernels
-from gpuval.backend import Array, namespace, slices, take, to_host
+from gpuval.backend import Array, namespace, slices, take, tile_size, to_host
 from gpuval.cvse import components, criteria
 from gpuval.cvse.components import Rules
 from gpuval.cvse.fitting import TILE
@@ -114,17 +114,31 @@ class Pool:
         return cvse
 
     def _portable(self, subsets: np.ndarray) -> np.ndarray:
-        # A GPU takes a whole round at once; a CPU does better with what fits its cache.
-        tile = TILE if isinstance(self.X, np.ndarray) else 16 * TILE
-        size = subsets.shape[1]
-        at_once = min(tile // (size * max(size, self.X.shape[1])), _MOST_MATRICES)
-        scores = [
-            components.subset_cvse(
-                take(self.X, batch), self.y, take(self.signs, batch), self.plan.rules
-            )
-            for batch in _batches(subsets, at_once)
-        ]
-        return np.concatenate([to_host(part) for part in scores])
+        return portable_scores(self.X, self.y, self.signs, subsets, self.plan.rules)
+
+
+def portable_scores(
+    X: Array,
+    y: Array,
+    signs: Array,
+    subsets: np.ndarray,
+    rules: Rules,
+    target: np.ndarray | None = None,
+) -> np.ndarray:
+    """The CVSE of each subset of the rows of `X`, for its `target` row of `y` or the only one."""
+    # A GPU takes as much as its memory suits; a CPU does better with what fits its cache.
+    tile, size = TILE if isinstance(X, np.ndarray) else tile_size(X), subsets.shape[1]
+    at_once = min(tile // (size * max(size, X.shape[1])), _MOST_MATRICES)
+    scores = [
+        components.subset_cvse(
+            take(X, subsets[part]),
+            y if target is None else take(y, target[part]),
+            take(signs, subsets[part]),
+            rules,
+        )
+        for part in slices(len(subsets), at_once)
+    ]
+    return np.concatenate([to_host(part) for part in scores])
 
 
 def _batches(subsets: np.ndarray, size: int) -> list[np.ndarray]:

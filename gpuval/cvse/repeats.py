@@ -20,6 +20,7 @@ from gpuval.backend import (
     workers,
 )
 from gpuval.backend.threads import thread_limit
+from gpuval.cvse import together
 from gpuval.cvse.components import Components
 from gpuval.cvse.pool import Pool, SearchPlan, wants_kernel
 from gpuval.cvse.problem import Problem
@@ -31,11 +32,16 @@ Outcome = TypeVar("Outcome")
 # second of `SearchPlan.work`, which the portable code does some twenty times more slowly.
 _SHORT = 10_000_000
 _PORTABLE_COST = 20
+# Searches that go to a GPU together. Their rounds are listed on the host, some 100 kB each.
+_TOGETHER = 256
 
 
 @dataclass(frozen=True)
 class Task:
-    """One search of `X` (predictors, years) for `y`. In a fold, the year `held_out` has no y."""
+    """One search of `X` (predictors, years) for `y`. In a fold, the year `held_out` has no y.
+
+    `done` is the search's pool and shortlist, if it has been made together with others.
+    """
 
     X: Array
     y: np.ndarray
@@ -43,6 +49,7 @@ class Task:
     tuned: bool
     backend: str
     held_out: int = 0
+    done: tuple[Pool, dict[Subset, float]] | None = None
 
 
 def first_task(problem: Problem, searches: int, client: Any, backend: str) -> tuple[Task, Pool]:
@@ -83,7 +90,7 @@ def run_all(
     outcomes: list[Outcome] = []
     with thread_limit(thread_count() if _suits_threads(like) else 1):
         progress.report(stage, 0.0)
-        for outcome in map_threads(function, tasks):
+        for outcome in map_threads(function, _searched_on_a_gpu(iter(tasks), like)):
             outcomes.append(outcome)
             progress.report(stage, len(outcomes) / count)
     return outcomes, select(like.backend, like.X).name
@@ -109,7 +116,22 @@ def _run_on_workers(
 def _run_bundle(
     function: Callable[[Task], Outcome], tasks: tuple[Task, ...]
 ) -> tuple[list[Outcome], str]:
-    return [function(task) for task in tasks], select(tasks[0].backend).name
+    outcomes = [function(task) for task in _searched_on_a_gpu(iter(tasks), tasks[0])]
+    return outcomes, select(tasks[0].backend, tasks[0].X).name
+
+
+def _searched_on_a_gpu(tasks: Iterator[Task], like: Task) -> Iterator[Task]:
+    """The tasks as they are for a CPU. On a GPU their searches are done, many at a time."""
+    backend = select(like.backend, like.X)
+    if backend.name != "cupy":
+        yield from tasks
+        return
+    X = to_host(like.X)
+    while some := list(islice(tasks, _TOGETHER)):
+        pools = [Pool(X, task.y, task.plan, tuned=False) for task in some]
+        found = together.shortlists(pools, backend)
+        for task, pool, best in zip(some, pools, found, strict=True):
+            yield replace(task, X=X, done=(pool, best))
 
 
 def best_cvse(task: Task) -> float:
@@ -136,6 +158,8 @@ def predict_held_out(task: Task) -> tuple[float, Subset]:
 
 
 def _search(task: Task) -> tuple[Array, Array, Pool, dict[Subset, float]]:
+    if task.done:
+        return task.X, task.y, *task.done
     backend = select(task.backend, task.X)
     X, y = backend.asarray(task.X), backend.asarray(task.y)
     pool = Pool(X, y, task.plan, task.tuned and kernels.enabled())
@@ -144,7 +168,7 @@ def _search(task: Task) -> tuple[Array, Array, Pool, dict[Subset, float]]:
 
 
 def _suits_threads(task: Task) -> bool:
-    """A device is kept busy by one thread, and the current device belongs to the caller's."""
+    """A device is kept busy by one thread."""
     return task.backend == "numpy" and _cost(task) <= _SHORT
 
 

@@ -14,28 +14,48 @@ TIE = 1e-11
 """CVSEs closer than this share of the centred target's length are equal: rounding must not rank."""
 
 
-def shortlist(pool: Pool) -> dict[Subset, float]:
-    """The best subsets, best first, with their `Pool.score`.
+class Shortlist:
+    """A search under way. `best` holds the best subsets, best first, with their `Pool.score`.
 
     Each round extends the list's newest members, until one puts nothing on the list.
     """
-    plan, unusable = pool.plan, pool.unusable()
-    candidates = np.array([j for j in plan.optional if j not in unusable], dtype=np.int64)
-    largest = min(plan.max_predictors, len(plan.forced) + len(candidates))
-    best: dict[Subset, float] = {}
-    newest = [plan.forced]
-    for size in range(max(len(plan.forced), 1), largest + 1):
-        # The forced predictors are tried alone first, and extended even if they fail alone.
-        alone = size == len(plan.forced)
-        subsets = np.array(newest, dtype=np.int64)
-        subsets = subsets if alone else _extensions(subsets, candidates, pool.X.shape[0])
-        best = _ranked(best | _contenders(subsets, pool.score(subsets), plan.keep), plan.keep)
-        if not alone:
-            newest = [subset for subset in best if len(subset) == size]
-        if not newest:
-            break
-        progress.report("Searching", size / largest)
-    return best
+
+    def __init__(self, pool: Pool) -> None:
+        plan, unusable = pool.plan, pool.unusable()
+        self._plan, self._width, self._newest = plan, pool.X.shape[0], [plan.forced]
+        self._candidates = np.array([j for j in plan.optional if j not in unusable], dtype=np.int64)
+        self.size = max(len(plan.forced), 1)
+        self.largest = min(plan.max_predictors, len(plan.forced) + len(self._candidates))
+        self.best: dict[Subset, float] = {}
+
+    @property
+    def is_open(self) -> bool:
+        return bool(self._newest) and self.size <= self.largest
+
+    def subsets(self) -> np.ndarray:
+        """This round's. The forced predictors are tried alone first."""
+        newest = np.array(self._newest, dtype=np.int64)
+        if self.size == len(self._plan.forced):
+            return newest
+        return _extensions(newest, self._candidates, self._width)
+
+    def enter(self, subsets: np.ndarray, scores: np.ndarray) -> None:
+        """End the round. The forced predictors are extended even if they fail alone."""
+        keep = self._plan.keep
+        self.best = _ranked(self.best | _contenders(subsets, scores, keep), keep)
+        if self.size > len(self._plan.forced):
+            self._newest = [subset for subset in self.best if len(subset) == self.size]
+        self.size += 1
+
+
+def shortlist(pool: Pool) -> dict[Subset, float]:
+    """The `Shortlist.best` of a whole search."""
+    found = Shortlist(pool)
+    while found.is_open:
+        subsets = found.subsets()
+        found.enter(subsets, pool.score(subsets))
+        progress.report("Searching", (found.size - 1) / found.largest)
+    return found.best
 
 
 def _extensions(parents: np.ndarray, candidates: np.ndarray, width: int) -> np.ndarray:
