@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from gpuval.backend import memory, probe
+from gpuval.backend import memory, probe, rule
 from gpuval.cli import main
 
 SHARED_DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
@@ -43,10 +43,11 @@ def _start_cupy():
 
 @pytest.fixture
 def gpu(request, monkeypatch, _start_cupy):
-    """CuPy, on a GPU or on the mock devices of `.ci/emulated-gpu`."""
+    """CuPy, on a GPU or on the mock devices of `.ci/emulated-gpu`. No job is too small for it."""
     if not request.config.getoption("--gpu"):
         pytest.skip("needs --gpu, with a GPU or under .ci/emulated-gpu")
     monkeypatch.setattr(probe, "_start", _start_cupy)
+    monkeypatch.setattr(rule, "LEAST_WORK", 0)
     tile = memory.device_tile.set(memory.LARGEST_TILE)
     yield import_module("cupy")
     memory.device_tile.reset(tile)

@@ -1,15 +1,17 @@
-"""The one dispatcher: CuPy when a CUDA device works, NumPy otherwise."""
+"""The one dispatcher: CuPy when a CUDA device works and the job suits it, NumPy otherwise."""
 
 import functools
+import inspect
 import os
 import sys
 from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext, suppress
 from typing import Any, ParamSpec, TypeVar
 
 import array_api_compat as compat
 import numpy as np
 
-from gpuval.backend import driver, memory
+from gpuval.backend import devices, driver, memory, rule
 from gpuval.backend.arrays import Backend, is_device_array, namespace
 from gpuval.backend.probe import cupy_namespace, cupy_problem, warn_once
 from gpuval.errors import InputError
@@ -25,7 +27,10 @@ _BYTES_PER_VALUE = 24
 
 
 def select(backend: str, *inputs: Any) -> Backend:
-    """Choose where a call on `inputs` runs. `GPUVAL_BACKEND` decides what `auto` means."""
+    """Choose where a call on `inputs` runs. `GPUVAL_BACKEND` decides what `auto` means.
+
+    A plain "auto" with no inputs asks what a large job would get.
+    """
     choice = _choice(backend)
     own = _backend_of([x for x in inputs if is_device_array(x)])
     if choice == "numpy":
@@ -34,18 +39,29 @@ def select(backend: str, *inputs: Any) -> Backend:
         if backend == "auto":
             return own
         raise InputError(f'backend="cupy" takes host or CuPy arrays, but got {own.name} arrays.')
+    is_free = choice == "auto" and own is None
+    values = rule.broadcast_size(inputs) if is_free else 0
+    if is_free and not _suits(backend, values if inputs else None):
+        return NUMPY
     if problem := cupy_problem():
         if choice == "cupy" or own is not None:
             raise InputError(f'backend "cupy" cannot run here. {problem}')
         _tell_of_idle_gpu(problem)
         return NUMPY
-    if choice == "auto" and own is None and not _fits_the_gpu(inputs):
+    if is_free and values * len(inputs) * _BYTES_PER_VALUE > memory.free_bytes():
         return NUMPY
     return _cupy_backend(own)
 
 
 def on_input_device(function: Callable[Arguments, Outcome]) -> Callable[Arguments, Outcome]:
-    """Run a public function with the GPU of its CuPy arguments current, as CuPy requires."""
+    """Run a public function with the GPU of its CuPy arguments current, as CuPy requires.
+
+    For host arguments, tell `auto` what the call asks, and use the CPU if the GPU's memory fails.
+    """
+    parameters = inspect.signature(function).parameters
+    counter = next((name for name in rule.REPEATS if name in parameters), "")
+    usual = parameters[counter].default if counter else 1
+    has_backend = "backend" in parameters or "options" in parameters
 
     @functools.wraps(function)
     def run(*arguments: Arguments.args, **options: Arguments.kwargs) -> Outcome:
@@ -55,9 +71,54 @@ def on_input_device(function: Callable[Arguments, Outcome]) -> Callable[Argument
             if isinstance(value, array_type):
                 with cupy_namespace().cuda.Device(value.device.id):
                     return function(*arguments, **options)
-        return function(*arguments, **options)
+        backend = options.get("backend", "auto")
+        if not has_backend or type(backend) is not str or backend != "auto":
+            return function(*arguments, **options)
+        named = dict(zip(parameters, arguments, strict=False)) | options
+        auto = rule.Demand.of(named, named.get(counter, usual))
+        return _or_on_the_cpu(functools.partial(function, *arguments, **options), auto, named)
 
     return run
+
+
+def every_gpu(backend: str, values: int, repeats: int) -> AbstractContextManager[Any]:
+    """A client with a thread on each GPU, if several work and each has enough to do, or None.
+
+    A caller who has made a GPU other than the first current has chosen that one.
+    """
+    large = rule.suits_the_gpu(values // 2, repeats, own_metric=False)
+    if not large or _choice(backend) == "numpy" or devices.current() or cupy_problem():
+        return nullcontext()
+    cuda, working = cupy_namespace().cuda, []
+    for device in range(cuda.runtime.getDeviceCount()):
+        with suppress(RuntimeError), cuda.Device(device):
+            if not cupy_problem():
+                working.append(device)
+    return devices.thread_for_each(working) if len(working) > 1 else nullcontext()
+
+
+def _or_on_the_cpu(call: Callable[..., Outcome], auto: str, named: dict[str, Any]) -> Outcome:
+    """A Generator is wound back for the second attempt, which so has the same seed."""
+    rng = named.get("rng")
+    stream = rng.bit_generator if isinstance(rng, np.random.Generator) else None
+    state = stream.state if stream else {}
+    try:
+        return call(backend=auto)
+    except Exception as error:
+        if not memory.ran_out(error) or _choice(auto) != "auto":
+            raise
+    # Out here the error is gone, and with it the arrays that its frames held.
+    memory.release()
+    if stream:
+        stream.state = state
+    return call(backend="numpy")
+
+
+def _suits(backend: str, values: int | None) -> bool:
+    if isinstance(backend, rule.Demand):
+        whole = max(values or 0, backend.values)
+        return rule.suits_the_gpu(whole, backend.repeats, backend.own_metric)
+    return values is None or rule.suits_the_gpu(values, 1, own_metric=False)
 
 
 def _cupy_backend(own: Backend | None) -> Backend:
@@ -70,12 +131,6 @@ def _cupy_backend(own: Backend | None) -> Backend:
         )
     memory.size_tiles()
     return own or Backend("cupy", xp, current, host_results=True)
-
-
-def _fits_the_gpu(inputs: tuple[Any, ...]) -> bool:
-    """Inputs broadcast, so each may grow to the size of the largest."""
-    sizes = [size for x in inputs if isinstance(size := getattr(x, "size", 0), int | np.integer)]
-    return int(max(sizes, default=0)) * len(inputs) * _BYTES_PER_VALUE <= memory.free_bytes()
 
 
 def _tell_of_idle_gpu(problem: str) -> None:

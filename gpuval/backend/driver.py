@@ -1,4 +1,4 @@
-"""What can be learnt of the machine's GPU without CuPy, and without starting CUDA."""
+"""What can be learnt of the machine's GPU without CuPy."""
 
 import ctypes
 import functools
@@ -8,6 +8,7 @@ from pathlib import Path
 
 _LIBRARY = "nvcuda.dll" if sys.platform == "win32" else "libcuda.so.1"
 _DEVICE_FILES = Path("/dev")
+_CAPABILITY_MAJOR, _CAPABILITY_MINOR = 75, 76
 
 
 @functools.cache
@@ -19,6 +20,22 @@ def cuda_version() -> tuple[int, int] | None:
     except (OSError, AttributeError):
         return None
     return split_version(version.value) if version.value else None
+
+
+def lowest_capability() -> int | None:
+    """The oldest visible GPU's compute capability, as 61 for 6.1. This alone starts CUDA."""
+    count, major, minor, found = ctypes.c_int(0), ctypes.c_int(0), ctypes.c_int(0), []
+    try:
+        cuda = ctypes.CDLL(_LIBRARY)
+        if cuda.cuInit(0) or cuda.cuDeviceGetCount(ctypes.byref(count)):
+            return None
+        for device in range(count.value):
+            cuda.cuDeviceGetAttribute(ctypes.byref(major), _CAPABILITY_MAJOR, device)
+            cuda.cuDeviceGetAttribute(ctypes.byref(minor), _CAPABILITY_MINOR, device)
+            found.append(10 * major.value + minor.value)
+    except (OSError, AttributeError):
+        return None
+    return min(found, default=None)
 
 
 def split_version(number: int) -> tuple[int, int]:

@@ -3,7 +3,10 @@
 No result depends on the size of a chunk.
 """
 
+import re
+import sys
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from contextvars import ContextVar
 from importlib import import_module
 from typing import TypeVar
@@ -16,6 +19,27 @@ _BYTES_PER_ELEMENT = 256
 
 device_tile: ContextVar[int] = ContextVar("gpuval_device_tile", default=LARGEST_TILE)
 """`tile_size` on a GPU. It is fixed when a call starts, so that all its parts cut work alike."""
+
+# How CUDA's runtime, driver and libraries say it when they allocate outside CuPy's pool.
+_NO_MEMORY = re.compile("cudaErrorMemoryAllocation|CUDA_ERROR_OUT_OF_MEMORY|_ALLOC_FAILED")
+
+
+class DeviceMemoryError(MemoryError):
+    """Even the smallest chunk does not fit a GPU, here or on a worker."""
+
+
+def ran_out(error: Exception) -> bool:
+    """Whether `error` may say that a GPU's memory is full. Thrust's is a plain `MemoryError`."""
+    if isinstance(error, MemoryError):
+        return isinstance(error, DeviceMemoryError) or "cupy" in sys.modules
+    return type(error).__module__.startswith("cupy") and bool(_NO_MEMORY.search(str(error)))
+
+
+def release() -> None:
+    """Give the driver back what CuPy's pool holds unused."""
+    if cupy := sys.modules.get("cupy"):
+        with suppress(RuntimeError):  # only a worker may have had a GPU
+            cupy.get_default_memory_pool().free_all_blocks()
 
 
 def free_bytes() -> int:
@@ -57,7 +81,7 @@ def with_smaller_tiles(run: Callable[[], Outcome], on_gpu: bool) -> Outcome:
             if not on_gpu:
                 raise
             if device_tile.get() <= _SMALLEST_TILE:
-                raise MemoryError(
+                raise DeviceMemoryError(
                     f"The GPU has too little free memory for even the smallest chunk ({error}). "
                     'Free some, pass fewer series at a time, or use backend="numpy".'
                 ) from None

@@ -1,6 +1,7 @@
 """Whether CuPy works here. Counting devices is not enough, so a tiny job is run and compared."""
 
 import functools
+import math
 import os
 import re
 import threading
@@ -13,10 +14,11 @@ from typing import Any
 
 import numpy as np
 
-from gpuval.backend import driver
+from gpuval.backend import devices, driver
 
 # Before this, a sort that ran short of memory could give a wrong order and no error.
 OLDEST_CUPY = (14, 1)
+_OLDEST_FOR_CUDA_13 = 75
 
 _INITIALISATION_ERROR, _INSUFFICIENT_DRIVER, _NO_DEVICE = 3, 35, 100
 _LIBRARIES = re.compile(r"nvrtc|cublas|cufft|cusolver|cudart|CUDA (headers|root)|\.h\b", re.I)
@@ -31,7 +33,13 @@ def cupy_problem() -> str | None:
     # A forked child cannot use the CUDA that its parent started, so answers hold for one process.
     process = os.getpid()
     with _lock:
-        return _start(process) or _try_device(process, import_module("cupy").cuda.Device().id)
+        if problem := _start(process):
+            return problem
+        try:
+            devices.take_own()
+        except RuntimeError as error:
+            return _explain(error)
+        return _try_device(process, import_module("cupy").cuda.Device().id)
 
 
 def cupy_namespace() -> Any:
@@ -79,6 +87,8 @@ def _try_device(process: int, device: int) -> str | None:
     values = np.sin(np.arange(48.0) ** 2).reshape(2, 3, 8)
     try:
         xp = cupy_namespace()
+        if problem := _too_old(xp.cuda):
+            return problem
         found = [result.get() for result in _tiny_job(xp, xp.asarray(values))]
     except Exception as error:
         return _explain(error)
@@ -87,6 +97,18 @@ def _try_device(process: int, device: int) -> str | None:
     return (
         "CuPy and NumPy give different results for a small test job. Check the GPU and its "
         "driver, and reinstall CuPy."
+    )
+
+
+def _too_old(cuda: Any) -> str | None:
+    """CUDA 13 has dropped the older cards, though its driver may still run CUDA 12's code."""
+    capability = int(cuda.Device().compute_capability)
+    if capability >= _OLDEST_FOR_CUDA_13 or cuda.runtime.runtimeGetVersion() < 13_000:
+        return None
+    return (
+        f"This GPU has compute capability {capability / 10}, and CUDA 13 needs 7.5. Keep the "
+        "driver, and change to gpuval's extra cuda12: pip uninstall cupy-cuda13x, then "
+        'pip install "cupy-cuda12x[ctk]>=14.1".'
     )
 
 
@@ -148,4 +170,6 @@ def _install() -> str:
     if version < (12, 0):
         return "Update the NVIDIA driver to one for CUDA 12 or 13, and install CuPy for it."
     major = min(version[0], 13)
+    if major == 13 and (driver.lowest_capability() or math.inf) < _OLDEST_FOR_CUDA_13:
+        major = 12
     return f'Install gpuval\'s extra cuda{major}: pip install "cupy-cuda{major}x[ctk]>=14.1".'

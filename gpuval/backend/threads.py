@@ -13,6 +13,7 @@ from typing import TypeVar
 
 import numpy as np
 
+from gpuval.backend import devices
 from gpuval.backend.progress import listening
 from gpuval.errors import InputError
 
@@ -55,11 +56,11 @@ def map_threads(function: Callable[[Task], Outcome], tasks: Iterable[Task]) -> I
     if threads == 1 or len(first) < 2:
         yield from map(function, chain(first, remaining))
         return
-    pool = ThreadPoolExecutor(threads, "gpuval")
+    pool, device = ThreadPoolExecutor(threads, "gpuval"), devices.current()
     running: deque[Future[Outcome]] = deque()
     try:
         for task in chain(first, remaining):
-            running.append(pool.submit(copy_context().run, _as_worker, function, task))
+            running.append(pool.submit(copy_context().run, _as_worker, function, task, device))
             if len(running) >= 3 * threads:
                 yield running.popleft().result()
         while running:
@@ -68,9 +69,9 @@ def map_threads(function: Callable[[Task], Outcome], tasks: Iterable[Task]) -> I
         pool.shutdown(cancel_futures=True)
 
 
-def _as_worker(function: Callable[[Task], Outcome], task: Task) -> Outcome:
-    """The caller's context, such as `np.errstate`, holds here, but not its threads or listener."""
-    with thread_limit(1), listening(None):
+def _as_worker(function: Callable[[Task], Outcome], task: Task, device: int) -> Outcome:
+    """The caller's GPU and context, such as `np.errstate`, hold; not its threads or listener."""
+    with thread_limit(1), listening(None), devices.using(device):
         return function(task)
 
 

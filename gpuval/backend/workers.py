@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from contextvars import Context
 from functools import partial
@@ -10,7 +11,7 @@ from queue import Empty, SimpleQueue
 from typing import Any, TypeVar
 from uuid import uuid4
 
-from gpuval.backend import progress
+from gpuval.backend import devices, progress
 from gpuval.backend.threads import thread_count, thread_limit
 from gpuval.errors import InputTypeError
 
@@ -78,6 +79,8 @@ def as_finished(
 
 
 def _submit(client: Any, function: Callable[..., Any], task: tuple[Any, ...]) -> Any:
+    if isinstance(client, ThreadPoolExecutor):
+        return client.submit(_on_device, devices.current(), function, *task)
     if not is_dask(client):
         return client.submit(_on_one_core, function, *task)
     with warnings.catch_warnings():
@@ -90,6 +93,11 @@ def _cancel(client: Any, futures: list[Any]) -> None:
     # Dask forgets a task that nobody holds. Its `cancel` would wait for the scheduler's answer.
     for future in futures:
         future.release() if is_dask(client) else future.cancel()
+
+
+def _on_device(device: int, function: Callable[..., Outcome], *arguments: Any) -> Outcome:
+    with devices.using(device):
+        return _on_one_core(function, *arguments)
 
 
 def _on_one_core(function: Callable[..., Outcome], *arguments: Any) -> Outcome:

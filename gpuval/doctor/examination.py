@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from gpuval import kernels
 from gpuval.backend import on_gpu, progress, select, to_host
 from gpuval.backend.probe import keeping_quiet, summary
 from gpuval.backend.threads import thread_limit
@@ -47,9 +48,7 @@ class TimedJob:
 def examine(system: System) -> list[CheckResult]:
     checks = list(CHECKS)
     if system.kernels == "numba":
-        # Once loaded, the CPU kernels serve even jobs as small as these.
-        import gpuval.kernels.cpu.pcr.subsets
-        import gpuval.kernels.cpu.shuffles  # noqa: F401
+        _load_cpu_kernels()
     if system.gpu:
         checks.append(Check("gpu", "CuPy in, CuPy out", _stays_on_the_gpu, known=True))
     if system.gpu and system.kernels == "cuda":
@@ -70,6 +69,8 @@ def time_a_job(backend: str) -> TimedJob:
     observed, predicted = np.random.default_rng(0).normal(size=(2, *_TIMED_SHAPE))
     run = partial(invalidation_test, observed, predicted, rng=1, backend=backend)
     k, seconds = 25, 0.0
+    if backend == "numpy" and kernels.enabled() and kernels.numba_works():
+        _load_cpu_kernels()
     with progress.listening(None), keeping_quiet():
         run(n_permutations=k)
         while seconds < _TIMED_SECONDS:
@@ -77,6 +78,12 @@ def time_a_job(backend: str) -> TimedJob:
             engine = run(n_permutations=k).engine
             seconds = time.perf_counter() - start
     return TimedJob(*_TIMED_SHAPE, k, engine, seconds)
+
+
+def _load_cpu_kernels() -> None:
+    """Once loaded, they serve even jobs as small as these."""
+    import gpuval.kernels.cpu.pcr.subsets
+    import gpuval.kernels.cpu.shuffles  # noqa: F401
 
 
 def _problem(check: Check, backend: str) -> str | None:

@@ -92,7 +92,10 @@ def _reason(backend: str, chosen: str) -> str:
         return "--backend asks for it."
     if os.environ.get("GPUVAL_BACKEND", "").lower() == chosen:
         return "GPUVAL_BACKEND asks for it."
-    return cupy_problem() or "The GPU ran a test job and agreed with NumPy."
+    return cupy_problem() or (
+        "The GPU ran a test job and agreed with NumPy. Small jobs on host arrays, and your own "
+        "metrics, stay on the CPU."
+    )
 
 
 def _kernels(backend: str) -> str:

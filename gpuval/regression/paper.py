@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from gpuval.backend import Array, progress, select
+from gpuval.backend import Array, on_input_device, progress, select
 from gpuval.backend.dispatch import NUMPY
 from gpuval.boundary import Layout, Result, checks
 from gpuval.regression.design import SamplingDesign, Simulation, build_design, read_times
@@ -49,6 +49,7 @@ class PowerTables(Result):
     backend: str
 
 
+@on_input_device
 def paper_tables(
     *,
     n_simulations: int = 10_000,

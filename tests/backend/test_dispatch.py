@@ -130,7 +130,7 @@ def test_inputs_must_share_a_library_and_a_device(cupy):
 def test_every_public_function_of_arrays_follows_them_to_their_gpu():
     public = [getattr(gpuval, name) for name in gpuval.__all__]
     public += [getattr(m, name) for m in public if inspect.ismodule(m) for name in m.__all__]
-    follower, forgotten = on_input_device(print).__code__, []
+    follower, forgotten = on_input_device(raising).__code__, []
     for function in filter(inspect.isfunction, public):
         parameters = inspect.signature(function).parameters
         takes_arrays = any(p.default is p.empty for p in parameters.values())

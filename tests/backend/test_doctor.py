@@ -43,6 +43,7 @@ def test_on_cupy(cli, gpu):
     assert [check for check in report["checks"] if check["problem"]] == []
     assert (ran.code, report["ok"], report["backend"]) == (0, True, "cupy")
     assert (len(report["checks"]), report["timing"]["engine"]) == (len(CHECKS) + 7, "cuda")
+    assert report["cpu_timing"]["engine"] == "numba"
     assert list(report["gpu"]) == ["id", "name", "compute_capability", "free_bytes", "total_bytes"]
 
 

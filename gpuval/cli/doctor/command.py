@@ -25,6 +25,7 @@ def doctor(
         outcomes = examination.examine(found)
     passed = not any(outcome.problem for outcome in outcomes)
     timing = examination.time_a_job(found.backend) if passed else None
-    (summary.show_json if as_json else summary.show_checks)(found, outcomes, timing)
+    cpu_timing = examination.time_a_job("numpy") if passed and found.gpu else None
+    (summary.show_json if as_json else summary.show_checks)(found, outcomes, timing, cpu_timing)
     if not passed:
         raise typer.Exit(MISMATCH)

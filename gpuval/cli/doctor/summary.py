@@ -3,6 +3,7 @@
 import json
 from dataclasses import asdict
 
+from gpuval.backend.rule import LEAST_WORK
 from gpuval.cli.shared.terminal import say
 from gpuval.doctor.examination import CheckResult, TimedJob
 from gpuval.doctor.system import System
@@ -33,19 +34,25 @@ def show_system(system: System) -> None:
     say("\nChecks against known values, and against portable code on NumPy:")
 
 
-def show_checks(system: System, outcomes: list[CheckResult], timing: TimedJob | None) -> None:
+def show_checks(
+    system: System,
+    outcomes: list[CheckResult],
+    timing: TimedJob | None,
+    cpu_timing: TimedJob | None,
+) -> None:
     modules: dict[str, list[CheckResult]] = {}
     for outcome in outcomes:
         modules.setdefault(outcome.module, []).append(outcome)
     rows = ([m, f"{sum(not o.problem for o in own)} of {len(own)}"] for m, own in modules.items())
     say(small_table(["module", "passed"], rows).text + "\n")
     if timing:
-        pairings = timing.series * timing.length * timing.n_permutations
-        say(
-            f"Timing: {timing.series} series of {timing.length:,} values, "
-            f"{timing.n_permutations:,} permutations: {timing.seconds:.2f} s, or "
-            f"{timing.seconds / pairings * 1e9:.2g} ns a pairing ({timing.engine})."
-        )
+        say(f"Timing{' on the GPU' if cpu_timing else ''}: {_timed(timing)}")
+        if cpu_timing:
+            say(f"Timing on the CPU: {_timed(cpu_timing)}")
+            say(
+                f"auto uses the GPU from {LEAST_WORK:,} pairings. If the CPU is the faster here, "
+                "set GPUVAL_BACKEND=numpy."
+            )
         say(f"All {len(outcomes)} checks passed.")
         return
     for outcome in outcomes:
@@ -55,12 +62,26 @@ def show_checks(system: System, outcomes: list[CheckResult], timing: TimedJob | 
     say(f"\nPlease report this with the text above. Until it is mended, try {advice}.")
 
 
-def show_json(system: System, outcomes: list[CheckResult], timing: TimedJob | None) -> None:
+def _timed(job: TimedJob) -> str:
+    pairings = job.series * job.length * job.n_permutations
+    return (
+        f"{job.series} series of {job.length:,} values, {job.n_permutations:,} permutations: "
+        f"{job.seconds:.2f} s, or {job.seconds / pairings * 1e9:.2g} ns a pairing ({job.engine})."
+    )
+
+
+def show_json(
+    system: System,
+    outcomes: list[CheckResult],
+    timing: TimedJob | None,
+    cpu_timing: TimedJob | None,
+) -> None:
     report = {
         "format_version": JSON_VERSION,
         "ok": not any(outcome.problem for outcome in outcomes),
         **asdict(system),
         "checks": [asdict(outcome) for outcome in outcomes],
         "timing": timing and asdict(timing),
+        "cpu_timing": cpu_timing and asdict(cpu_timing),
     }
     print(json.dumps(report, indent=2))
