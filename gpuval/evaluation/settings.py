@@ -10,7 +10,7 @@ from gpuval.errors import InputError
 from gpuval.evaluation import choices
 from gpuval.metrics.catalogue import lookup
 from gpuval.permutation import multiple
-from gpuval.permutation.invalidation import MOST_PERMUTATIONS
+from gpuval.permutation.invalidation import METHODS, MOST_PERMUTATIONS
 from gpuval.permutation.nulls import catalogue
 from gpuval.permutation.subject import read_metric
 
@@ -50,10 +50,15 @@ class Settings:
         checks.whole_number("--seed", self.seed, 0, 2**64 - 1)
         limit = multiple.MOST_PERMUTATIONS_FOR_MAX if self.adjust == "max" else MOST_PERMUTATIONS
         self._make_whole("permutations", 1, limit)
-        checks.one_of("--method", self.method, ("auto", "random", "exact"))
+        checks.one_of("--method", self.method, METHODS)
         checks.fraction("--alpha", self.alpha)
         if self.adjust is not None:
             checks.one_of("--adjust", self.adjust, multiple.METHODS)
+        if self.adjust is not None and self.method == "sequential":
+            raise InputError(
+                "--method sequential cannot go with --adjust: it stops before p is small enough "
+                "to survive an adjustment. Leave out --adjust, or use --method auto."
+            )
         self._check_log_epsilon()
         self._check_baselines()
         self._check_subset()

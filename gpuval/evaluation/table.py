@@ -24,6 +24,7 @@ from gpuval.tables.lengths import of_like_length
 
 _TEST_COLUMNS = ["metric", "count", "n_permutations", "exact", "pvalue", "pvalue_upper"]
 _OTHER_COLUMNS = ["n", "slope", "intercept", "pvalue_adjusted", "verdict", "notes"]
+_BOUNDED = "with a tail bound in place of draws where the count is 0"
 _TOO_EASY = Note(dependence.CODE, "persistence or seasons make the shuffle's p too small")
 
 
@@ -155,7 +156,10 @@ def _evaluate_alike(pairs: Pairs, settings: Settings, backend: str, client: Any)
             columns |= uncertainty.score(pairs, series, settings, backend, notes)
     frame = pd.concat([pairs.keys, pd.DataFrame(columns | {"notes": notes.found} | later)], axis=1)
     best = test._best_scores if settings.is_joint else None
-    return Part(frame, frozenset([f"{test.backend} ({test.engine})"]), best)
+    ran = {f"{test.backend} ({test.engine})"}
+    if np.any(test.bounded):
+        ran.add(_BOUNDED)
+    return Part(frame, frozenset(ran), best)
 
 
 def _strict_test(

@@ -1,5 +1,6 @@
 """A row depends on its own series alone, and the columns on the settings alone."""
 
+import tracemalloc
 from dataclasses import replace
 
 import cftime
@@ -7,6 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+import gpuval
 from gpuval.boundary.notes import Notes
 from gpuval.evaluation import Settings, evaluate
 from gpuval.tables import Pairs
@@ -107,3 +109,15 @@ def test_options_that_the_data_cannot_serve(options, change, message):
     settings = Settings(seed=1, permutations=99, bootstrap="independent", **options)
     with pytest.raises(ValueError, match=message):
         evaluate(change(make_pairs(ragged())), settings)
+
+
+def test_a_long_series_does_not_pad_the_others_under_the_max_statistic():
+    site = np.repeat(np.arange(401), [*[12] * 400, 12_000])
+    table = pd.DataFrame(np.random.default_rng(0).normal(size=(len(site), 2)), None, ["obs", "sim"])
+    options = {"by": "site", "adjust": "max", "n_permutations": 19, "rng": 1}
+    gpuval.evaluate(table.assign(site=site)[-12_024:], **options)
+    tracemalloc.start()
+    gpuval.evaluate(table.assign(site=site), **options)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 401 * 12_000 * 8  # one padded array

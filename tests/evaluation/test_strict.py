@@ -96,3 +96,14 @@ def test_auto_alone_is_the_strict_test_and_can_be_resumed(sites, cli, tmp_path):
     both = gpuval.evaluate(sites, adjust="max", **QUICK).to_frame()
     np.testing.assert_allclose(auto["pvalue_adjusted"], both["strict_pvalue_adjusted"])
     assert auto["strict_null"].tolist() == both["strict_null"].tolist()
+
+
+def test_stopping_early_keeps_both_verdicts_and_refuses_an_adjustment(sites):
+    early, full = (
+        gpuval.evaluate(sites, rng=7, n_permutations=2000, method=x).to_frame()
+        for x in ("sequential", "auto")
+    )
+    assert early["n_permutations"][2] < 2000
+    assert early[["verdict", "strict_verdict"]].equals(full[["verdict", "strict_verdict"]])
+    with pytest.raises(ValueError, match="cannot go with"):
+        gpuval.evaluate(sites, method="sequential", adjust="bh")
