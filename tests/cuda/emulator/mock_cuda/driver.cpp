@@ -239,6 +239,8 @@ static const char* error_name(int error) {
 // ---- The driver's entry points
 
 CUresult cuInit(unsigned) { return (CUresult)started(); }
+// NVRTC asks for the driver's own cache through this, and does without.
+CUresult cuGetExportTable(const void** table, const CUuuid*) { return *table = nullptr, CUDA_ERROR_NOT_SUPPORTED; }
 CUresult cuDeviceGetCount(int* devices) { return (CUresult)cudaGetDeviceCount(devices); }
 CUresult cuDeviceGetAttribute(int* value, CUdevice_attribute attribute, CUdevice device) {
     return (CUresult)cudaDeviceGetAttribute(value, (cudaDeviceAttr)attribute, device);
