@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from gpuval.backend import Array, map_beside, to_host
+from gpuval.backend import Array, map_beside, namespace, to_host
 from gpuval.boundary.notes import Note
-from gpuval.boundary.pairs import EqualLength, by_length
+from gpuval.boundary.pairs import take_rows, tiles
 from gpuval.metrics.formulas import ratio
-from gpuval.metrics.sample import Sample, dot
+from gpuval.metrics.sample import Sample
 
 _TOO_SURE = "persistence makes the independent bootstrap too sure"
 NOTE = Note(
@@ -23,15 +23,17 @@ def lag_one(arrays: tuple[Array, ...], n: np.ndarray) -> np.ndarray:
     """The largest lag-one autocorrelation of the observations and each model's errors, from 0."""
     observed, *models = arrays
 
-    def largest(group: EqualLength) -> tuple[np.ndarray, np.ndarray]:
-        samples = [Sample(*group.pairs(observed, predicted)) for predicted in models]
+    def largest(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        xp, o = namespace(observed), take_rows(observed, rows)
+        samples = [Sample(o, take_rows(predicted, rows)) for predicted in models]
         errors = [sample.p.deviations - sample.o.deviations for sample in samples]
-        series = [samples[0].o.deviations, *errors]
-        each = [to_host(ratio(dot(x[:, 1:], x[:, :-1]), dot(x, x))) for x in series]
-        return group.rows, np.nan_to_num(each).max(axis=0)
+        total, series = samples[0].total, [samples[0].o.deviations, *errors]
+        later = [xp.concat([x[:, 1:], xp.zeros_like(x[:, :1])], axis=1) for x in series]
+        each = [ratio(total(x * y), total(x * x)) for x, y in zip(series, later, strict=True)]
+        return rows, np.nan_to_num(to_host(xp.stack(each))).max(axis=0)
 
     rho = np.zeros(len(n))
-    for rows, values in map_beside(observed, largest, by_length(observed, n * (n > 1))):
+    for rows, values in map_beside(observed, largest, tiles(observed, np.flatnonzero(n > 1))):
         rho[rows] = np.clip(values, 0, 1 - 1e-9)
     return rho
 

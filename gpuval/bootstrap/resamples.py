@@ -10,6 +10,8 @@ wrap round from the last unit to the first. With key, mix and γ as in `kernels.
 and the runs stop at m units in all. The lengths are geometric with mean L, which is the stationary
 bootstrap of Politis and Romano (1994); at L = 1 units are drawn independently. Stored results
 depend on this definition: it must never change.
+
+The words and lengths do not depend on m, so series of any length share one set of them.
 """
 
 import math
@@ -17,38 +19,60 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from gpuval.backend import Array, beside, namespace, to_host
 from gpuval.kernels.splitmix import GAMMA, mix
 from gpuval.kernels.stream import Draws
 
 
 @dataclass(frozen=True)
 class Runs:
-    """`(replicates, runs)` starts and lengths among `units`. No `lengths` means all are 1."""
+    """`(replicates, runs)` arrays that serve series of up to `width` units.
 
-    units: int
-    starts: np.ndarray
-    lengths: np.ndarray | None = None
+    `fractions` are the words' low 32 bits. `edges` has one more column: the units before each run,
+    up to `width`. Without it every run is one unit.
+    """
 
-    def picks(self) -> np.ndarray:
-        """The units of each replicate in the order drawn, `(replicates, units)`."""
-        if self.lengths is None:
-            return self.starts
-        unwrapped = expand(self.starts, self.lengths).reshape(-1, self.units)
-        return np.asarray(unwrapped % self.units)
+    width: int
+    fractions: Array
+    edges: Array | None = None
 
-    def counts(self) -> np.ndarray:
-        """How often each replicate holds each unit, `(replicates, units)`."""
-        replicates = len(self.starts)
-        cells = self.picks() + self.units * np.arange(replicates)[:, None]
-        counts = np.bincount(cells.reshape(-1), minlength=replicates * self.units)
-        return counts.reshape(replicates, self.units).astype(np.float64)
+    def spans(self, units: Array) -> tuple[Array, Array]:
+        """The starts and lengths, `(..., replicates, runs)`, for `units` of shape `(..., 1, 1)`."""
+        xp = namespace(self.fractions)
+        edges = (
+            _steps(self.fractions, self.width + 1)[None, :] if self.edges is None else self.edges
+        )
+        edges = xp.minimum(edges, units)
+        return self.fractions * units >> 32, edges[..., 1:] - edges[..., :-1]
+
+    def unit_by_unit(self) -> tuple[Array, Array | None]:
+        """For each place of each replicate, its run's fraction and how far into that run it is."""
+        if self.edges is None:
+            return self.fractions, None
+        xp = namespace(self.edges)
+        run = xp.cumulative_sum(_tally(self.edges[:, 1:], self.width + 1)[:, :-1], axis=1)
+        fractions, first = (
+            xp.take_along_axis(x, run, axis=1) for x in (self.fractions, self.edges)
+        )
+        return fractions, _steps(run, self.width) - first
+
+    def picks(self) -> Array:
+        """The units of each replicate of `width` units, in the order drawn."""
+        return picked(*self.unit_by_unit(), self.width)
+
+    def counts(self) -> Array:
+        """How often each replicate of `width` units holds each."""
+        xp = namespace(self.fractions)
+        return xp.astype(_tally(self.picks(), self.width), xp.float64)
 
 
-def expand(starts: np.ndarray, lengths: np.ndarray) -> np.ndarray:
-    """The ranges start…start + length − 1, one after another."""
-    starts, lengths = starts.reshape(-1), lengths.reshape(-1)
-    offsets = np.repeat(starts - (np.cumsum(lengths) - lengths), lengths)
-    return np.asarray(offsets + np.arange(len(offsets)))
+def picked(fractions: Array, offsets: Array | None, units: Array) -> Array:
+    """The unit at each place, from `Runs.unit_by_unit`. Places from `units` on mean nothing."""
+    starts = fractions * units >> 32
+    if offsets is None:
+        return starts
+    starts += offsets
+    return namespace(starts).where(starts < units, starts, starts - units)
 
 
 def likely_runs(units: int, block_length: int) -> int:
@@ -57,16 +81,38 @@ def likely_runs(units: int, block_length: int) -> int:
     return min(units, math.ceil(mean + 5 * math.sqrt(mean)) + 2)
 
 
-def draw(draws: Draws, units: int, block_length: int) -> Runs:
-    keys, count = draws.keys()[:, None], likely_runs(units, block_length)
+def draw(draws: Draws, width: int, block_length: int, like: Array) -> Runs:
+    """Made on the device that holds `like`."""
+    xp, keys = namespace(like), beside(like, draws.keys()[:, None])
+    count = width if block_length == 1 else likely_runs(width, block_length)
     while True:
-        words = mix(keys + np.arange(1, count + 1, dtype=np.uint64) * GAMMA)
-        starts = ((words & 0xFFFFFFFF) * np.uint64(units) >> 32).view(np.int64)
+        words = mix(keys + beside(like, np.arange(1, count + 1, dtype=np.uint64) * GAMMA))
+        fractions = xp.astype(words & 0xFFFFFFFF, xp.int64)
         if block_length == 1:
-            return Runs(units, starts)
-        uniform = ((words >> 32) + 0.5) / 2**32
-        lengths = 1 + (np.log(uniform) / math.log1p(-1 / block_length)).astype(np.int64)
-        ends = np.minimum(np.cumsum(lengths, axis=1), units)
-        if (ends[:, -1] == units).all():
-            return Runs(units, starts, np.diff(ends, axis=1, prepend=0))
+            return Runs(width, fractions)
+        uniform = (xp.astype(words >> 32, xp.float64) + 0.5) / 2**32
+        lengths = 1 + xp.astype(xp.log(uniform) / math.log1p(-1 / block_length), xp.int64)
+        edges = xp.cumulative_sum(lengths, axis=1, include_initial=True)
+        if to_host(xp.all(edges[:, -1] >= width)):
+            return Runs(width, fractions, xp.where(edges < width, edges, width))
         count *= 2
+
+
+def given(units: np.ndarray, like: Array) -> Runs:
+    """The runs that pick these `(replicates, width)` units."""
+    width = units.shape[1]
+    return Runs(width, beside(like, -(-(units.astype(np.int64) << 32) // width)))
+
+
+def _steps(like: Array, count: int) -> Array:
+    return namespace(like).arange(count, dtype=like.dtype, device=like.device)
+
+
+def _tally(values: Array, size: int) -> Array:
+    """How often each row holds each of 0…size − 1."""
+    xp, rows = namespace(values), values.shape[0]
+    cells = xp.reshape(values + size * _steps(values, rows)[:, None], (-1,))
+    if xp is np:
+        return np.bincount(cells, minlength=rows * size).reshape(rows, size)
+    below = xp.searchsorted(xp.sort(cells), _steps(values, rows * size + 1))
+    return xp.reshape(below[1:] - below[:-1], (rows, size))

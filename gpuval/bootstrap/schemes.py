@@ -1,8 +1,6 @@
 """The ways to resample, and the sets of series that can share their resamples under each."""
 
-from collections import defaultdict
-from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -11,6 +9,7 @@ from gpuval.backend import Array, beside, namespace, to_host
 from gpuval.bootstrap import persistence, resamples
 from gpuval.boundary import Batch, Notes, checks, spellings
 from gpuval.boundary.notes import Note
+from gpuval.boundary.pairs import row_counts
 from gpuval.boundary.precision import Precision
 from gpuval.boundary.time_axis import TimeAxis
 from gpuval.boundary.timeline import in_time_order, read_dates, read_times
@@ -93,30 +92,39 @@ def read_scheme(resample: Any) -> Stationary | Years:
 
 @dataclass(frozen=True)
 class Cohort:
-    """Rows that have the same number of `units`, and so the same resamples.
+    """Rows that share their runs, with the `units` of each, fewest first.
 
-    `sizes`, `(rows, units)`, holds the pairs in each year; without it the units are the pairs.
-    `given` holds the units of each replicate when they are not drawn.
+    `sizes`, `(rows, width)`, holds the pairs in each year, and then zeros; without it the units are
+    the pairs. `given` holds the units of each replicate when they are not drawn.
     """
 
     rows: np.ndarray
-    units: int
+    units: np.ndarray
     block_length: int = 1
     sizes: np.ndarray | None = None
     given: np.ndarray | None = None
 
+    def __getitem__(self, some: slice | np.ndarray) -> "Cohort":
+        units = self.units[some]
+        sizes = None if self.sizes is None else self.sizes[some, : units.max(initial=0)]
+        return replace(self, rows=self.rows[some], units=units, sizes=sizes)
+
     @property
-    def blocks(self) -> float:
+    def width(self) -> int:
+        return int(self.units[-1])
+
+    @property
+    def blocks(self) -> np.ndarray:
         return self.units / self.block_length
 
     @property
     def likely_runs(self) -> int:
-        return resamples.likely_runs(self.units, self.block_length)
+        return resamples.likely_runs(self.width, self.block_length)
 
-    def runs(self, draws: Draws) -> resamples.Runs:
+    def runs(self, draws: Draws, like: Array) -> resamples.Runs:
         if self.given is not None:
-            return resamples.Runs(self.units, self.given[draws.start : draws.stop])
-        return resamples.draw(draws, self.units, self.block_length)
+            return resamples.given(self.given[draws.start : draws.stop], like)
+        return resamples.draw(draws, self.width, self.block_length, like)
 
 
 @dataclass(frozen=True)
@@ -141,11 +149,11 @@ def plan(scheme: Stationary | Years, batch: Batch, axis: int) -> Prepared:
     if len(models) > 1:
         observed = xp.where(complete, observed, xp.nan)
     present = to_host(complete)
-    n, notes = np.array([np.count_nonzero(row) for row in present], np.int64), Notes(len(present))
+    n, notes = row_counts(present), Notes(len(present))
     if isinstance(scheme, Years):
         sets = read_dates(scheme.dates, batch, axis)
         arrays, lengths = _in_time_order((observed, *models), sets), None
-        designs, unit = _year_designs(scheme, sets, present, n, notes), "years"
+        designs, unit = _year_designs(scheme, sets, present, notes), "years"
     else:
         unordered = scheme.length == 1 and scheme.dates is None
         sets = [] if unordered else read_times(scheme.dates, batch, axis)
@@ -155,8 +163,9 @@ def plan(scheme: Stationary | Years, batch: Batch, axis: int) -> Prepared:
     too_few = Note("too-few-to-resample", f"fewer than {FEWEST_BLOCKS} {unit}: too few to resample")
     rough = Note("rough-bootstrap", f"fewer than {_ENOUGH_BLOCKS} {unit}: the bootstrap is rough")
     for design in designs:
-        if design.blocks < _ENOUGH_BLOCKS:
-            notes.add(design.rows, too_few if design.blocks < FEWEST_BLOCKS else rough)
+        notes.add(design.rows[design.blocks < FEWEST_BLOCKS], too_few)
+        is_rough = (design.blocks >= FEWEST_BLOCKS) & (design.blocks < _ENOUGH_BLOCKS)
+        notes.add(design.rows[is_rough], rough)
     return Prepared(arrays, n, designs, lengths, notes, batch.precisions)
 
 
@@ -174,39 +183,47 @@ def _in_time_order(arrays: tuple[Array, ...], sets: _Sets) -> tuple[Array, ...]:
     return tuple(xp.take_along_axis(array, indices, axis=1) for array in arrays)
 
 
-def _year_designs(
-    scheme: Years, sets: _Sets, present: np.ndarray, n: np.ndarray, notes: Notes
-) -> list[Cohort]:
-    alike, given = defaultdict(list), scheme.resampled
-    for row, years, sizes in _years_with_pairs(sets, scheme.start_month, present, n):
-        alike[len(years) if given is None else years.tobytes()].append((row, years, sizes))
+def _year_designs(scheme: Years, sets: _Sets, present: np.ndarray, notes: Notes) -> list[Cohort]:
+    years, sizes = _pairs_by_year(sets, scheme.start_month, present)
+    rows, given = np.flatnonzero(sizes.any(axis=1)), scheme.resampled
+    if not rows.size:
+        return []
+    if given is None:
+        return [_of_years(rows, sizes[rows])]
+    kinds, which = np.unique(sizes[rows] > 0, axis=0, return_inverse=True)
     designs, problem = [], None
-    for members in alike.values():
-        rows, (years, *_), sizes = map(np.array, zip(*members, strict=True))
-        if given is not None and (mismatch := _mismatch(given, years)):
-            notes.add(rows, _OTHER_YEARS)
+    for i, has in enumerate(kinds):
+        alike = rows[which.reshape(-1) == i]
+        if mismatch := _mismatch(given, years[has]):
+            notes.add(alike, _OTHER_YEARS)
             problem = mismatch
         else:
-            units = None if given is None else np.searchsorted(years, given)
-            designs.append(Cohort(rows, len(years), sizes=sizes, given=units))
+            design = _of_years(alike, sizes[alike])
+            designs.append(replace(design, given=np.searchsorted(years[has], given)))
     if problem and not designs:
         raise InputError(problem)
     return designs
 
 
-def _years_with_pairs(
-    sets: _Sets, start_month: int, present: np.ndarray, n: np.ndarray
-) -> Iterator[tuple[int, np.ndarray, np.ndarray]]:
-    """Each row that has any pair, its years that have, and how many they have."""
-    for rows, times in sets:
-        year = times.calendar.water_year(start_month)
-        years, starts, dated = np.unique(year, return_index=True, return_counts=True)
-        for row in rows[n[rows] > 0].tolist():
-            if n[row] == len(times.positions):
-                yield row, years, dated
-            else:
-                sizes = np.add.reduceat(present[row, times.positions], starts, dtype=np.int64)
-                yield row, years[sizes > 0], sizes[sizes > 0]
+def _pairs_by_year(
+    sets: _Sets, start_month: int, present: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """All the years, and how many pairs each series has in each."""
+    found = [np.unique(t.calendar.water_year(start_month), return_index=True) for _, t in sets]
+    every = np.unique(np.concatenate([np.zeros(0, np.int64), *(years for years, _ in found)]))
+    sizes = np.zeros((len(present), len(every)), dtype=np.int64)
+    for (rows, times), (years, starts) in zip(sets, found, strict=True):
+        dated = present[rows].take(times.positions, axis=1)
+        sums = np.add.reduceat(dated, starts, axis=1, dtype=np.int32)
+        sizes[np.ix_(rows, np.searchsorted(every, years))] = sums
+    return every, sizes
+
+
+def _of_years(rows: np.ndarray, sizes: np.ndarray) -> Cohort:
+    """A series' units are its years that have pairs."""
+    units, first = np.count_nonzero(sizes, axis=1), np.argsort(sizes == 0, axis=1, kind="stable")
+    cohort = Cohort(rows, units, sizes=np.take_along_axis(sizes, first, axis=1))
+    return cohort[np.argsort(units, kind="stable")]
 
 
 def _mismatch(given: np.ndarray, years: np.ndarray) -> str | None:
@@ -222,10 +239,9 @@ def _mismatch(given: np.ndarray, years: np.ndarray) -> str | None:
 
 
 def _pair_designs(n: np.ndarray, lengths: np.ndarray) -> list[Cohort]:
-    alike = defaultdict(list)
-    for row in np.flatnonzero(n).tolist():
-        alike[int(n[row]), int(lengths[row])].append(row)
-    return [Cohort(np.array(rows), *key) for key, rows in alike.items()]
+    rows = np.flatnonzero(n)[np.argsort(n[n > 0], kind="stable")]
+    alike = {length: rows[lengths[rows] == length] for length in np.unique(lengths[rows]).tolist()}
+    return [Cohort(same, n[same], length) for length, same in alike.items()]
 
 
 def _block_lengths(

@@ -26,6 +26,13 @@ _TIE = 1e-8
 _PARTLY = Note("undefined-resamples", "the index is undefined in some resamples")
 _SHORT_OF_ENDS = Note("too-few-for-interval", "too few replicates to reach the interval's ends")
 _SHORT_OF_ALPHA = Note("too-few", "too few replicates for any p to reach alpha")
+_MOST_SKEWNESS = 2
+_TOO_OFTEN = 'the observations are skewed, so the test against a threshold says "better" too often'
+_SKEWED = Note(
+    "skewed-bootstrap",
+    f'{_TOO_OFTEN}: test their logarithms, as metric="log_nse" does',
+    f"{_TOO_OFTEN}: test their logarithms, as --metric log_nse does",
+)
 
 
 def read_metric(
@@ -85,20 +92,22 @@ class Summary:
         if rival:
             fields |= {"rival_statistic": rival.statistic}
             fields |= {"difference": ours.statistic - rival.statistic}
-        if design.blocks < schemes.FEWEST_BLOCKS:
-            return fields
-        scored = ~np.isnan(fields.get("difference", ours.statistic))
+        enough = design.blocks >= schemes.FEWEST_BLOCKS
+        scored = enough & ~np.isnan(fields.get("difference", ours.statistic))
+        blocks = np.maximum(design.blocks, schemes.FEWEST_BLOCKS)
         partly = scored & np.isnan(values).any(axis=1)
         notes.add(design.rows[partly], _PARTLY)
         if self.confidence is not None:
-            fields["low"], fields["high"] = tails.bounds(values, self.confidence, design.blocks)
+            fields["low"], fields["high"] = tails.bounds(values, self.confidence, blocks)
             fields["standard_error"] = _standard_deviation(values)
-            if (values.shape[1] + 1) * tails.expanded((1 - self.confidence) / 2, design.blocks) < 1:
-                notes.add(design.rows[scored], _SHORT_OF_ENDS)
+            reach = (values.shape[1] + 1) * tails.expanded((1 - self.confidence) / 2, blocks)
+            notes.add(design.rows[scored & (reach < 1)], _SHORT_OF_ENDS)
+        if self.threshold is not None:
+            notes.add(design.rows[scored & (ours.skewness > _MOST_SKEWNESS)], _SKEWED)
         if self.alpha is not None:
-            p = tails.pvalue(self._no_better(ours, rival), values.shape[1], design.blocks)
-            if not (decidable := tails.pvalue(0, values.shape[1], design.blocks) <= self.alpha):
-                notes.add(design.rows[scored], _SHORT_OF_ALPHA)
+            p = tails.pvalue(self._no_better(ours, rival), values.shape[1], blocks)
+            decidable = tails.pvalue(0, values.shape[1], blocks) <= self.alpha
+            notes.add(design.rows[scored & ~decidable], _SHORT_OF_ALPHA)
             verdict = np.where((p <= self.alpha) & ~ours.reversed, BETTER, NOT_SHOWN_BETTER)
             fields["pvalue"] = np.where(scored, p, np.nan)
             fields["verdict"] = np.where(scored & decidable, verdict, verdicts.UNDETERMINED)
@@ -131,7 +140,8 @@ def summarise(
     plan = schemes.plan(scheme, batch, axis)
     plan.notes.add(plan.n == 0, NO_PAIRS)
     columns = summary.columns(len(plan.n), len(draws), paired=len(batch.arrays) > 2)
-    for design, models in Resampler(plan, summary.metric, epsilon, draws).scores():
+    resampler = Resampler(plan, summary.metric, epsilon, draws, summary.threshold is not None)
+    for design, models in resampler.scores():
         fields = summary.reduce(design, models, plan.notes)
         for name in fields.keys() & columns.keys():
             columns[name][design.rows] = fields[name]

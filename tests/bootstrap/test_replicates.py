@@ -95,19 +95,27 @@ def test_log_nse_keeps_the_epsilon_of_the_whole_series():
 )
 def test_offsets_outliers_and_constant_resamples_lose_nothing(metric, change):
     o, p = change(*(x[0] for x in flows(1, gaps=0)))
-    picks = resamples.draw(Draws(5, 0, 40), len(o), 1).picks()
+    picks = resamples.draw(Draws(5, 0, 40), len(o), 1, o).picks()
     expected = gpuval.fit_indices(o[picks], p[picks], metrics=metric)[metric]
     assert_allclose(replicated(o, p, metric=metric, resample="independent"), expected, rtol=1e-7)
 
 
 def test_counts_and_running_totals_agree_to_the_last_bit(put):
-    unit_sums = sums.unit_sums(Sample(*map(put, flows(gaps=0))), None)
-    runs = resamples.draw(Draws(1, 0, 50), len(MONTHS), 9)
+    unit_sums = sums.unit_sums(Sample(*map(put, flows(gaps=0))), None, len(MONTHS))
+    runs = resamples.draw(Draws(1, 0, 50), len(MONTHS), 9, unit_sums.terms)
     assert_array_equal(to_host(unit_sums.by_counts(runs)), to_host(unit_sums.by_totals()(runs)))
 
 
+@pytest.mark.parametrize("length", [1, 9, 100])
+def test_the_kernel_equals_its_twin_on_series_of_several_lengths(length):
+    pytest.importorskip("numba")
+    unit_sums = sums.unit_sums(Sample(*flows(5, gaps=0.3)), None, len(MONTHS))
+    runs = resamples.draw(Draws(1, 0, 50), len(MONTHS), length, unit_sums.terms)
+    assert_array_equal(unit_sums.by_kernel()(runs), unit_sums.by_totals()(runs))
+
+
 def test_stationary_blocks_are_geometric_and_favour_no_place():
-    picks = resamples.draw(Draws(0, 0, 4000), 200, 8).picks()
+    picks = resamples.draw(Draws(0, 0, 4000), 200, 8, MONTHS).picks()
     follows = np.diff(picks, axis=1) % 200 == 1
     assert follows.mean() == pytest.approx(7 / 8 + 1 / 8 / 200, abs=0.002)
     assert (follows[:, 1:] & follows[:, :-1]).mean() == pytest.approx(
@@ -117,9 +125,9 @@ def test_stationary_blocks_are_geometric_and_favour_no_place():
 
 
 def test_draws_do_not_depend_on_the_runs_guessed(monkeypatch):
-    expected = resamples.draw(Draws(0, 0, 30), 200, 8).picks()
+    expected = resamples.draw(Draws(0, 0, 30), 200, 8, MONTHS).picks()
     monkeypatch.setattr(resamples, "likely_runs", lambda *_: 1)
-    assert_array_equal(resamples.draw(Draws(0, 10, 30), 200, 8).picks(), expected[10:])
+    assert_array_equal(resamples.draw(Draws(0, 10, 30), 200, 8, MONTHS).picks(), expected[10:])
 
 
 @pytest.mark.parametrize("metric", ["kge", "e1"])
