@@ -223,13 +223,17 @@ def _arranged(source: _Stack, places: np.ndarray, batch: Batch, order: np.ndarra
     return xp.permute_dims(take(values, places.astype(np.int64), axis=1), (1, 0, 2))
 
 
+def stated_levels(forecast: Members) -> np.ndarray | None:
+    """The members' labels, if they are all between 0 and 1."""
+    if forecast.labels is None or forecast.labels.dtype.kind != "f":
+        return None
+    labels = np.asarray(forecast.labels, float)
+    return labels if ((labels > 0) & (labels < 1)).all() else None
+
+
 def read_levels(levels: Any, quantiles: Members) -> np.ndarray:
     """Each quantile's level. Labels that are levels stand for `levels`, and must agree with it."""
-    labels, count = quantiles.labels, quantiles.values.shape[1]
-    are_levels = labels is not None and labels.dtype.kind == "f"
-    stated = (
-        np.asarray(labels, float) if are_levels and ((labels > 0) & (labels < 1)).all() else None
-    )
+    stated, count = stated_levels(quantiles), quantiles.values.shape[1]
     if levels is None and stated is None:
         raise InputError("levels must give each quantile's level, such as [0.1, 0.5, 0.9].")
     listed = stated.round(7) if levels is None and stated is not None else np.ravel(levels)
