@@ -4,8 +4,9 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from gpuval.backend import Array, on_input_device
-from gpuval.bootstrap.summary import Summary, read_metric, summarise
-from gpuval.boundary import Result, checks, read_batch
+from gpuval.bootstrap.inputs import read_metric, read_models
+from gpuval.bootstrap.summary import Summary, summarise
+from gpuval.boundary import Result, checks
 from gpuval.boundary.result import NOT_A_COLUMN
 
 
@@ -76,6 +77,8 @@ def interval(
     axis: int = -1,
     dim: str | None = None,
     backend: str = "auto",
+    levels: Any = None,
+    member_dim: str | int | None = None,
 ) -> Interval:
     """A bootstrap confidence interval for a fit index, by the expanded percentile method.
 
@@ -84,12 +87,15 @@ def interval(
     persistence), "stationary:LENGTH", "independent", "years" or "water-years" (from October, for
     seasonal series), "years:MONTH", or a `Stationary` or `Years` with its settings. With
     `keep_replicates`, the result holds every replicate.
+
+    With `metric` "crps" or "fair_crps", `predicted` holds members, and with "pinball" or "wis"
+    quantiles. They, `levels` and `member_dim` are as in `ensemble.verify_quantiles`.
     """
     confidence = checks.fraction("confidence", confidence)
     summary = Summary(read_metric(metric), keep_replicates, confidence=confidence)
     inputs = {"observed": observed, "predicted": predicted}
-    batch = read_batch(inputs, axis=axis, dim=dim, backend=backend)
-    fields = summarise(summary, batch, axis, resample, n_replicates, rng, log_epsilon)
+    batch, notes = read_models(inputs, summary.metric, levels, member_dim, axis, dim, backend)
+    fields = summarise(summary, batch, notes, axis, resample, n_replicates, rng, log_epsilon)
     return Interval(confidence=confidence, **fields)
 
 
@@ -110,10 +116,12 @@ def exceeds(
     axis: int = -1,
     dim: str | None = None,
     backend: str = "auto",
+    levels: Any = None,
+    member_dim: str | int | None = None,
 ) -> ThresholdTest:
     """Test that the fit is better than `threshold`, as in NSE > 0.65.
 
-    Better is below for rmse and mae, and closer to 0 for bias and pbias. A function as `metric`
+    Better is below for errors and losses, and closer to 0 for bias and pbias. A function as `metric`
     needs `greater_is_better`. The p-value is one-sided, from the share of replicates that are no
     better than the threshold. The other arguments are as in `interval`.
     """
@@ -121,8 +129,8 @@ def exceeds(
     chosen = read_metric(metric, greater_is_better, directed=True)
     summary = Summary(chosen, keep_replicates, alpha=alpha, threshold=threshold)
     inputs = {"observed": observed, "predicted": predicted}
-    batch = read_batch(inputs, axis=axis, dim=dim, backend=backend)
-    fields = summarise(summary, batch, axis, resample, n_replicates, rng, log_epsilon)
+    batch, notes = read_models(inputs, summary.metric, levels, member_dim, axis, dim, backend)
+    fields = summarise(summary, batch, notes, axis, resample, n_replicates, rng, log_epsilon)
     return ThresholdTest(threshold=threshold, **fields)
 
 
@@ -144,6 +152,8 @@ def compare(
     axis: int = -1,
     dim: str | None = None,
     backend: str = "auto",
+    levels: Any = None,
+    member_dim: str | int | None = None,
 ) -> Comparison:
     """Test that `predicted` fits better than `rival`, on the times that both predict.
 
@@ -156,6 +166,6 @@ def compare(
         read_metric(metric, greater_is_better, directed=True), keep_replicates, confidence, alpha
     )
     inputs = {"observed": observed, "predicted": predicted, "rival": rival}
-    batch = read_batch(inputs, axis=axis, dim=dim, backend=backend)
-    fields = summarise(summary, batch, axis, resample, n_replicates, rng, log_epsilon)
+    batch, notes = read_models(inputs, summary.metric, levels, member_dim, axis, dim, backend)
+    fields = summarise(summary, batch, notes, axis, resample, n_replicates, rng, log_epsilon)
     return Comparison(confidence=confidence, **fields)

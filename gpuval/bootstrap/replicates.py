@@ -25,6 +25,7 @@ from gpuval.backend import (
     to_host,
 )
 from gpuval.bootstrap import resamples, sums
+from gpuval.bootstrap.inputs import MeanLoss
 from gpuval.bootstrap.schemes import FEWEST_BLOCKS, Cohort, Prepared
 from gpuval.boundary import Notes
 from gpuval.boundary.pairs import by_length, pair_counts, take_rows
@@ -142,6 +143,8 @@ class Resampler:
                 values = to_host(self._evaluate(*_padded_with_gaps(sample)))
                 scores.statistic[at] = np.where(np.isfinite(values), values, np.nan)
                 notes.add(~np.isfinite(values), scoring.NOT_FINITE)
+            elif isinstance(metric, MeanLoss):
+                scores.statistic[at] = to_host(metric.score(sample))
             else:
                 named, notes = scoring.score(sample, [metric])
                 scores.statistic[at] = named[metric.name]

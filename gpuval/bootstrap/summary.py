@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 
 from gpuval.bootstrap import schemes, tails
+from gpuval.bootstrap.inputs import MeanLoss
 from gpuval.bootstrap.replicates import Resampler, Scores
 from gpuval.boundary import Batch, Notes, checks, verdicts
 from gpuval.boundary.notes import NO_PAIRS, Note
 from gpuval.errors import InputError
 from gpuval.kernels.stream import Draws
-from gpuval.metrics.catalogue import Metric, lookup
-from gpuval.permutation import subject
+from gpuval.metrics.catalogue import Metric
 from gpuval.permutation.subject import OwnMetric
 
 BETTER = "better"
@@ -33,21 +33,7 @@ _SKEWED = Note(
     f'{_TOO_OFTEN}: test their logarithms, as metric="log_nse" does',
     f"{_TOO_OFTEN}: test their logarithms, as --metric log_nse does",
 )
-
-
-def read_metric(
-    metric: Any, greater_is_better: bool | None = None, directed: bool = False
-) -> Metric | OwnMetric:
-    """As for the invalidation test, with bias and pbias too. Only tests need a direction."""
-    if callable(metric):
-        return subject.read_metric(metric, greater_is_better if directed else True)
-    if not (named := lookup(metric)).order_blind:
-        return subject.read_metric(metric, greater_is_better)
-    if greater_is_better not in (None, {"higher": True, "lower": False}.get(named.better)):
-        raise InputError(
-            f"greater_is_better does not apply to {named.name!r}: {named.best:g} is best."
-        )
-    return named
+_SKEWED_LOSS = Note(_SKEWED.code, f"{_TOO_OFTEN}: test square roots or logarithms")
 
 
 @dataclass(frozen=True)
@@ -103,7 +89,8 @@ class Summary:
             reach = (values.shape[1] + 1) * tails.expanded((1 - self.confidence) / 2, blocks)
             notes.add(design.rows[scored & (reach < 1)], _SHORT_OF_ENDS)
         if self.threshold is not None:
-            notes.add(design.rows[scored & (ours.skewness > _MOST_SKEWNESS)], _SKEWED)
+            skewed = _SKEWED_LOSS if isinstance(self.metric, MeanLoss) else _SKEWED
+            notes.add(design.rows[scored & (ours.skewness > _MOST_SKEWNESS)], skewed)
         if self.alpha is not None:
             p = tails.pvalue(self._no_better(ours, rival), values.shape[1], blocks)
             decidable = tails.pvalue(0, values.shape[1], blocks) <= self.alpha
@@ -125,6 +112,7 @@ class Summary:
 def summarise(
     summary: Summary,
     batch: Batch,
+    notes: Notes,
     axis: int,
     resample: Any,
     n_replicates: int,
@@ -139,6 +127,7 @@ def summarise(
     draws = Draws(checks.seed(rng), 0, count) if given is None else Draws(None, 0, len(given))
     plan = schemes.plan(scheme, batch, axis)
     plan.notes.add(plan.n == 0, NO_PAIRS)
+    plan.notes.extend(notes.found)
     columns = summary.columns(len(plan.n), len(draws), paired=len(batch.arrays) > 2)
     resampler = Resampler(plan, summary.metric, epsilon, draws, summary.threshold is not None)
     for design, models in resampler.scores():

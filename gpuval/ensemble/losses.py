@@ -1,8 +1,9 @@
 """Forecasts with one loss at each time, as the invalidation test and the bootstrap take them."""
 
+from dataclasses import replace
 from typing import Any
 
-from gpuval.backend import Array
+from gpuval.backend import Array, namespace
 from gpuval.boundary import Notes, checks
 from gpuval.ensemble import scores
 from gpuval.ensemble.inputs import Members, read_levels, stated_levels
@@ -41,3 +42,18 @@ def of_each_time(name: str, observed: Array, forecast: Members, levels: Any, not
         return scores.crps(observed, forecast.values, fair=name == "fair_crps")
     loss = scores.pinball(observed, forecast.values, tau)
     return 2 * loss if name == "wis" else loss
+
+
+def of_rival(
+    name: str, observed: Array, rival: Members, ours: Members, levels: Any, notes: Notes
+) -> Array:
+    """A single value is a forecast that is sure: it is every member, or every quantile."""
+    is_single = rival.values.shape[1] == 1
+    if name in FEWEST_MEMBERS:
+        return of_each_time("crps" if is_single else name, observed, rival, None, notes)
+    if is_single:
+        values = namespace(observed).broadcast_to(rival.values, ours.values.shape)
+        rival = replace(ours, values=values)
+    elif levels is None:
+        levels = read_levels(None, ours)
+    return of_each_time(name, observed, rival, levels, notes)

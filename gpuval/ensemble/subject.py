@@ -57,7 +57,9 @@ class ForecastSubject(Subject):
 
         def warn(rows: np.ndarray, sample: Sample) -> None:
             said = Notes(len(rows))
-            said.add(sample.o.constant & beside(sample.unit, self.n[rows] > 1), scoring.CONSTANT_OBSERVED)
+            said.add(
+                sample.o.constant & beside(sample.unit, self.n[rows] > 1), scoring.CONSTANT_OBSERVED
+            )
             caution(sample, said)
             notes.extend(said.found, rows)
 
