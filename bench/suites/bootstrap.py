@@ -46,9 +46,12 @@ def run() -> None:
     loop = seconds(lambda: numpy_loop(observed[few], predicted[few]), 2, warm=False)
     loop *= SERIES / PEER_SERIES
 
-    def interval(resample: object) -> Callable[[], object]:
+    missing = np.random.default_rng(1).random(observed.shape) < np.linspace(0, 0.1, SERIES)[:, None]
+    gappy = np.where(missing, np.nan, observed)
+
+    def interval(resample: object, values: np.ndarray = observed) -> Callable[[], object]:
         return lambda: bootstrap.interval(
-            observed, predicted, resample=resample, n_replicates=REPLICATES, rng=0
+            values, predicted, resample=resample, n_replicates=REPLICATES, rng=0
         )
 
     def shuffle(k: int) -> object:
@@ -70,3 +73,12 @@ def run() -> None:
 
     print(f"\nNSE intervals: {SERIES} series × {len(DATES):,} days, {REPLICATES:,} replicates")
     print_table(["Way", "Seconds", "Times faster than the loop", "Peak MB"], rows())
+
+    def with_gaps() -> Iterator[list[str]]:
+        schemes = {"water years": bootstrap.Years(DATES), "stationary": "stationary"}
+        for name, scheme in (schemes | {"independent": "independent"}).items():
+            whole, broken = (seconds(interval(scheme, values), 1) for values in (observed, gappy))
+            yield [name, f"{whole:.3g}", f"{broken:.3g}", f"{broken / whole:.2f}"]
+
+    print("\nThe same, with 0–10% of each series' observations missing")
+    print_table(["Way", "Seconds without gaps", "With gaps", "Ratio"], with_gaps())

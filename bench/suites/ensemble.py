@@ -1,13 +1,15 @@
 """Ensemble scores against properscoring with Numba, and what their test costs."""
 
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
-from bench.measure import print_table, seconds
-from gpuval import ensemble
+from bench.measure import peak_megabytes, print_table, seconds
+from gpuval import ensemble, nulls
 
 SITES, TIMES, MEMBERS = 500, 1000, 51
+DAYS = np.arange("1990-10-01", "2020-10-01", dtype="datetime64[D]")
 
 
 def synthetic_rain(sites: int, times: int) -> tuple[np.ndarray, np.ndarray]:
@@ -34,6 +36,26 @@ def scores() -> Iterator[list[str]]:
     yield ["ensemble.verify, every score", f"{ours:.3g}", f"{theirs / ours:.1f}"]
 
 
+def tests() -> Iterator[list[str]]:
+    """A pairing is one forecast set against one observation in one arrangement."""
+    for name, null, sites, times, k in [
+        ("shuffle", "shuffle", 200, 30, 100_000),
+        ("shuffle", "shuffle", 20, TIMES, 20_000),
+        ("shuffle", "shuffle", 1, len(DAYS), 100_000),
+        ("water-years", nulls.Years(DAYS, start_month=10), 1, len(DAYS), 100_000),
+        ("auto", nulls.Auto(DAYS), 1, len(DAYS), 100_000),
+    ]:
+        test = partial(ensemble.invalidation_test, *synthetic_rain(sites, times), null=null, rng=0)
+        megabytes = peak_megabytes(partial(test, n_permutations=k))
+        taken = seconds(partial(test, n_permutations=k), 1, warm=False)
+        each = taken / (sites * times * k) * 1e9
+        size = f"{sites} × {times:,}"
+        yield [name, size, f"{k:,}", f"{taken:.3g}", f"{each:.2g}", f"{megabytes:.0f}"]
+
+
 def run() -> None:
     print(f"\nCRPS: {SITES} sites × {TIMES:,} times × {MEMBERS} members")
     print_table(["Way", "Seconds", "Times faster"], scores())
+    print(f"\nThe invalidation test by CRPS, {MEMBERS} members")
+    ensemble.invalidation_test(*synthetic_rain(1, len(DAYS)), n_permutations=5000)
+    print_table(["Null", "Series × times", "Draws", "Seconds", "ns a pairing", "Peak MB"], tests())

@@ -41,7 +41,7 @@ Outcome = TypeVar("Outcome")
 _VALUES_AT_ONCE = 2**20
 # Nanoseconds for a replicate: a unit's count, and for each series a unit's share of the matrix
 # product, a run in portable code and a run in the kernel.
-_COUNT, _PRODUCT, _RUN, _KERNEL_RUN = 10, 0.25, 60, 1.5
+_COUNT, _PRODUCT, _RUN, _KERNEL_RUN = 15, 0.5, 40, 1.5
 
 
 @dataclass(frozen=True)
@@ -101,9 +101,14 @@ class Resampler:
             kind = np.zeros(len(design.rows), dtype=np.int64)
             if self._on_host and self._from_sums:
                 kind = design.units * np.less(*_costs(design, by_kernel))
-            for same in (design[kind == value] for value in np.unique(kind)):
+            for value in np.unique(kind):
+                same = design[kind == value]
                 held = same.width if self._from_sums else self.plan.arrays[0].shape[1]
-                for rows in slices(len(same.rows), self._room // max(held, len(self.draws))):
+                size = self._room // max(held, len(self.draws))
+                if self._on_host and self._from_sums and not (value or by_kernel):
+                    # Totals are read at random, so they should stay in cache.
+                    size = min(size, tile_size(self.plan.arrays[0]) // held)
+                for rows in slices(len(same.rows), size):
                     yield same[rows]
 
     def _score(self, design: Cohort, model: int, by_kernel: bool) -> Scores:

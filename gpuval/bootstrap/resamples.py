@@ -63,7 +63,12 @@ class Runs:
     def counts(self) -> Array:
         """How often each replicate of `width` units holds each."""
         xp = namespace(self.fractions)
-        return xp.astype(_tally(self.picks(), self.width), xp.float64)
+        if self.edges is None:
+            return xp.astype(_tally(self.picks(), self.width), xp.float64)
+        starts, twice = self.fractions * self.width >> 32, 2 * self.width
+        ends = starts + self.edges[:, 1:] - self.edges[:, :-1]
+        open_runs = xp.cumulative_sum(_tally(starts, twice) - _tally(ends, twice), axis=1)
+        return xp.astype(open_runs[:, : self.width] + open_runs[:, self.width :], xp.float64)
 
 
 def picked(fractions: Array, offsets: Array | None, units: Array) -> Array:

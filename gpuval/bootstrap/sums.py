@@ -47,20 +47,20 @@ class UnitSums:
         once = xp.cumulative_sum(self.terms, axis=2, include_initial=True)
         once = xp.reshape(xp.permute_dims(once, (0, 2, 1)), (-1, N_TERMS))
         units = self.units[:, None, None]
-        first = beside(once, (width + 1) * np.arange(series)[:, None, None])
-
-        def total(places: Array) -> Array:
-            found = xp.take(once, xp.reshape(places + first, (-1,)), axis=0)
-            return xp.reshape(found, (*places.shape, N_TERMS))
+        rows = beside(once, np.arange(series)[:, None, None])
+        # The totals twice round each series' own circle.
+        places = beside(once, np.arange(2 * width))
+        laps = places // units
+        totals = _lines(once, (width + 1) * rows + places - laps * units)
+        totals += xp.astype(laps, xp.float64)[..., None] * _lines(once, (width + 1) * rows + units)
+        totals = xp.reshape(totals, (-1, N_TERMS))
 
         def add_up(runs: Runs) -> Array:
-            starts, lengths = runs.spans(units)
-            ends = starts + lengths
-            wraps = ends > units
-            sums = total(xp.where(wraps, ends - units, ends))
-            sums -= total(starts)
-            sums += xp.astype(wraps, xp.float64)[..., None] * total(units)
-            return xp.permute_dims(xp.sum(sums, axis=2), (0, 2, 1))
+            starts, lengths = (xp.permute_dims(x, (2, 0, 1)) for x in runs.spans(units))
+            starts = starts + 2 * width * rows[:, :, 0]
+            sums = _lines(totals, starts + lengths)
+            sums -= _lines(totals, starts)
+            return xp.permute_dims(xp.sum(sums, axis=0), (0, 2, 1))
 
         return add_up
 
@@ -93,6 +93,11 @@ class UnitSums:
         for mean, whole in ((m.mean_o, self.mean_o), (m.mean_p, self.mean_p)):
             doubtful = doubtful | (abs(mean) < _NEAR_ZERO * abs(whole[:, None]))
         return m, doubtful
+
+
+def _lines(table: Array, places: Array) -> Array:
+    xp = namespace(table)
+    return xp.reshape(xp.take(table, xp.reshape(places, (-1,)), axis=0), (*places.shape, N_TERMS))
 
 
 def unit_sums(sample: Sample, sizes: np.ndarray | None, width: int) -> UnitSums:
