@@ -8,6 +8,7 @@ from gpuval.bootstrap.inputs import read_metric, read_models
 from gpuval.bootstrap.summary import Summary, summarise
 from gpuval.boundary import Result, checks
 from gpuval.boundary.result import NOT_A_COLUMN
+from gpuval.metrics.transforms import Transform
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -73,6 +74,7 @@ def interval(
     n_replicates: int = 1000,
     keep_replicates: bool = False,
     rng: checks.Rng = None,
+    transform: Transform | None = None,
     log_epsilon: float | None = None,
     axis: int = -1,
     dim: str | None = None,
@@ -86,7 +88,7 @@ def interval(
     that reduces their last axis. `resample` is "stationary" (blocks that suit each series'
     persistence), "stationary:LENGTH", "independent", "years" or "water-years" (from October, for
     seasonal series), "years:MONTH", or a `Stationary` or `Years` with its settings. With
-    `keep_replicates`, the result holds every replicate.
+    `keep_replicates`, the result holds every replicate. `transform` is as in `fit_indices`.
 
     With `metric` "crps" or "fair_crps", `predicted` holds members, and with "pinball" or "wis"
     quantiles. They, `levels` and `member_dim` are as in `ensemble.verify_quantiles`.
@@ -95,7 +97,9 @@ def interval(
     summary = Summary(read_metric(metric), keep_replicates, confidence=confidence)
     inputs = {"observed": observed, "predicted": predicted}
     batch, notes = read_models(inputs, summary.metric, levels, member_dim, axis, dim, backend)
-    fields = summarise(summary, batch, notes, axis, resample, n_replicates, rng, log_epsilon)
+    fields = summarise(
+        summary, batch, notes, axis, resample, n_replicates, rng, transform, log_epsilon
+    )
     return Interval(confidence=confidence, **fields)
 
 
@@ -112,6 +116,7 @@ def exceeds(
     n_replicates: int = 1000,
     keep_replicates: bool = False,
     rng: checks.Rng = None,
+    transform: Transform | None = None,
     log_epsilon: float | None = None,
     axis: int = -1,
     dim: str | None = None,
@@ -130,7 +135,9 @@ def exceeds(
     summary = Summary(chosen, keep_replicates, alpha=alpha, threshold=threshold)
     inputs = {"observed": observed, "predicted": predicted}
     batch, notes = read_models(inputs, summary.metric, levels, member_dim, axis, dim, backend)
-    fields = summarise(summary, batch, notes, axis, resample, n_replicates, rng, log_epsilon)
+    fields = summarise(
+        summary, batch, notes, axis, resample, n_replicates, rng, transform, log_epsilon
+    )
     return ThresholdTest(threshold=threshold, **fields)
 
 
@@ -148,6 +155,7 @@ def compare(
     n_replicates: int = 1000,
     keep_replicates: bool = False,
     rng: checks.Rng = None,
+    transform: Transform | None = None,
     log_epsilon: float | None = None,
     axis: int = -1,
     dim: str | None = None,
@@ -167,5 +175,7 @@ def compare(
     )
     inputs = {"observed": observed, "predicted": predicted, "rival": rival}
     batch, notes = read_models(inputs, summary.metric, levels, member_dim, axis, dim, backend)
-    fields = summarise(summary, batch, notes, axis, resample, n_replicates, rng, log_epsilon)
+    fields = summarise(
+        summary, batch, notes, axis, resample, n_replicates, rng, transform, log_epsilon
+    )
     return Comparison(confidence=confidence, **fields)

@@ -93,7 +93,9 @@ class Resampler:
     def _merits_a_kernel(self) -> bool:
         cost = sum(np.minimum(*_costs(design, False)).sum() for design in self.plan.designs)
         seconds = float(cost) * len(self.draws) * 1e-9
-        return self._from_sums and self._on_host and kernels.worthwhile(seconds)
+        return (
+            self._from_sums and self._on_host and kernels.worthwhile(seconds, "resamples.rehearse")
+        )
 
     def _parts(self, by_kernel: bool) -> Iterator[Cohort]:
         """On the host, series with as many units go apart if they are enough to share counts."""

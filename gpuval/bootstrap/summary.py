@@ -1,6 +1,6 @@
 """Reduce replicates, a few series at a time, to the fields of a result."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -13,6 +13,7 @@ from gpuval.boundary.notes import NO_PAIRS, Note
 from gpuval.errors import InputError
 from gpuval.kernels.stream import Draws
 from gpuval.metrics.catalogue import Metric
+from gpuval.metrics.transforms import Transform, read_transform, transformed
 from gpuval.permutation.subject import OwnMetric
 
 BETTER = "better"
@@ -30,8 +31,8 @@ _MOST_SKEWNESS = 2
 _TOO_OFTEN = 'the observations are skewed, so the test against a threshold says "better" too often'
 _SKEWED = Note(
     "skewed-bootstrap",
-    f'{_TOO_OFTEN}: test their logarithms, as metric="log_nse" does',
-    f"{_TOO_OFTEN}: test their logarithms, as --metric log_nse does",
+    f'{_TOO_OFTEN}: test their logarithms, with transform="log"',
+    f"{_TOO_OFTEN}: test their logarithms, with --metric log_nse",
 )
 _SKEWED_LOSS = Note(_SKEWED.code, f"{_TOO_OFTEN}: test square roots or logarithms")
 
@@ -117,6 +118,7 @@ def summarise(
     resample: Any,
     n_replicates: int,
     rng: checks.Rng,
+    transform: Transform | None,
     log_epsilon: float | None,
 ) -> dict[str, Any]:
     """Run the bootstrap, and return the result's fields in the batch's shape."""
@@ -125,6 +127,13 @@ def summarise(
     epsilon = None if log_epsilon is None else checks.number("log_epsilon", log_epsilon)
     given = scheme.resampled if isinstance(scheme, schemes.Years) else None
     draws = Draws(checks.seed(rng), 0, count) if given is None else Draws(None, 0, len(given))
+    if transform is not None and isinstance(summary.metric, MeanLoss):
+        raise InputError(
+            f"transform does not apply to {summary.metric.name}. Transform the observations and "
+            "the members before the call."
+        )
+    moved = transformed(batch.arrays, batch.precisions, read_transform(transform), epsilon)
+    batch = replace(batch, arrays=moved.arrays, precisions=moved.precisions)
     plan = schemes.plan(scheme, batch, axis)
     plan.notes.add(plan.n == 0, NO_PAIRS)
     plan.notes.extend(notes.found)
@@ -134,11 +143,12 @@ def summarise(
         fields = summary.reduce(design, models, plan.notes)
         for name in fields.keys() & columns.keys():
             columns[name][design.rows] = fields[name]
+    n = moved.account(plan.n, plan.notes, [summary.metric])
     plan.notes.add_to_all(batch.notes)
     restore, kept = batch.layout.restore, columns.pop("replicates", None)
     return {name: restore(values) for name, values in columns.items()} | {
         "metric": summary.metric.name,
-        "n": restore(plan.n),
+        "n": restore(n),
         "n_replicates": len(draws),
         "block_length": None if plan.block_length is None else restore(plan.block_length),
         "notes": restore(plan.notes.texts),

@@ -69,7 +69,7 @@ def member_sums(observed: Array, members: Array, low: Array, high: Array) -> Mem
 def summer(members: Array) -> Callable[[Array, Array, Array, Array], MemberSums]:
     """`member_sums`, or its kernel if all these members merit it."""
     fits = isinstance(members, np.ndarray) and members.shape[1] <= _MOST_MEMBERS_FOR_KERNEL
-    if not (fits and kernels.worthwhile(members.size * _SECONDS_PER_VALUE)):
+    if not (fits and kernels.worthwhile(members.size * _SECONDS_PER_VALUE, "members.rehearse")):
         return member_sums
     from gpuval.kernels.cpu import members as cpu
 

@@ -32,7 +32,8 @@ class Forecasts:
         """From the observations of the cells `x` to the members of the cells `y`."""
         xp = namespace(y)
         cells = [xp.reshape(xp.astype(v, xp.int64), (-1,)) for v in xp.broadcast_arrays(x, y)]
-        if xp is np and kernels.worthwhile(self.members.size * _SECONDS_PER_MEMBER):
+        seconds = self.members.size * _SECONDS_PER_MEMBER
+        if xp is np and kernels.worthwhile(seconds, "sweep.rehearse"):
             from gpuval.kernels.cpu import sweep
 
             return sweep.distances(self.observed, self.members, cells[0], cells[1]).reshape(y.shape)

@@ -3,7 +3,7 @@
 import copy
 import math
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import partial
 from typing import Any, TypeVar
 
@@ -95,9 +95,8 @@ def _with_rows(scheme: Scheme, rows: np.ndarray) -> Scheme:
 def _alone(subject: Subject, job: Job, statistic: np.ndarray) -> tuple[Subject, Job, np.ndarray]:
     """The job as if its series were the whole batch."""
     rows = job.scheme.rows
-    sides = {"observed": subject.observed[rows], "predicted": subject.predicted[rows]}
     alone = Job(_with_rows(job.scheme, np.arange(len(rows))), job.draws)
-    return replace(subject, **sides, n=subject.n[rows]), alone, statistic[rows]
+    return subject.only(rows), alone, statistic[rows]
 
 
 @np.errstate(all="ignore")
@@ -109,7 +108,6 @@ def _work(
     backend: str,
 ) -> tuple[Outcome, str]:
     chosen = select(backend)
-    observed, predicted = chosen.asarray(subject.observed), chosen.asarray(subject.predicted)
-    here = replace(subject, observed=observed, predicted=predicted)
+    here = subject.on(chosen)
     call = partial(function, here, job, statistic)
-    return memory.with_smaller_tiles(call, on_gpu(observed)), chosen.name
+    return memory.with_smaller_tiles(call, on_gpu(here.observed)), chosen.name

@@ -8,10 +8,11 @@ import numpy as np
 
 from gpuval.backend import Array, on_input_device, workers
 from gpuval.backend.dispatch import CHOICES
-from gpuval.boundary import Notes, Result, checks, chunks, read_batch, verdicts
+from gpuval.boundary import Batch, Notes, Result, checks, chunks, read_batch, verdicts
 from gpuval.boundary.notes import texts
 from gpuval.boundary.result import NOT_A_COLUMN
 from gpuval.kernels.stream import Draws
+from gpuval.metrics.catalogue import Metric
 from gpuval.metrics.transforms import Transform, read_transform
 from gpuval.permutation import multiple, power, sequential
 from gpuval.permutation.distribute import Team
@@ -20,7 +21,7 @@ from gpuval.permutation.nulls.base import Null
 from gpuval.permutation.nulls.catalogue import read_null
 from gpuval.permutation.run import Question, Tally, tally, tally_chunks
 from gpuval.permutation.strict import auto
-from gpuval.permutation.subject import read_metric
+from gpuval.permutation.subject import OwnMetric, read_metric
 
 MOST_PERMUTATIONS = 10**9
 METHODS = ("auto", "random", "exact", "sequential")
@@ -105,23 +106,8 @@ def invalidation_test(
     loaded a block of series at a time.
     """
     chosen, null = read_metric(metric, greater_is_better), read_null(null)
-    method = checks.one_of("method", method, METHODS)
-    alpha = checks.fraction("alpha", alpha)
-    adjust = adjust if adjust is None else checks.one_of("adjust", adjust, multiple.METHODS)
-    if method == "sequential":
-        sequential.check_options(adjust, return_null)
-    is_strict = isinstance(null, auto.Auto)
-    if as_holm := is_strict and adjust == "max":
-        adjust = "holm"
-    limit = multiple.MOST_PERMUTATIONS_FOR_MAX if adjust == "max" else MOST_PERMUTATIONS
-    k = checks.whole_number("n_permutations", n_permutations, 1, limit)
-    epsilon = None if log_epsilon is None else checks.number("log_epsilon", log_epsilon)
-    seed = checks.seed(rng)
-    checks.one_of("backend", backend, CHOICES)
-    workers.check_client(client)
-    team = None if client is None else Team(client, backend)
-    draws, transform = Draws(seed, 0, k), read_transform(transform)
-    question = Question(chosen, epsilon, method, draws, alpha, adjust, return_null, transform)
+    options = n_permutations, method, alpha, adjust, return_null, rng, transform
+    question, team = read_question(chosen, log_epsilon, null, *options), read_team(client, backend)
     inputs = {"observed": observed, "predicted": predicted}
     if any(map(chunks.is_chunked, inputs.values())):
         chunked = chunks.read_chunked(inputs, axis, dim)
@@ -129,10 +115,50 @@ def invalidation_test(
     else:
         batch = read_batch(inputs, axis=axis, dim=dim, backend="numpy" if team else backend)
         found = tally(batch, axis, null, question, team)
+    return conclude(batch, found, question, null, adjust)
 
+
+def read_question(
+    metric: Metric | OwnMetric,
+    log_epsilon: float | None,
+    null: Null,
+    n_permutations: int,
+    method: str,
+    alpha: float,
+    adjust: str | None,
+    return_null: bool,
+    rng: checks.Rng,
+    transform: Transform | None = None,
+) -> Question:
+    method = checks.one_of("method", method, METHODS)
+    alpha = checks.fraction("alpha", alpha)
+    adjust = adjust if adjust is None else checks.one_of("adjust", adjust, multiple.METHODS)
+    if method == "sequential":
+        sequential.check_options(adjust, return_null)
+    if isinstance(null, auto.Auto) and adjust == "max":
+        adjust = "holm"
+    limit = multiple.MOST_PERMUTATIONS_FOR_MAX if adjust == "max" else MOST_PERMUTATIONS
+    k = checks.whole_number("n_permutations", n_permutations, 1, limit)
+    epsilon = None if log_epsilon is None else checks.number("log_epsilon", log_epsilon)
+    draws, transform = Draws(checks.seed(rng), 0, k), read_transform(transform)
+    return Question(metric, epsilon, method, draws, alpha, adjust, return_null, transform)
+
+
+def read_team(client: Any, backend: str) -> Team | None:
+    checks.one_of("backend", backend, CHOICES)
+    workers.check_client(client)
+    return None if client is None else Team(client, backend)
+
+
+def conclude(
+    batch: Batch, found: Tally, question: Question, null: Null, adjust_asked: str | None
+) -> InvalidationResult:
+    """From counts to p-values and verdicts, in the batch's shape."""
+    alpha, adjust, seed = question.alpha, question.adjust, question.random.seed
+    assert seed is not None
     notes = Notes(len(found.n))
     notes.extend(found.notes, np.arange(len(found.n)))
-    if as_holm:
+    if adjust != adjust_asked:
         notes.add(found.decidable, auto.MAX_AS_HOLM)
     pvalue, upper = _pvalues(found, question)
     deciding = _adjusted(found, pvalue, adjust) if adjust else pvalue
@@ -141,7 +167,7 @@ def invalidation_test(
     restore = batch.layout.restore
     return InvalidationResult(
         n=restore(found.n),
-        metric=chosen.name,
+        metric=question.metric.name,
         statistic=restore(found.statistic),
         count=restore(found.count),
         n_permutations=restore(found.total),
@@ -154,8 +180,8 @@ def invalidation_test(
         seed=seed,
         backend="+".join(sorted(found.backends)),
         engine="+".join(sorted(found.engines - {PORTABLE})) or PORTABLE,
-        null_distribution=restore(found.nulls, "arrangement") if return_null else None,
-        rearrangement=restore(found.rearrangement) if is_strict else None,
+        null_distribution=restore(found.nulls, "arrangement") if question.return_null else None,
+        rearrangement=restore(found.rearrangement) if isinstance(null, auto.Auto) else None,
         bounded=restore(found.bounded),
         _layout=batch.layout,
         _notes=notes.found,

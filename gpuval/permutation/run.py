@@ -61,14 +61,23 @@ class Tally:
     engines: set[str]
 
 
-def tally(batch: Batch, axis: int, null: Null, question: Question, team: Team | None) -> Tally:
+def tally(
+    batch: Batch,
+    axis: int,
+    null: Null,
+    question: Question,
+    team: Team | None,
+    subject: Subject | None = None,
+) -> Tally:
+    """A `subject` is given for forecasts that are not single values. `batch` holds their means."""
     if question.transform:
         return _tally_transformed(batch, axis, null, question, team)
     batch = timeline.in_time_order(batch)
-    o, p = map(as_written, batch.arrays, batch.precisions)
-    subject = Subject(
-        o, p, pair_counts(o, p), question.metric, question.log_epsilon, batch.precisions
-    )
+    if subject is None:
+        o, p = map(as_written, batch.arrays, batch.precisions)
+        subject = Subject(
+            o, p, pair_counts(o, p), question.metric, question.log_epsilon, batch.precisions
+        )
     size, notes = len(subject.n), Notes(len(subject.n))
     statistic, is_reversed = subject.real_order(null._caution, notes)
     testable = ~np.isnan(statistic) & (subject.n > 1)
@@ -81,7 +90,7 @@ def tally(batch: Batch, axis: int, null: Null, question: Question, team: Team | 
     rearrangement = np.where(testable, pieces.NONE, "").astype(object)
     if guards:
         with progress.portion(0.5, 1):
-            guarded = _counts(for_the_guard(subject), guards, statistic, question, team)
+            guarded = _counts(for_the_guard(subject.as_values()), guards, statistic, question, team)
         counted = counting.stricter(counted, guarded, question.alpha)
         for scheme in (cast(Guarded, job.scheme) for job in guards):
             rearrangement[scheme.rows] = scheme.pieces.name

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy.stats import skew
 
 import gpuval
 from gpuval import bootstrap
@@ -174,3 +175,21 @@ def test_memory_does_not_grow_with_series_times_replicates():
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 60 * 200_000 * 8
+
+
+def test_a_transform_resamples_the_transformed_values():
+    o, p = flows()
+    assert_array_equal(replicated(o, p, transform="sqrt"), replicated(o**0.5, p**0.5))
+    found = bootstrap.interval([-1, *o[0, 1:]], o[1], transform="sqrt")
+    assert (found.n, np.isnan(found.low), "below 0" in found.notes) == (len(MONTHS), True, True)
+
+
+def test_a_threshold_test_of_skewed_values_names_a_remedy_that_works():
+    o, p = flows(6)
+    o[3:] = np.log(o[3:]) + 5
+    skewed = [skew(row[np.isfinite(x)]) > 2 for row, x in zip(o, p, strict=True)]
+    assert 0 < sum(skewed) < 6
+    found = bootstrap.exceeds(o, p, threshold=0.5, rng=0)
+    assert ['transform="log"' in text for text in found.notes] == skewed
+    for remedy in ({"transform": "log"}, {"metric": "log_nse"}):
+        assert not any(bootstrap.exceeds(o, p, threshold=0.5, rng=0, **remedy).notes)

@@ -29,6 +29,11 @@ def member_sums(
     return sums
 
 
+def rehearse() -> None:
+    y = np.zeros((1, 2))
+    member_sums(y, np.zeros((1, 2, 2)), y, y)
+
+
 def _read_only(values: np.ndarray) -> np.ndarray:
     """Contiguous too, so that the kernel is compiled for one type."""
     view = np.ascontiguousarray(values).view()

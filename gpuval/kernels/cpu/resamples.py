@@ -41,6 +41,12 @@ def adder(
     return add_up
 
 
+def rehearse() -> None:
+    add_up = adder(np.zeros((1, _TERMS, 2)), np.array([2]))
+    for edges in (None, np.array([[0, 1, 2]])):
+        add_up(np.zeros((1, 2), dtype=np.int64), edges)
+
+
 def _lines(count: int) -> np.ndarray:
     """`(count, 8)`, starting on a cache line."""
     room = np.empty((count + 1) * _TERMS)

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gpuval.kernels.cpu import shuffles
 from gpuval.kernels.cpu.jit import kernel
 from gpuval.kernels.cpu.shuffles import U
 
@@ -52,6 +53,12 @@ def sums(ahead: Course, orders: np.ndarray) -> np.ndarray:
     found = np.zeros((len(ahead.observed), len(orders)))
     _sweep(*ahead, across, found)
     return found.T
+
+
+def rehearse() -> None:
+    sums(course(np.zeros((1, 2)), np.zeros((1, 2, 2))), shuffles.orders(np.zeros(2, np.uint64), 2))
+    cells = np.zeros(2, dtype=np.int64)
+    distances(np.zeros(2), np.zeros((2, 2)), cells, cells)
 
 
 @kernel

@@ -66,7 +66,8 @@ def choose(
     """Whether the engine is the kernel, and the engine."""
     seconds = len(draws) * sum(p.size * p.n for p in problems) * _SECONDS_PER_PAIRING
     has_kernel = draws.seed is not None or arrange is not None
-    if has_kernel and isinstance(problems[0].x, np.ndarray) and kernels.worthwhile(seconds):
+    on_host = isinstance(problems[0].x, np.ndarray)
+    if has_kernel and on_host and kernels.worthwhile(seconds, "sweep.rehearse"):
         return True, _InGroups(
             _swept, lambda p: p.n * (p.forecasts.members.shape[1] + 16) / _VALUES_AT_ONCE
         )
@@ -95,7 +96,6 @@ def _swept(group: list[DistanceProblem], draws: Draws, arrange: Arrange | None) 
 
     indices = min(_MOST_INDICES, _INDICES_OF_ALL_THREADS // thread_count())
     size = min(indices // (longest + 4 * sum(p.size for p in group)), _MOST_DRAWS)
-    run(next(draws.split(1)))  # compiles here, where Ctrl-C can reach
     return map_threads(run, draws.split(size))
 
 
