@@ -126,9 +126,9 @@ def exceeds(
 ) -> ThresholdTest:
     """Test that the fit is better than `threshold`, as in NSE > 0.65.
 
-    Better is below for errors and losses, and closer to 0 for bias and pbias. A function as `metric`
-    needs `greater_is_better`. The p-value is one-sided, from the share of replicates that are no
-    better than the threshold. The other arguments are as in `interval`.
+    Better is below for errors and losses, and closer to 0 for bias and pbias. A function as
+    `metric` needs `greater_is_better`. The p-value is one-sided, from the share of replicates that
+    are no better than the threshold. The other arguments are as in `interval`.
     """
     threshold, alpha = checks.number("threshold", threshold), checks.fraction("alpha", alpha)
     chosen = read_metric(metric, greater_is_better, directed=True)
