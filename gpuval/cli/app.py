@@ -12,6 +12,7 @@ from typing import Annotated, Any
 import typer
 
 from gpuval._version import __version__
+from gpuval.cli.help import Command, Commands
 from gpuval.cli.shared.stopping import TERMINATED, Terminated, stopping_on_sigterm
 from gpuval.cli.shared.terminal import printable
 from gpuval.errors import InputError
@@ -20,6 +21,7 @@ BAD_INPUT = 2
 COMMANDS = ("evaluate", "merge", "select", "forecast", "surveil", "power", "verify", "doctor")
 
 app = typer.Typer(
+    cls=Commands,
     no_args_is_help=True,
     add_completion=False,
     rich_markup_mode=None,
@@ -43,7 +45,7 @@ def _command(name: str) -> Any:
 
 
 for _name in COMMANDS:
-    app.command(_name)(_command(_name))
+    app.command(_name, cls=Command)(_command(_name))
 
 
 def _print_version(asked: bool) -> None:
