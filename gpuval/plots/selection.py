@@ -1,6 +1,6 @@
 """Water-supply equations: the CVSE of the best models and by forecast date, and the forecasts."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -72,6 +72,18 @@ def draw_exceedance(
     ax.axhline(0, color=GREY, linewidth=0.8)
     ax.set_xlim(-1, len(frame))
     canvas.name_ticks(ax.xaxis, rows, 30, 24)
+    canvas.legend(ax)
+    return ax
+
+
+def draw_beside_existing(ax: "Axes | None", errors: Mapping[Any, tuple[float, float]]) -> Axes:
+    """`errors` has each forecast date's RMSE: the existing equation's, then the new one's."""
+    ax = canvas.axes(ax, "Forecast date", _error_label("RMSE", None))
+    existing, new = np.array(list(errors.values())).T
+    ax.plot(new, label="New", **canvas.LINES[0])
+    ax.plot(existing, label="Existing", linestyle="--", **canvas.LINES[1])
+    canvas.name_ticks(ax.xaxis, list(errors), 20, 24)
+    ax.set_ylim(bottom=0)
     canvas.legend(ax)
     return ax
 

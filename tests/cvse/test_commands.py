@@ -177,3 +177,45 @@ def test_a_float32_predictor_that_is_constant_up_to_rounding_is_left_out(basin, 
     assert len(set(total)) > 1
     X.assign(total=total, volume=y).reset_index().to_parquet("basin.parquet")
     assert "total is constant" in cli("select", "basin.parquet", "--no-nested").out
+
+
+def _rmse(errors):
+    return np.sqrt(np.mean(np.square(errors)))
+
+
+def test_an_existing_regression_is_left_out_year_by_year(basin, cli):
+    X, y = basin
+    files = ["-o", "models.csv", "--predictions", "years.csv"]
+    ran = cli("select", "basin.csv", "--exclude", "c_1", "--existing", "a_1,c_1", *files)
+    design = np.column_stack([np.ones(14), X[["a_1", "c_1"]]])
+    held_out = [
+        design[i] @ np.linalg.lstsq(np.delete(design, i, 0), np.delete(y, i))[0] for i in range(14)
+    ]
+    assert "least squares on a_1 + c_1" in ran.out
+    assert pd.read_csv("years.csv")["existing_prediction"].tolist() == pytest.approx(held_out)
+    assert pd.read_csv("models.csv")["existing_rmse"][0] == pytest.approx(_rmse(y - held_out))
+
+
+def test_a_saved_equation_is_applied_as_it_stands_and_never_overwritten(basin, cli):
+    X, y = basin
+    old = cvse.regress(X[["b_1"]][:8], y[:8]).equation()
+    old.save("old.json")
+    assert cli("select", "basin.csv", "--existing", "old.json", "-o", "models.csv").code == 0
+    errors = y - old.coefficients[0] - old.coefficients[1] * X["b_1"]
+    assert pd.read_csv("models.csv")["existing_rmse"][0] == pytest.approx(_rmse(errors))
+    assert cli("select", "basin.csv", "--existing", "old.json", "--save", "old.json").code == 2
+    assert cvse.Equation.load("old.json") == old
+    assert "is the target" in cli("select", "basin.csv", "--existing", "volume").err
+
+
+@pytest.mark.parametrize("step", [1, -1])
+def test_the_split_sample_check_predicts_the_later_years(basin, cli, step):
+    X, y = basin
+    X.assign(volume=y)[::step].to_csv("basin.csv")
+    options = ["--max-predictors", 1, "--no-nested", "-o", "models.csv"]
+    assert cli("select", "basin.csv", "--split-sample", 0.6, *options).code == 0
+    best = pd.read_csv("models.csv").iloc[0]
+    blind = cvse.search(X[:8], y[:8], max_predictors=1).models[0].predictors[0]
+    for column, name in (("split_rmse", best["predictors"]), ("split_search_rmse", blind)):
+        line = np.polyfit(X[name][:8], y[:8], 1)
+        assert best[column] == pytest.approx(_rmse(y[8:] - np.polyval(line, X[name][8:])))

@@ -44,6 +44,13 @@ class SelectCommand:
     nested: Annotated[
         bool, typer.Option("--nested/--no-nested", help="Repeat the search without each year.")
     ] = True
+    split_sample: Annotated[
+        float | None, option("SHARE", "Fit this share of the years, and predict the later ones.")
+    ] = None
+    existing: Annotated[
+        str | None,
+        option("FILE|COL,COL", "Compare with a saved equation, or a regression on these columns."),
+    ] = None
     permutations: Annotated[int, option("K", "Repeat the search on K shuffled targets.", 0)] = 0
     alpha: options.Alpha = 0.05
     seed: options.Seed = None

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -28,6 +29,9 @@ _COLUMNS = {
     "fitted": "From the equation fitted on all years.",
     "loo_prediction": "From the same predictors, fitted without this year.",
     "nested_prediction": "From a whole search that never saw this year.",
+    "existing_prediction": "From --existing: as saved, or else fitted without this year.",
+    "split_prediction": "From the same predictors, fitted on the earlier years.",
+    "split_search_prediction": "From a whole search on the earlier years.",
 }
 
 
@@ -98,6 +102,27 @@ def _validation(selection: Selection) -> Iterator[str | Block]:
         shuffled = f"{test.count:,} of {test.n_permutations:,} shuffled targets"
         yield f"Permutation test: {shuffled} did as well, {p}."
         yield tally([test.verdict], common.ABILITY)
+    yield from _beside_existing(selection)
+    if (split := selection.split) is not None:
+        yield (
+            f"Split sample, fitted on {split.n_calibration} years: RMSE {number(split.rmse)} in "
+            f"the {split.n_validation} later ones, which the search saw. A search without them "
+            f"gives {number(split.search_rmse)}."
+        )
+
+
+def _beside_existing(selection: Selection) -> Iterator[str | Block]:
+    old, model = selection.existing, selection.model
+    if old is None or model is None:
+        return
+    ours = "leave-one-out, which flatters it" if selection.nested is None else "nested"
+    theirs = "leave-one-out" if old.is_refitted else "as saved, so flattered if fitted to them"
+    rows = [
+        ["existing", old.se, old.cvse, old.rmse, theirs],
+        ["new", float(model.se), float(model.cvse), old.new_rmse, ours],
+    ]
+    title = f"Beside the existing equation ({old.description}), in {old.n} years:"
+    yield small_table(["equation", "se", "cvse", "rmse", "rmse is"], rows, title)
 
 
 def _advice(selection: Selection) -> Iterator[str]:
@@ -148,9 +173,21 @@ def _panels(selections: Sequence[Selection], chosen: Consistency | None) -> Iter
         caption = "The chosen model may give up some CVSE to keep the same stations all season."
         yield PlotGroup("By forecast date", [Plot(caption, lambda ax: cvse_by_date(chosen, ax=ax))])
     listed = [x for x in selections if x.model is not None]
+    if len(listed) > 1 and listed[0].existing is not None:
+        caption = "The error of the new and the existing equations, in the years that both predict."
+        yield PlotGroup("Beside the existing equations", [Plot(caption, partial(_beside, listed))])
     few = np.linspace(0, len(listed) - 1, min(len(listed), common.MOST_DETAILED)).round()
     for at in few.astype(int):
         yield PlotGroup(listed[at].issue.date or listed[at].issue.y.name, list(_plots(listed[at])))
+
+
+def _beside(selections: Sequence[Selection], ax: Any) -> None:
+    from gpuval.plots.selection import draw_beside_existing
+
+    errors = {
+        x.issue.date: (x.existing.rmse, x.existing.new_rmse) for x in selections if x.existing
+    }
+    draw_beside_existing(ax, errors)
 
 
 def _plots(selection: Selection) -> Iterator[Plot]:

@@ -28,6 +28,16 @@ class Issue:
     y: Any
     force: list[str]
     roles: dict[str, str | None]
+    table: Table
+    rows: np.ndarray
+
+    def column(self, name: str) -> np.ndarray:
+        """Any column of the file in these years, whether or not it is a candidate."""
+        found = self.table.column(name, "--existing")
+        if found == self.y.name:
+            raise InputError(f'"{found}" is the target, so it cannot be a predictor.')
+        values: np.ndarray = self.table.numbers(found)[self.rows]
+        return values
 
 
 def read_issues(tables: Sequence[Table], given: SelectCommand) -> list[Issue]:
@@ -80,8 +90,8 @@ def _issues(
         raise InputError(f'"{target}" is the target, so it cannot be a predictor.')
     if both := forced & excluded:
         raise InputError(f'"{min(both)}" is in both --force and --exclude.')
-    candidates = (wanted or set(table.columns) - {target, year, dates}) - excluded | forced
-    names = [name for name in table.columns if name in candidates]
+    allowed = (wanted or set(table.columns) - {target, year, dates}) - excluded | forced
+    names = [name for name in table.columns if name in allowed]
     if not names:
         raise InputError(f"{table.name}: no column is left to be a predictor.")
     X = {name: _predictor(table, name, name in wanted | forced) for name in names}
@@ -97,7 +107,8 @@ def _issues(
             raise InputError(f"{source}: no predictor has a value.")
         volumes = pd.Series(y[rows], years, name=target)
         force = [name for name in known if name in forced]
-        issues.append(Issue(label, source, side_by_side(known, years), volumes, force, roles))
+        candidates = side_by_side(known, years)
+        issues.append(Issue(label, source, candidates, volumes, force, roles, table, rows))
     return issues
 
 

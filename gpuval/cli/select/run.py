@@ -9,13 +9,13 @@ from typing import Any
 from gpuval import cvse
 from gpuval.backend import progress
 from gpuval.boundary import advice, checks
-from gpuval.cli.select import findings
+from gpuval.cli.select import comparisons, findings
 from gpuval.cli.select.command import SelectCommand
 from gpuval.cli.select.inputs import Issue, read_issues
 from gpuval.cli.select.selection import Selection, by_date, models_frame, predictions_frame
 from gpuval.cli.shared import outputs
 from gpuval.cli.shared.files import read_tables
-from gpuval.cli.shared.options import was_typed
+from gpuval.cli.shared.options import split, was_typed
 from gpuval.cli.shared.terminal import say, showing_progress
 from gpuval.cluster.connect import connected
 from gpuval.cvse import transforms
@@ -49,19 +49,27 @@ def run(given: SelectCommand) -> None:
 
 
 def _check_paths(given: SelectCommand, issues: Sequence[Issue]) -> None:
+    read = [*given.files, *filter(None, (_existing_file(given, issue) for issue in issues))]
     check_output(given.save, given.files, [".json"])
     saved = [_dated(given.save, issue.date) for issue in issues if given.save]
     if len({str(path).casefold() for path in saved}) < len(saved):
         raise InputError("Two forecast dates would be saved to one file. Rename one of them.")
     paths = {"--output": given.output, "--predictions": given.predictions}
     for path in saved:
-        outputs.check(paths | {"--save": path}, None, given.files)
-    outputs.check(paths, given.report, given.files)
+        outputs.check(paths | {"--save": path}, None, read)
+    outputs.check(paths, given.report, read)
 
 
 def _dated(path: Path, date: str | None) -> Path:
     suffix = "" if date is None else "-" + re.sub(r"[^\w.-]+", "_", date)
     return path.with_stem(path.stem + suffix)
+
+
+def _existing_file(given: SelectCommand, issue: Issue) -> Path | None:
+    """With several dates, the files are named as --save names them."""
+    if given.existing is None or not given.existing.casefold().endswith(".json"):
+        return None
+    return _dated(Path(given.existing), issue.date)
 
 
 def _save(selection: Selection, path: Path) -> Path:
@@ -78,6 +86,8 @@ def _checked(given: SelectCommand, dates: int) -> SelectCommand:
     if given.transform is not None:
         checks.one_of("--transform", given.transform, transforms.CHOICES)
     checks.fraction("--alpha", given.alpha)
+    if given.split_sample is not None:
+        checks.fraction("--split-sample", given.split_sample)
     if given.rank is not None and dates > 1:
         raise InputError(
             "--rank is for one forecast date. With several, --penalty sets the choice."
@@ -119,6 +129,8 @@ def _select(
     for i, selection in enumerate(selections):
         with progress.portion(i / len(issues), (i + 1) / len(issues)):
             selections[i] = _validate(selection, given, client)
+    with progress.listening(None):
+        selections = [_compare(x, given) if x.model else x for x in selections]
     return selections, consistency
 
 
@@ -162,6 +174,28 @@ def _validate(selection: Selection, given: SelectCommand, client: Any) -> Select
         with progress.portion(share, 1):
             shuffled = _call(cvse.permutation_test, selection.issue, given, **test, client=client)
     return replace(selection, nested=nested, shuffled=shuffled)
+
+
+def _compare(selection: Selection, given: SelectCommand) -> Selection:
+    issue, model = selection.issue, selection.model
+    assert model is not None
+    new = model.loo_predictions if selection.nested is None else selection.nested.predictions
+    if path := _existing_file(given, issue):
+        old = comparisons.saved_equation(issue, cvse.Equation.load(path), path.name, new)
+        selection = replace(selection, existing=old)
+    elif given.existing is not None:
+        names = split(given.existing)
+        if len(given.files) > 1:
+            # An early forecast date has no snow columns yet.
+            names = [name for name in names if issue.table.lookup(name)]
+        old = comparisons.regression_on(issue, names, given.transform, new)
+        selection = replace(selection, existing=old)
+    if given.split_sample is None:
+        return selection
+    early = comparisons.refitted_early(issue, model, given.split_sample)
+    hidden = replace(issue, y=comparisons.before_the_split(issue, early))
+    blind = next(iter(_call(cvse.search, hidden, given).models), None)
+    return replace(selection, split=comparisons.split(issue, early, given.transform, blind))
 
 
 def _call(method: Callable[..., Any], issue: Issue, given: SelectCommand, **more: Any) -> Any:

@@ -10,6 +10,7 @@ import pandas as pd
 
 from gpuval import cvse
 from gpuval.boundary import notes
+from gpuval.cli.select.comparisons import Existing, Split
 from gpuval.cli.select.inputs import Issue
 from gpuval.cli.shared.frames import remarks_of
 
@@ -26,6 +27,8 @@ class Selection:
     rank: int = 1
     nested: cvse.NestedValidation | None = None
     shuffled: cvse.PermutationTest | None = None
+    existing: Existing | None = None
+    split: Split | None = None
 
     @property
     def model(self) -> cvse.ComponentRegression | None:
@@ -60,7 +63,12 @@ def models_frame(selection: Selection) -> Any:
         frame[column] = getattr(selection.nested, name, np.nan)
     if selection.shuffled is not None:
         frame = frame.assign(**{name: getattr(selection.shuffled, name) for name in _SHUFFLED})
-    return frame.assign(notes=remarks)
+    frame = frame.assign(notes=remarks)
+    if (old := selection.existing) is not None:
+        frame = frame.assign(existing_se=old.se, existing_cvse=old.cvse, existing_rmse=old.rmse)
+    if (split := selection.split) is not None:
+        frame = frame.assign(split_rmse=split.rmse, split_search_rmse=split.search_rmse)
+    return frame
 
 
 def predictions_frame(selection: Selection) -> Any:
@@ -72,6 +80,11 @@ def predictions_frame(selection: Selection) -> Any:
         "loo_prediction": getattr(selection.model, "loo_predictions", np.nan),
         "nested_prediction": getattr(selection.nested, "predictions", np.nan),
     }
+    if selection.existing is not None:
+        columns["existing_prediction"] = selection.existing.predictions
+    if selection.split is not None:
+        columns["split_prediction"] = selection.split.predictions
+        columns["split_search_prediction"] = selection.split.search_predictions
     return pd.DataFrame(columns).reset_index(drop=True)
 
 
