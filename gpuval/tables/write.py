@@ -6,14 +6,17 @@ import os
 import re
 import secrets
 import shutil
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from functools import partial
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
 from gpuval.errors import InputError
+from gpuval.tables.write_netcdf import write_netcdf
 
-TABLE_SUFFIXES = (".csv", ".parquet", ".json")
+TABLE_SUFFIXES = (".csv", ".parquet", ".json", ".nc")
 
 _FORMULA = re.compile(r"[\t\r]|\s*[=+@-]")
 _PLAIN_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
@@ -32,6 +35,10 @@ def check_output(
         if source is not None and _lies_in(path, Path(source)):
             raise InputError(f"{path}: this would overwrite the input {source}. Pick another name.")
     _check_suffix(path, suffixes)
+    if path.suffix.lower() == ".nc" and not all(map(find_spec, ("netCDF4", "xarray"))):
+        raise ImportError(
+            f'{path}: writing NetCDF needs the netcdf extra: pip install ".[netcdf]" in a clone.'
+        )
     if path.exists() and not path.is_file():
         kind = "a folder" if path.is_dir() else "not an ordinary file"
         raise InputError(f"{path}: this is {kind}. Give the name of a file.")
@@ -57,12 +64,20 @@ def atomic_path(path: str | Path) -> Iterator[Path]:
         if target.exists():
             shutil.copymode(target, temporary)
         temporary.replace(target)
+    except OSError as error:
+        if error.filename is not None and Path(os.fsdecode(error.filename)).name != temporary.name:
+            raise
+        reason = os.strerror(error.errno) if (error.errno or 0) > 0 else str(error)
+        raise OSError(error.errno, reason, str(path)) from None
     finally:
         temporary.unlink(missing_ok=True)
 
 
-def write_table(frame: Any, path: str | Path) -> None:
-    """Write a DataFrame, without its index, in the format that the path's ending names."""
+def write_table(frame: Any, path: str | Path, grids: Iterable[str | Path] = ()) -> None:
+    """Write a DataFrame, without its index, in the format that the path's ending names.
+
+    `grids` are the inputs. NetCDF takes its coordinates from the first that has the series' places.
+    """
     path = Path(path)
     _check_suffix(path, TABLE_SUFFIXES)
     if frame.columns.has_duplicates:
@@ -71,7 +86,12 @@ def write_table(frame: Any, path: str | Path) -> None:
             f'{path}: the results have a column "{name}" of their own. '
             "Rename that column in the input."
         )
-    write = {".csv": _write_csv, ".parquet": _write_parquet, ".json": _write_json}
+    write: dict[str, Callable[[Any, Path], None]] = {
+        ".csv": _write_csv,
+        ".parquet": _write_parquet,
+        ".json": _write_json,
+        ".nc": partial(write_netcdf, grids=grids),
+    }
     with atomic_path(path) as temporary:
         write[path.suffix.lower()](frame, temporary)
 

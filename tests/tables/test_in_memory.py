@@ -48,7 +48,7 @@ ROUTES = {
     "dataset": cube,
     "dask": lambda x: cube(x).chunk(site=2, date=7),
     "stacked": lambda x: cube(x).stack(row=["site", "date"]),
-    "cftime": lambda x: cube(x).convert_calendar("noleap", dim="date"),
+    "cftime": lambda x: cube(x).rename(date="time").convert_calendar("noleap").rename(time="date"),
     "zoned dataset": lambda x: cube(x.assign(date=x.date.dt.tz_localize("Asia/Tokyo"))),
 }
 

@@ -1,5 +1,6 @@
 """A NetCDF file, Zarr store or xarray object: its variables, their times and their labels."""
 
+import math
 import threading
 import warnings
 from collections.abc import Iterator, Sequence
@@ -14,8 +15,9 @@ from gpuval.boundary.ids import label
 from gpuval.boundary.precision import precision_of
 from gpuval.errors import InputError
 from gpuval.tables import names
-from gpuval.tables.formats import limits
-from gpuval.tables.formats.origin import Origin
+from gpuval.tables.formats import classic, limits
+from gpuval.tables.formats.origin import Origin, files_in
+from gpuval.tables.formats.packing import Packing
 from gpuval.tables.names import Header
 from gpuval.tables.parse import cf_time
 from gpuval.tables.ragged import Array
@@ -24,9 +26,10 @@ from gpuval.tables.wording import Places, reading
 
 # Neither HDF5 nor the warning filters may be used from two threads at once.
 _ONE_AT_A_TIME = threading.RLock()
-# What NetCDF writes where no value was, unless the file names its own fill value.
-_DEFAULT_FILLS = {"int16": -32767, "int32": -2147483647, "float32": 9.96921e36}
-_DEFAULT_FILLS["float64"] = 9.969209968386869e36
+
+
+def is_cube(origin: Origin) -> bool:
+    return origin.starts_with(*classic.MARKS, b"\x89HDF") or is_zarr(origin)
 
 
 def is_zarr(origin: Origin) -> bool:
@@ -44,7 +47,7 @@ def open_cube(origin: Origin, drop: Sequence[str] = ()) -> Iterator["Cube"]:
         reading(origin.name, kind),
         _stored(origin, kind, drop) if origin.is_path else _held(origin, drop) as raw,
     ):
-        yield Cube(_decoded(raw), origin)
+        yield Cube(raw, origin)
 
 
 def _stored(origin: Origin, kind: str, drop: Sequence[str]) -> Any:
@@ -52,14 +55,36 @@ def _stored(origin: Origin, kind: str, drop: Sequence[str]) -> Any:
     try:
         import xarray
 
-        __import__(engine)
+        library = __import__(engine)
     except ImportError:
         raise ImportError(
             f'{origin.name}: reading {kind} needs the netcdf extra: pip install ".[netcdf]" in a '
             "clone."
         ) from None
     options: dict[str, Any] = {"decode_cf": False, "cache": False, "drop_variables": drop}
+    if origin.starts_with(*classic.MARKS):
+        with origin.content.open("rb") as stream:
+            classic.check_whole(stream, origin.content.stat().st_size, origin.name)
+    # It is opened again for each slice, without the variables that are not used.
+    if not drop and origin.is_folder:
+        arrays = library.open_group(origin.content, mode="r").arrays()
+        _check_declared({name: array.shape for name, array in arrays}, origin)
+    elif not drop:
+        with library.Dataset(origin.content) as file:
+            _check_declared({name: x.shape for name, x in file.variables.items()}, origin)
     return xarray.open_dataset(origin.content, engine=engine.lower(), chunks=None, **options)
+
+
+def _check_declared(shapes: dict[str, tuple[int, ...]], origin: Origin) -> None:
+    """Before xarray opens the file, since that reads every coordinate."""
+    large = {
+        x: shape for x, shape in shapes.items() if math.prod(shape) > limits.ANY_EMPTINESS_CELLS
+    }
+    if large:
+        files = files_in(origin.content) if origin.is_folder else [origin.content]
+        size = sum(path.stat().st_size for path in files)
+        for name, shape in large.items():
+            limits.check_declared(origin.name, name, shape, size)
 
 
 def _held(origin: Origin, drop: Sequence[str]) -> Any:
@@ -83,14 +108,11 @@ def _name_of_values(array: Any) -> str:
 
 
 def _decoded(raw: Any) -> Any:
-    """Gaps and packing are undone, unless they have been. Times are left to `Cube.cells`."""
+    """The variables with the types, and so the precision, that their values have when unpacked."""
     import xarray
 
+    raw = raw.copy(deep=False)
     for variable in raw.variables.values():
-        fill = _DEFAULT_FILLS.get(variable.dtype.name)
-        is_measure = variable.ndim > 1 or variable.dtype.kind == "f"
-        if fill and is_measure and "_FillValue" not in variable.attrs | variable.encoding:
-            variable.attrs["_FillValue"] = variable.dtype.type(fill)
         for key in variable.attrs.keys() & variable.encoding.keys():
             del variable.encoding[key]
     # pandas' own types, such as times with a zone, are not in files, and xarray fails on them.
@@ -102,8 +124,15 @@ def _decoded(raw: Any) -> Any:
 
 
 class Cube(Header):
-    def __init__(self, dataset: Any, origin: Origin) -> None:
-        self.origin = origin
+    def __init__(self, raw: Any, origin: Origin) -> None:
+        self.origin, dataset = origin, _decoded(raw)
+        self._packings: dict[str, Packing] = {}
+        self._stored = {
+            name: variable
+            for name, variable in raw.variables.items()
+            if isinstance(variable.dtype, np.dtype)
+            and {variable.dtype.kind, dataset.variables[name].dtype.kind} <= set("iuf")
+        }
         self.variables: dict[str, Any] = dict(dataset.variables)
         self.sizes: dict[str, int] = dict(dataset.sizes)
         self.coordinates = set(dataset.coords)
@@ -135,16 +164,13 @@ class Cube(Header):
 
     def measures(self, variable: str, indexer: Any = ...) -> Array:
         """Values, with NaN for fill values and for those outside the stated valid range."""
-        source = self.variables[variable]
-        values = _values(source[indexer])
-        attributes = source.attrs
-        low, high = attributes.get(
-            "valid_range", [attributes.get(f"valid_{x}") for x in ("min", "max")]
-        )
-        for bound, beyond in ((low, np.less), (high, np.greater)):
-            if bound is not None and values.dtype.kind in "iuf":
-                values = np.where(beyond(values, _unpacked(bound, source, beyond)), np.nan, values)
-        return values
+        kind = self.variables[variable].dtype
+        if variable not in self._stored:
+            return _values(self.variables[variable][indexer])
+        stored = self._stored[variable]
+        if variable not in self._packings:
+            self._packings[variable] = Packing.of(stored)
+        return self._packings[variable].values(_values(stored[indexer]), kind)
 
     def cells(self, variable: str) -> tuple[Any, str | None]:
         """A variable as a flat Arrow column, and the calendar of its times if that is not real."""
@@ -183,6 +209,7 @@ class Cube(Header):
         for variable in self.variables.values():
             if samples := variable.attrs.get("sample_dimension"):
                 counts = variable.values.astype(int)
+                limits.check_whole(self.name, int(counts.sum(dtype=float)), 1)
                 found[variable.dims[0]] = samples, np.repeat(np.arange(len(counts)), counts)
             elif sites := variable.attrs.get("instance_dimension"):
                 found[sites] = variable.dims[0], variable.values.astype(int)
@@ -193,7 +220,7 @@ class Cube(Header):
         ragged = self.ragged()
         dimensions = max(self.variables.values(), key=lambda variable: variable.size).dims
         shape = [self.sizes[x] for x in dimensions]
-        limits.check_shape(self.name, int(np.prod(shape)), len(self.variables))
+        limits.check_whole(self.name, math.prod(shape), len(self.variables))
         positions = dict(zip(dimensions, np.indices(shape).reshape(len(shape), -1), strict=True))
         positions |= {x: sites[positions[y]] for x, (y, sites) in ragged.items() if y in positions}
         columns = [(x, pa.array(positions[x])) for x in dimensions[:-1] if self.ids([x]) is None]
@@ -235,12 +262,3 @@ def _counts(values: Array) -> bool:
     return values.dtype.kind in "iuf" and any(
         np.array_equal(values, np.arange(len(values)) + first) for first in (0, 1)
     )
-
-
-def _unpacked(bound: Any, variable: Any, beyond: Any) -> float:
-    """The bounds of packed values are packed too. Half a step keeps rounding from crossing one."""
-    scale, offset = (variable.encoding.get(x) for x in ("scale_factor", "add_offset"))
-    if (scale is None and offset is None) or np.asarray(bound).dtype.kind == "f":
-        return float(bound)
-    edge = float(bound) + (0.5 if beyond is np.greater else -0.5)
-    return edge * float(1 if scale is None else scale) + float(offset or 0)

@@ -3,21 +3,27 @@
 from bisect import bisect_right
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 from urllib.parse import unquote
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from gpuval.errors import InputError
+from gpuval.tables import names
+from gpuval.tables.formats import limits
 from gpuval.tables.formats.origin import Origin, files_in
+from gpuval.tables.parse.numbers import is_text
 from gpuval.tables.table import Table, simple, simple_kind
 from gpuval.tables.wording import reading
 
 BATCH_ROWS = 2**16
 _BUFFER_BYTES = 2**16
+_KEY_COLUMNS, _FURTHER_SAMPLES = 50, 4
 
 
 @dataclass(frozen=True)
@@ -69,12 +75,48 @@ class Parquet:
         return Table(columns.items(), self.name, where, self.missing, mark=".")
 
     def whole(self) -> Table:
+        limits.check_whole(self.name, len(self), len(self.kinds))
         batches = [columns for _, columns in self.batches([list(self.kinds)])]
         columns = {x: pa.chunked_array([batch[x] for batch in batches]) for x in self.kinds}
         return self.table(columns, range(len(self)))
 
     def head(self) -> Table:
         return _Head(self)
+
+    def cells(self, column: str, rows: range) -> Any:
+        batches = list(self.batches([[column]], rows.start, rows.stop))
+        start = rows.start - batches[0][0].start
+        return pa.chunked_array([x[column] for _, x in batches])[start : start + len(rows)]
+
+    @cached_property
+    def samples(self) -> list[range]:
+        """The first rows, and those from where a column that is constant in them first changes.
+
+        A file that is sorted by model shows its second model only there.
+        """
+        samples = [range(min(len(self), BATCH_ROWS))]
+        if len(self) > BATCH_ROWS:
+            keys = filter(self._may_be_key, list(self.kinds)[:_KEY_COLUMNS])
+            changes = sorted(filter(None, map(self._first_change, keys)))
+            for start in changes:
+                if start >= samples[-1].stop and len(samples) <= _FURTHER_SAMPLES:
+                    samples.append(range(start, min(len(self), start + BATCH_ROWS)))
+        return samples
+
+    def _may_be_key(self, column: str) -> bool:
+        kind = self.kinds[column]
+        is_named = names.bare(column) in (*names.FACETS, *names.SITES, *names.LOTS)
+        return is_text(kind) or (is_named and pa.types.is_primitive(kind) and kind != pa.float16())
+
+    def _first_change(self, column: str) -> int | None:
+        first = None
+        for rows, batch in self.batches([[column]]):
+            cells = batch[column]
+            first = cells[:1] if first is None else first
+            is_same = pc.is_in(cells, first).to_numpy(zero_copy_only=False)
+            if not is_same.all():
+                return rows.start + int(is_same.argmin())
+        return None
 
     def batches(
         self, column_sets: Sequence[Sequence[str]], start: int = 0, stop: int | None = None
@@ -107,12 +149,12 @@ class Parquet:
                 return pa.array(indexes[name][rows.start : rows.stop], self.kinds[name])
             return pa.repeat(pa.scalar(part.fixed.get(name)), len(rows)).cast(self.kinds[name])
 
-        for names in column_sets:
-            row, present = int(edges[groups[0]]), [x for x in dict.fromkeys(names) if x in stored]
+        for wanted in column_sets:
+            row, present = int(edges[groups[0]]), [x for x in dict.fromkeys(wanted) if x in stored]
             for batch in file.iter_batches(BATCH_ROWS, groups, present, use_threads=False):
                 rows = range(row, row := row + batch.num_rows)
                 if row > start:
-                    yield rows, {name: column(batch, name, rows) for name in names}
+                    yield rows, {name: column(batch, name, rows) for name in wanted}
                 if row >= stop:
                     break
 
@@ -128,23 +170,26 @@ class Parquet:
 
 
 class _Head(Table):
-    """The first rows. A column is read only if its cells are asked for, as there may be many."""
+    """The sampled rows. A column is read only when it is asked for, as there may be many."""
 
     def __init__(self, store: Parquet) -> None:
-        super().__init__([], store.name, store.where, store.missing, mark=".")
+        super().__init__([], store.name, self._where, store.missing, mark=".")
         self.columns, self._store = list(store.kinds), store
 
     def __len__(self) -> int:
-        return min(len(self._store), BATCH_ROWS)
+        return sum(map(len, self._store.samples))
+
+    def _where(self, row: int) -> str:
+        return self._store.where(int(np.concatenate(self._store.samples)[row]))
 
     def kind(self, column: str) -> Any:
         return self._store.kinds[column]
 
     def cells(self, column: str) -> Any:
         if column not in self._cells:
-            chunks = [batch[column] for _, batch in self._store.batches([[column]], 0, len(self))]
-            self._cells[column] = pa.chunked_array(chunks)[: len(self)]
-        return self._cells[column]
+            parts = (self._store.cells(column, rows) for rows in self._store.samples)
+            self._cells[column] = pa.chunked_array([x for part in parts for x in part.chunks])
+        return super().cells(column)
 
 
 def _parts(source: Path | bytes, name: str) -> list[_Member]:

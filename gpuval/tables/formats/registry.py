@@ -8,7 +8,7 @@ from typing import Any, TypeAlias
 
 from gpuval.errors import InputError, InputTypeError
 from gpuval.tables.formats import archive, frames, records, unread, workbook
-from gpuval.tables.formats.cube import Cube, is_zarr, open_cube
+from gpuval.tables.formats.cube import Cube, is_cube, open_cube
 from gpuval.tables.formats.decoding import as_utf8
 from gpuval.tables.formats.origin import Origin, identify
 from gpuval.tables.formats.parquet import Parquet
@@ -63,8 +63,7 @@ FORMATS: list[tuple[Callable[[Origin], bool], Opener]] = [
     (lambda x: x.is_a("polars", "DataFrame", "LazyFrame"), frames.polars_table),
     (lambda x: x.is_a("pyarrow", "Table", "RecordBatch", "RecordBatchReader"), frames.arrow_table),
     (lambda x: x.is_a("xarray", "Dataset", "DataArray"), open_cube),
-    (lambda x: x.starts_with(b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF"), open_cube),
-    (is_zarr, open_cube),
+    (is_cube, open_cube),
     (lambda x: x.is_folder or x.starts_with(b"PAR1"), Parquet),
     (lambda x: x.is_path, _unpacked),
     (archive.is_xlsx, workbook.xlsx_table),

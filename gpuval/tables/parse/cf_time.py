@@ -6,12 +6,14 @@ its month. It then sorts into place and matches only the same day in another fil
 
 import re
 from calendar import isleap
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
 from gpuval.tables.ragged import Array
 
+_MODEL_CALENDARS = ("noleap", "all_leap", "360_day", "julian")
 _DAY = 86_400
 _LAST_SECOND = np.timedelta64(1, "s")
 _HALVES = (500_000, "M8[s]"), (500, "M8[ms]")
@@ -24,7 +26,7 @@ def is_cf_time(attributes: dict[str, Any]) -> bool:
 
 
 def decode(values: Array, attributes: dict[str, Any]) -> tuple[Array, str | None]:
-    """datetime64, and the calendar's name if some of its days are not real."""
+    """datetime64, and the calendar's name if the times cannot stand for real ones."""
     import cftime
 
     units, calendar = str(attributes["units"]), str(attributes.get("calendar", "standard")).lower()
@@ -44,7 +46,7 @@ def decode(values: Array, attributes: dict[str, Any]) -> tuple[Array, str | None
         times, unreal = encode(dates, values.dtype.kind == "f"), calendar_of(dates)
     decoded = np.full(values.shape, np.datetime64("NaT", "us"))
     decoded[known] = times[inverse]
-    return decoded, unreal and calendar
+    return decoded, unreal
 
 
 def in_calendar(times: Array, calendar: str) -> Array:
@@ -68,9 +70,19 @@ def is_cftime(values: Any) -> bool:
 
 
 def calendar_of(dates: Any) -> str | None:
-    """The calendar of cftime dates, if some of their days are not real."""
-    late = (x for x in dates if x.month == 2 and x.day > 28) if is_cftime(dates) else ()
-    return next((str(x.calendar) for x in late if x.day > 28 + isleap(x.year)), None)
+    """The calendar of cftime dates, if they cannot stand for real ones.
+
+    They cannot if a day is not real, or if steps of under a month pass over a day that is.
+    """
+    if not is_cftime(dates) or (calendar := next(iter(dates)).calendar) not in _MODEL_CALENDARS:
+        return None
+    if any(x.month == 2 and x.day > 28 + isleap(x.year) for x in dates):
+        return str(calendar)
+    days = sorted({(x.year, x.month, x.day) for x in dates})
+    is_fine = any(a[:2] == b[:2] for a, b in pairwise(days))
+    first, last = min(dates), max(dates)
+    real = np.diff(encode([first, last], is_noisy=False))[0]
+    return str(calendar) if is_fine and real != np.timedelta64(last - first) else None
 
 
 def denoised(times: Array) -> Array:
