@@ -61,15 +61,10 @@ def test_gaps_are_those_that_netcdf4_finds(write):
     assert len(expected) > 220
     for route, given in enumerate(["t.nc", *held]):
         with opened(identify(given, ())) as cube:
-            for name, values in expected.items():
-                stated = held[0][name].attrs
-                # xarray has by then blanked a missing_value that netCDF4 would pass over, and
-                # rounded wide integers, so that neighbours cannot be told apart.
-                is_lost = "missing_value" in stated or held[0][name].dtype == "i8"
-                if route < 2 or not (is_lost and "_Unsigned" in stated):
-                    np.testing.assert_allclose(
-                        cube.measures(name), values, 1e-6, 1e-6, err_msg=f"{route} {name} {stated}"
-                    )
+            found = {name: cube.measures(name) for name in expected}
+        for name, values in expected.items():
+            about = f"{route}, {held[0][name].dtype}, {held[0][name].attrs}"
+            np.testing.assert_allclose(found[name], values, 1e-6, 1e-6, err_msg=about)
 
 
 @pytest.mark.parametrize("kind", ["u2", "u4", "i8", "i2"])
@@ -124,7 +119,7 @@ def test_a_models_calendar_is_kept_where_real_dates_would_differ(
     values = {x: ("time", np.arange(60.0)) for x in ("obs", "sim")}
     xr.Dataset(values, {"time": time}).to_netcdf("t.nc")
     for given in ("t.nc", xr.load_dataset("t.nc"), xr.load_dataset("t.nc").to_dataframe()):
-        times = gpuval.tables.open_pairs([given]).times
+        times = np.ravel(read_pairs([given]).times)
         assert (times.dtype.kind == "M") == is_real
         assert is_real or {x.days for x in np.diff(times)} == {1}
 
