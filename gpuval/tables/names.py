@@ -80,7 +80,10 @@ def split_at(name: str, words: Sequence[str]) -> tuple[str, str] | None:
     if marks and bare(name) not in (*OBSERVED, *PREDICTED):
         return marks[0], _UNITS.sub("", name)
     name = _UNITS.sub("", name)
-    for match in _WORD.finditer(name):
+    found = list(_WORD.finditer(name))
+    # The ending decides: QObs_sim is the simulation of QObs.
+    has_ending = len(found) > 1 and name.endswith(("_obs", "_sim"))
+    for match in found[-1:] if has_ending and {"obs", "sim"} & set(words) else found:
         if match.group().casefold() in words:
             parts = name[: match.start()].strip(" _-.:"), name[match.end() :].strip(" _-.:")
             return match.group(), "_".join(filter(None, parts))

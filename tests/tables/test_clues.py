@@ -128,6 +128,13 @@ def test_pairs_by_name_in_every_format(write, observed, predicted):
         assert list(pairs["predicted"]) == list(pairs["observed"] + 1)
 
 
+def test_an_ending_decides_which_side_a_name_is():
+    both = frame(**{"QObs(mm/d)_sim": FLOW + 1, "QObs(mm/d)_obs": FLOW})
+    for inputs in ([both], [both, both]):
+        pairs = gpuval.read_pairs(*inputs)
+        assert (list(pairs["observed"]), list(pairs["predicted"])) == ([1, 4, 2, 8], [2, 5, 3, 9])
+
+
 def test_raven_is_not_moved_if_it_dates_the_start(write):
     rows = "".join(f"{x},2003-03-0{x + 1},00:00:00,0.1,{x},{x}\n" for x in range(4))
     text = f"time,date,hour,precip [mm/day],Elk [m3/s],Elk (observed) [m3/s]\n{rows}"

@@ -99,7 +99,9 @@ def test_a_table_against_folders_either_way(save):
     files = save("a/flow{}.csv", "sim") + save("b/{}.csv", "sim")
     assert scored("gauges.csv", *files)[0] == right("a") | right("b")
     assert scored("gauges.csv", {"x": "a", "y": "b/*.csv"})[0] == right("x") | right("y")
-    save("obs/{}.csv", "obs")
+    files = save("obs/{}.csv", "obs")
+    assert scored(*files, "a")[0] == right("a")
+    assert "If each is a series of its own" in scored(*files)[1]
     assert scored("obs", {"x": table[["site", "date", "sim"]]})[0] == right("x")
 
 
@@ -156,6 +158,17 @@ def test_ids_in_the_files_join_years_and_part_runs(save):
     assert scored("runs")[0] == right("sim", [f"0/{x}" for x in IDS]) | right(
         "sim", [f"1/{x}" for x in IDS]
     )
+
+
+def test_a_file_per_moment_with_every_reach(save):
+    """As WRF-Hydro writes them: time is a dimension that the flows do not have."""
+    save("obs/{}.csv", "obs")
+    Path("nwm").mkdir()
+    flows = pd.concat(GAUGES, names=["feature_id"])["sim"].unstack(0).iloc[2:5]
+    for time, row in flows.iterrows():
+        cube = row.rename("streamflow").to_xarray().to_dataset().assign_coords(time=[time])
+        cube.to_netcdf(f"nwm/{time:%Y%m%d%H}.CHRTOUT_DOMAIN1")
+    assert list(gpuval.read_pairs("obs", "nwm")["predicted"]) == list(flows.T.stack())
 
 
 def test_a_folder_gives_what_one_table_gives(save):

@@ -49,7 +49,9 @@ def evaluate(
         float | None, option("E", "Added for log_nse; else 1% of the mean.")
     ] = None,
     permutations: Annotated[int, option("K", "Random orders.")] = 100_000,
-    method: Annotated[str, option("NAME", "auto, random or exact.")] = "auto",
+    method: Annotated[
+        str, option("NAME", "auto, random, exact, or sequential: stop each series once it is sure.")
+    ] = "auto",
     null: Annotated[str | None, option("NULL", _NULL)] = None,
     alpha: options.Alpha = 0.05,
     adjust: Annotated[str | None, option("NAME", "Allow for many tests: bh, holm or max.")] = None,

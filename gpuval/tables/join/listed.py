@@ -5,8 +5,9 @@ import re
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from itertools import product
+from itertools import product, takewhile
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -67,6 +68,22 @@ def side_by_side(origins: Group) -> list[Group] | None:
     return None
 
 
+def named_alike(origins: Group) -> Group:
+    """The first files, as far as their names differ only in an id with three digits or more."""
+    first = _without_ids(origins[0])
+    alike = list(
+        takewhile(lambda x: are_files([origins[0], x]) and _without_ids(x) == first, origins[1:])
+    )
+    group = [origins[0], *alike]
+    return group if alike and all(re.search(r"\d{3}", x.content.name) for x in group) else []
+
+
+def name_series(group: Group, keys: Any) -> bool:
+    """Whether several of these files are named for series that have these keys."""
+    known = {loose(x) for column in keys for x in keys[column].unique()}
+    return sum(bool(x & known) for x in _ids(group)) > 1
+
+
 def by_series(origins: Group, asked: Wanted) -> list[Group]:
     """For `gauges.csv sim/*.csv`: files each named for an observed series are one model."""
     for groups in _groupings(origins) if len(asked.sites) > 1 and are_files(origins) else ():
@@ -106,16 +123,17 @@ def _groupings(origins: Group) -> list[list[Group]]:
     def folder(origin: Origin) -> object:
         return origin.content.absolute().parent.parts[: depth + 1]
 
-    def words(origin: Origin) -> object:
-        return re.sub(r"[A-Z]*\d[\dA-Z]*", "", origin.content.name)
-
     def grouped(*keys: Callable[[Origin], object]) -> list[Group]:
         groups = defaultdict(list)
         for origin in origins:
             groups[tuple(key(origin) for key in keys)].append(origin)
         return list(groups.values())
 
-    return [grouped(folder), grouped(folder, words), grouped(words), grouped()]
+    return [grouped(folder), grouped(folder, _without_ids), grouped(_without_ids), grouped()]
+
+
+def _without_ids(origin: Origin) -> str:
+    return re.sub(r"[A-Z]*\d[\dA-Z]*", "", origin.content.name) if origin.is_path else ""
 
 
 def _ids(group: Group) -> list[set[str]]:

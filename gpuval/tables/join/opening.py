@@ -48,6 +48,11 @@ def open_all(origins: list[Origin], asked: Wanted, notes: list[str]) -> list[Ope
         return [first, *(_open(x, asked, as_folder=True) for x in groups[1:])]
     if asked.alone:
         return [_open_alone(origins[0], asked)]
+    alike = listed.named_alike(origins) if asked.clues else []
+    if 0 < len(alike) < len(origins) and _are_observations(alike, origins[len(alike)], asked):
+        first = _open(alike, asked)
+        _turn_to_predictions(first, asked)
+        return [first, *(_open(x, asked) for x in listed.by_series(origins[len(alike) :], asked))]
     first = _open(origins[:1], asked)
     if is_list and first.values.has_both and _are_series(origins, asked):
         notes.append(
@@ -60,6 +65,11 @@ def open_all(origins: list[Origin], asked: Wanted, notes: list[str]) -> list[Ope
     _turn_to_predictions(first, asked)
     groups = listed.by_series(origins[1:], asked) if asked.clues else [[x] for x in origins[1:]]
     models = [_open(group, asked) for group in groups]
+    if alike and not first.values.has_both:
+        notes.append(
+            f"{alike[1].name} is taken as a model of {alike[0].name}. If each is a series of its "
+            "own, name their folder, or a pattern in quotes, and then the predictions."
+        )
     for model in (x for x in models if x.values.has_both and not first.values.has_both):
         if listed.are_files(pair := [first.origin, model.origin]) and listed.differ(*pair, asked):
             notes.append(
@@ -106,6 +116,15 @@ def _turn_to_predictions(first: Opened, asked: Wanted) -> None:
     ids = [x for key in panel.keys.columns[:1] for x in panel.keys[key].unique()]
     others = (y for x in ids for y in (names.without_units(x), *panel.aliases.get(x, [])[:1]))
     asked.sites = frozenset(map(loose, [*ids, *others]))
+
+
+def _are_observations(group: Group, following: Origin, asked: Wanted) -> bool:
+    """For `obs/*.csv model.nc`: whether the input that follows has the series of these files."""
+    try:
+        model = _open([following], replace(asked, wants_observed=False, found=set()))
+    except InputError:
+        return False
+    return listed.name_series(group, model.panels[model.values.predicted[0]].keys)
 
 
 def _has_both(origin: Origin, asked: Wanted) -> bool:

@@ -179,6 +179,8 @@ def _key_variables(cube: Cube, sizes: dict[str, int], asked: Wanted) -> dict[str
         covered |= set().union(*spans.values())
     for dimension in (x for x in sizes if x not in covered):
         variable = cube.ids([dimension])
+        if asked.in_folder and sizes[dimension] == 1 and names.bare(dimension) in names.STEPS:
+            continue
         if variable or sizes[dimension] > 1:
             sources[variable if variable and dimension not in given else dimension] = variable
     if not sources and (lone := cube.ids([])):

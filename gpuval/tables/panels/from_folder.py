@@ -29,7 +29,7 @@ from gpuval.tables.panels.panel import Panel, Rows, sort_rows
 from gpuval.tables.ragged import Array, blank, offsets_of
 from gpuval.tables.wording import counted, listed
 
-_MOST_NOTES = 10
+_MOST_NOTES, _MOST_ENTRIES = 10, 10_000_000
 _TABLES = (".csv", ".tsv", ".txt", ".dat", ".rdb", ".nc", ".xlsx", ".gz")
 
 
@@ -271,7 +271,8 @@ def _survey_all(
     files: Sequence[Origin], asked: Wanted
 ) -> tuple[list[_Survey], dict[str, str], Array | None]:
     """The files that can be read together, why the others cannot, and every time of the first."""
-    surveys, refused = [], {}
+    surveys: list[_Survey] = []
+    refused, entries = {}, 0
     clocks: dict[str, _Times] = defaultdict(_Times)
     for file, found in zip(files, map_threads(lambda x: _try(x, asked), files), strict=True):
         if isinstance(found, InputError):
@@ -280,7 +281,14 @@ def _survey_all(
         if found.times is not None:
             clocks[_kind(found)].add(found.times)
             found = replace(found, times=found.times[:1].copy())
+        if surveys and found.keys == surveys[-1].keys:
+            found = replace(found, keys=surveys[-1].keys)
         surveys.append(found)
+        if (entries := entries + len(found.counts)) > _MOST_ENTRIES:
+            raise InputError(
+                f"{file.name}: the files up to here hold over {_MOST_ENTRIES:,} series, counted "
+                "once for each file. Join them in one NetCDF, Zarr or Parquet input."
+            )
     kinds = Counter(map(_kind, surveys))
     usual = max(kinds, key=lambda x: (kinds[x], x != _UNDATED), default=_UNDATED)
     for survey in (x for x in surveys if _kind(x) != usual):

@@ -105,21 +105,24 @@ def _is_a_table(cube: Cube, time: str) -> bool:
 
 
 def _timed(cube: Cube, time: str) -> list[str]:
+    """A file of one moment, as WRF-Hydro writes them, may leave time out of its variables."""
     along = cube.variables[time].dims[0]
-    timed = [x for x, y in cube.variables.items() if along in y.dims and y.dtype.kind in "iufb"]
-    return [x for x in timed if x != time]
+    numeric = {x: y for x, y in cube.variables.items() if y.dtype.kind in "iufb" and x != time}
+    timed = [x for x, y in numeric.items() if along in y.dims]
+    return timed or [x for x, y in numeric.items() if y.ndim and cube.sizes[along] == 1]
 
 
 def _variable_per_series(cube: Cube, time: str, asked: Wanted) -> Table | None:
     """Variables such as Qobs_901 and Qsim_901 along time alone, as the columns of a table."""
     free = [x for x in _timed(cube, time) if x not in cube.coordinates]
     candidates = Candidates(cube, free, lambda _: True)
-    is_flat = all(cube.variables[x].ndim == 1 for x in candidates.free)
+    along = cube.variables[time].dims
+    is_flat = all(cube.variables[x].dims == along for x in candidates.free)
     if len(candidates.free) < 2 or not is_flat or named_values(cube, asked).columns:
         return None
     if not names_series(candidates, asked) and (asked.alone or pick_values(candidates, asked)):
         return None
-    kept = [x for x in free if cube.variables[x].ndim == 1]
+    kept = [x for x in free if cube.variables[x].dims == along]
     limits.check_shape(cube.name, cube.variables[time].size, len(kept))
     stamps, calendar = cube.cells(time)
     called = time if names.bare(time) in names.CALENDAR else "time"
