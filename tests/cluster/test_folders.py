@@ -45,7 +45,7 @@ def test_a_run_refuses_other_files_or_options(gauges, path, cli):
     command = job(path, *reading, "--area", "areas.csv", "--run-dir", "run", permutations=9)
     assert cli(*command, "--shard", "0/2").code == 0
     assert " ".join(reading) in " ".join(as_flags(RunFolder.find(Path("run")).manifest.spec))
-    assert "no --shift, but now has --shift 1d" in cli(*command, "--shift", "1d").err
+    assert "no --shift, but now has --shift 31d" in cli(*command, "--shift", "31d").err
     shutil.copy("gauges/q_000.csv", "gauges/q_006.csv")
     assert "now differs" in cli(*command).err
     Path("gauges/q_006.csv").unlink()

@@ -107,13 +107,13 @@ TEXTS = {
         " demo   SWAT+ Jan  1 2024\n  jday   mon   day    yr  name     null  flo_out     null\n"
         + "m^3/s".rjust(48)
         + "\n"
-        + rows("{t.dayofyear:6}{t.month:6}{t.day:6}{t.year:6}  cha1      0.0{q:9}      1.0"),
+        + rows("{t.day_of_year:6}{t.month:6}{t.day:6}{t.year:6}  cha1      0.0{q:9}      1.0"),
         "flo_out",
         "m^3/s",
     ),
     "swat+ csv": (
         " demo   SWAT+ Jan  1 2024\njday,mon,day,yr,name,flo_out\n,,,,,m^3/s\n"
-        + rows("{t.dayofyear},{t.month},{t.day},{t.year},cha1,{q}"),
+        + rows("{t.day_of_year},{t.month},{t.day},{t.year},cha1,{q}"),
         "flo_out",
         "m^3/s",
     ),

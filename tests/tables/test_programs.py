@@ -90,7 +90,8 @@ def test_swat_output_that_is_cut_short(write):
 
 
 def test_each_series_of_an_exchange_file_has_its_own_gaps_and_keys(write):
-    header = "<locationId>A</locationId><ensembleMemberIndex>{}</ensembleMemberIndex><missVal>{}</missVal>"
+    header = "<locationId>A</locationId><ensembleMemberIndex>{}</ensembleMemberIndex>"
+    header += "<missVal>{}</missVal>"
     xml = pi_xml((header.format(0, 10.5), EVENTS), (header.format(1, "NaN"), EVENTS), zone="-5.5")
     values = samples.rows("{t:%Y%m%d%H%M} {q}")
     zrxp = f"#SANR1|*|RINVAL10.50|*|\n{values}#SANR2|*|\n{values}"

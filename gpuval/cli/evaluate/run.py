@@ -97,7 +97,7 @@ def finish(
     """`done` is how to repeat the run, if that is not by the command that was typed."""
     table, findings = found.to_frame(), found._findings(for_command=True)
     if output is not None:
-        tables.write_table(table, output)
+        tables.write_table(table, output, found._spec.paths)
     say(findings.as_text(with_reading=False))
     if page is not None:
         report.write(page, findings, done or current_run(findings.backend, found.seed))

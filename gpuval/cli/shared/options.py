@@ -39,7 +39,7 @@ Where = Annotated[
 Output = Annotated[
     Path | None,
     typer.Option(
-        "--output", "-o", metavar="FILE", help="Write the table: .csv, .parquet or .json."
+        "--output", "-o", metavar="FILE", help="Write the table: .csv, .parquet, .json or .nc."
     ),
 ]
 Report = Annotated[Path | None, option("FILE", "Write a self-contained HTML report.")]

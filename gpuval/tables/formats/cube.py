@@ -17,7 +17,7 @@ from gpuval.errors import InputError
 from gpuval.tables import names
 from gpuval.tables.formats import classic, limits
 from gpuval.tables.formats.origin import Origin, files_in
-from gpuval.tables.formats.packing import Packing
+from gpuval.tables.formats.packing import Coding
 from gpuval.tables.names import Header
 from gpuval.tables.parse import cf_time
 from gpuval.tables.ragged import Array
@@ -126,7 +126,7 @@ def _decoded(raw: Any) -> Any:
 class Cube(Header):
     def __init__(self, raw: Any, origin: Origin) -> None:
         self.origin, dataset = origin, _decoded(raw)
-        self._packings: dict[str, Packing] = {}
+        self._packings: dict[str, Coding] = {}
         self._stored = {
             name: variable
             for name, variable in raw.variables.items()
@@ -169,7 +169,7 @@ class Cube(Header):
             return _values(self.variables[variable][indexer])
         stored = self._stored[variable]
         if variable not in self._packings:
-            self._packings[variable] = Packing.of(stored)
+            self._packings[variable] = Coding.of(stored)
         return self._packings[variable].values(_values(stored[indexer]), kind)
 
     def cells(self, variable: str) -> tuple[Any, str | None]:

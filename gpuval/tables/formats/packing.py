@@ -23,7 +23,7 @@ _CODING = ("_FillValue", "missing_value", "scale_factor", "add_offset", "_Unsign
 
 
 @dataclass(frozen=True, eq=False)
-class Packing:
+class Coding:
     """`marks`, `low` and `high` are stored numbers. `is_undone` if xarray has unpacked them."""
 
     stored: Any
@@ -35,7 +35,7 @@ class Packing:
     is_undone: bool
 
     @classmethod
-    def of(cls, variable: Any) -> "Packing":
+    def of(cls, variable: Any) -> "Coding":
         undone = {x: variable.encoding[x] for x in _CODING if x in variable.encoding}
         is_undone = any(x is not None and key not in variable.attrs for key, x in undone.items())
         stated = undone | variable.attrs
@@ -52,8 +52,8 @@ class Packing:
             return list(_as_stored(stated.get(key), kind).view(stored))
 
         marks = numbers("_FillValue")
-        if not marks and kind.name in _DEFAULT_FILLS and stored == kind:
-            marks = [kind.type(_DEFAULT_FILLS[kind.name])]
+        if not marks and kind.name in _DEFAULT_FILLS:
+            marks = [kind.type(_DEFAULT_FILLS[kind.name]).view(stored)]
         bounds = numbers("valid_range")
         if len(bounds) != 2:
             bounds = [next(iter(numbers(x)), None) for x in ("valid_min", "valid_max")]

@@ -7,7 +7,6 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from itertools import product, takewhile
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -78,9 +77,10 @@ def named_alike(origins: Group) -> Group:
     return group if alike and all(re.search(r"\d{3}", x.content.name) for x in group) else []
 
 
-def name_series(group: Group, keys: Any) -> bool:
-    """Whether several of these files are named for series that have these keys."""
-    known = {loose(x) for column in keys for x in keys[column].unique()}
+def name_series(group: Group, panel: Panel) -> bool:
+    """Whether several of these files are named for series of this panel."""
+    ids = [x for column in panel.keys for x in panel.keys[column].unique()]
+    known = {loose(y) for x in ids for y in (x, *panel.aliases.get(x, [])[:1])}
     return sum(bool(x & known) for x in _ids(group)) > 1
 
 

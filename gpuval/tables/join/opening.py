@@ -124,7 +124,7 @@ def _are_observations(group: Group, following: Origin, asked: Wanted) -> bool:
         model = _open([following], replace(asked, wants_observed=False, found=set()))
     except InputError:
         return False
-    return listed.name_series(group, model.panels[model.values.predicted[0]].keys)
+    return listed.name_series(group, model.panels[model.values.predicted[0]])
 
 
 def _has_both(origin: Origin, asked: Wanted) -> bool:
