@@ -23,6 +23,13 @@ def flows(series, days, gaps):
     return observed, predicted
 
 
+def staggered(series, days):
+    """Records that begin on different days, over their first half, and have gaps too."""
+    observed, predicted = flows(series, days, 0.1)
+    observed[np.arange(days) < np.linspace(0, days / 2, series)[:, None]] = np.nan
+    return observed, predicted
+
+
 def _test(null, observed, predicted, draws=100):
     null = null(DAYS[: observed.shape[1]])
     options = {"n_permutations": draws, "method": "random", "rng": 1, "backend": "cupy"}

@@ -1,5 +1,6 @@
-// Shuffles within groups, and circular shifts, of series that each have gaps of their own.
-// The plain twins are in permutation/nulls/group_sums.py and shift_sums.py.
+// Shuffles within groups, circular shifts and exchanges of blocks, of series that each have gaps
+// of their own. The plain twins are nulls/group_sums.py, nulls/shift_sums.py and engines/strata.py,
+// in permutation/.
 //
 // This follows stream.cu in one program. nulls.py defines PRODUCT and AGREEMENT. Keep it ASCII.
 
@@ -30,8 +31,15 @@ extern "C" __global__ void shuffle_groups(
     }
 }
 
+// Skipping the items from n up along an order's cycles gives the order of n items.
+__device__ unsigned item_below(const unsigned* order, long long place, long long n) {
+    unsigned item = order[place];
+    while (item >= n) item = order[item];
+    return item;
+}
+
 // A thread for each series of each draw. The series are the last axis of `x`, `y`, `sizes` and
-// `sums`. Skipping the items from n up along an order's cycles gives the order of n items.
+// `sums`.
 extern "C" __global__ void sum_groups(
     long long kind, const double* __restrict__ parameters, const double* __restrict__ x,
     const double* __restrict__ y, const long long* __restrict__ sizes, long long series,
@@ -46,8 +54,7 @@ extern "C" __global__ void sum_groups(
             const unsigned* order = orders + draw * edges[groups] + edges[g];
             const long long n = sizes[g * series + row], first = edges[g] * series + row;
             for (long long i = 0; i < n; ++i) {
-                unsigned item = order[i];
-                while (item >= n) item = order[item];
+                const unsigned item = item_below(order, i, n);
                 total += null_term(kind, parameter, x[first + i * series], y[first + item * series]);
             }
         }
@@ -67,6 +74,27 @@ extern "C" __global__ void sum_shifts(
         for (long long i = 0, j = shifts[cell]; i < span; ++i, j = j + 1 < span ? j + 1 : 0) {
             const double term = null_term(kind, exponent, x[row * width + i], y[row * width + j]);
             if (term > 0) total += term;
+        }
+        sums[cell] = total;
+    }
+}
+
+// A thread for each series of each draw: the sum of table[g, i, order[i]] over its groups. `tables`
+// is (groups, side, side, series), and the rest is as in `sum_groups`.
+extern "C" __global__ void sum_tables(
+    const double* __restrict__ tables, long long side, const long long* __restrict__ sizes,
+    long long series, long long draws, long long groups, const long long* __restrict__ edges,
+    const unsigned* __restrict__ orders, double* __restrict__ sums
+) {
+    for (long long cell = first_cell(); cell < draws * series; cell += all_threads()) {
+        const long long draw = cell / series, row = cell - draw * series;
+        double total = 0;
+        for (long long g = 0; g < groups; ++g) {
+            const unsigned* order = orders + draw * edges[groups] + edges[g];
+            const long long n = sizes[g * series + row];
+            for (long long i = 0; i < n; ++i) {
+                total += tables[((g * side + i) * side + item_below(order, i, n)) * series + row];
+            }
         }
         sums[cell] = total;
     }

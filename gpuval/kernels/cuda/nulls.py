@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from gpuval.backend import Array, beside, namespace, to_host
+from gpuval.backend import Array, beside, namespace, tile_size, to_host
 from gpuval.backend.probe import cupy_namespace, summary, warn_once
 from gpuval.kernels import splitmix, stream
 from gpuval.kernels.cuda import launch
@@ -16,6 +16,8 @@ from gpuval.kernels.stream import Draws
 from gpuval.kernels.sums import AGREEMENT, POWER, PRODUCT, SumProblem
 
 KINDS = PRODUCT, POWER, AGREEMENT
+# Chunks are short, since Ctrl-C waits for one and a display's driver ends a kernel after 2 s.
+_PAIRINGS = 2**31
 
 
 def program() -> tuple[str, tuple[str, ...]]:
@@ -38,6 +40,11 @@ def _run(name: str, threads: int, *arguments: Any) -> None:
     _module().get_function(name)((blocks,), (launch.THREADS,), typed)
 
 
+def draws_at_once(like: Array, series: int, width: int) -> int:
+    """For a chunk's sums and orders to fit, when each sum has `width` terms."""
+    return min(4 * tile_size(like) // (series + width), _PAIRINGS // (series * width))
+
+
 class DeviceGroups:
     """The sums of a `GroupTrial`'s groups, whose shuffles are drawn on the device."""
 
@@ -50,14 +57,40 @@ class DeviceGroups:
 
     def sums(self, draws: Draws) -> Array:
         """`(draws, series)`."""
-        assert draws.seed is not None
-        xp, k, groups = namespace(self._edges), len(draws), len(self._edges) - 1
-        orders = xp.empty((k, self._cells), dtype=xp.uint32)
-        sums = xp.empty((k, self._problem[-1]), dtype=xp.float64)
-        shared = k, groups, self._edges, orders
-        _run("shuffle_groups", k * groups, np.uint64(draws.seed), np.uint64(draws.start), *shared)
-        _run("sum_groups", sums.size, *self._problem, *shared, sums)
-        return sums
+        return _summed("sum_groups", self._problem, _shuffled(draws, self._edges, self._cells))
+
+
+class DeviceTables:
+    """The sums of `engines.strata.Strata`, whose orders are drawn on the device."""
+
+    def __init__(self, tables: list[Array], sizes: np.ndarray) -> None:
+        xp, (series, _, side, _) = namespace(tables[0]), tables[0].shape
+        edges = np.cumsum([0, *sizes.max(axis=0)], dtype=np.int64)
+        self._edges, self._cells = beside(tables[0], edges), int(edges[-1])
+        shape = side, beside(tables[0], np.ascontiguousarray(sizes.T, dtype=np.int64)), series
+        self._tables = [(xp.ascontiguousarray(xp.moveaxis(x, 0, -1)), *shape) for x in tables]
+
+    def sums(self, draws: Draws) -> list[Array]:
+        """`(draws, series)`, for each of the tables."""
+        orders = _shuffled(draws, self._edges, self._cells)
+        return [_summed("sum_tables", table, orders) for table in self._tables]
+
+
+def _shuffled(draws: Draws, edges: Array, cells: int) -> tuple[int, int, Array, Array]:
+    """The arguments that tell a kernel of the draws' orders."""
+    assert draws.seed is not None
+    xp, k, groups = namespace(edges), len(draws), len(edges) - 1
+    orders = k, groups, edges, xp.empty((k, cells), dtype=xp.uint32)
+    _run("shuffle_groups", k * groups, np.uint64(draws.seed), np.uint64(draws.start), *orders)
+    return orders
+
+
+def _summed(name: str, data: tuple[Any, ...], orders: tuple[int, int, Array, Array]) -> Array:
+    """The last of the `data` is the number of series."""
+    xp = namespace(orders[-1])
+    sums = xp.empty((orders[0], data[-1]), dtype=xp.float64)
+    _run(name, sums.size, *data, *orders, sums)
+    return sums
 
 
 def power_sums(problem: SumProblem, spans: Array, shifts: Array) -> Array:
@@ -83,8 +116,8 @@ def works(device: int) -> bool:
     except Exception as error:
         fault = f"they failed to compile or run ({summary(error)})"
     warn_once(
-        f"gpuval is not using its CUDA kernels for groups and shifts: {fault}. The results are "
-        "the same, but come more slowly. Please report this with the output of `gpuval doctor`."
+        f"gpuval is not using its CUDA kernels for groups, blocks and shifts: {fault}. The results "
+        "are the same, but come more slowly. Please report this with the output of `gpuval doctor`."
     )
     return False
 
@@ -100,7 +133,12 @@ def _agrees() -> bool:
         orders = stream.orders(replace(draws, seed=seed), int(n))
         expected[:, row] += y[row, edges[g] :][orders] @ x[row, edges[g] :][:n]
     grouped = to_host(DeviceGroups(problem, sizes, edges).sums(draws))
+    tables = np.zeros((2, 2, 9, 9))
+    for (row, g), n in np.ndenumerate(sizes):
+        tables[row, g, :n, :n] = np.outer(*(side[row, edges[g] :][:n] for side in (x, y)))
+    looked_up = to_host(DeviceTables([xp.asarray(tables)], sizes).sums(draws)[0])
     spans, shifts = xp.asarray([16, 11]), xp.asarray([[5], [5]])
     shifted = to_host(power_sums(replace(problem, exponent=1.7), spans, shifts))[1, 0]
     plain = np.sum(abs(x[1, :11] - np.roll(y[1, :11], -5)) ** 1.7)
-    return np.allclose(grouped, expected, rtol=1e-11, atol=1e-11) and math.isclose(shifted, plain)
+    close = np.allclose([grouped, looked_up], expected, rtol=1e-11, atol=1e-11)
+    return close and math.isclose(shifted, plain)

@@ -7,11 +7,21 @@ stream of its own, so series with as many rows there share them.
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from gpuval import kernels
-from gpuval.backend import Array, map_beside, map_threads, namespace, take, tile_size
+from gpuval.backend import (
+    Array,
+    map_beside,
+    map_threads,
+    memory,
+    namespace,
+    on_gpu,
+    take,
+    tile_size,
+)
 from gpuval.kernels import splitmix, stream
 from gpuval.kernels.stream import Draws
 from gpuval.permutation.engines.gather import series_last
@@ -48,10 +58,13 @@ class Strata:
 
     def __init__(self, tables: list[Array], sizes: np.ndarray) -> None:
         self.tables, self.sizes = tables, sizes
-        self.groups = [
+
+    @cached_property
+    def groups(self) -> list[_Alike]:
+        return [
             self._alike(stratum, size)
-            for stratum in range(sizes.shape[1])
-            for size in np.unique(sizes[:, stratum]).tolist()
+            for stratum in range(self.sizes.shape[1])
+            for size in np.unique(self.sizes[:, stratum]).tolist()
         ]
 
     def _alike(self, stratum: int, size: int) -> _Alike:
@@ -63,15 +76,36 @@ class Strata:
         seconds = len(draws) * len(self.tables) * int(self.sizes.sum()) * _SECONDS_PER_TERM
         return isinstance(self.tables[0], np.ndarray) and kernels.worthwhile(seconds)
 
+    def suit_cuda(self, draws: Draws) -> bool:
+        like = self.tables[0]
+        if draws.seed is None or not (on_gpu(like) and kernels.enabled()):
+            return False
+        from gpuval.kernels.cuda import nulls
+
+        return nulls.works(like.device.id)
+
     def sums(self, draws: Draws) -> Iterator[list[Array]]:
         """Consecutive `(draws, series)` blocks, one for each of the `tables`."""
         like, (series, _) = self.tables[0], self.sizes.shape
+        if self.suit_cuda(draws):
+            return self._by_cuda(draws)
         if self.merit_a_kernel(draws):
             self._by_kernel(replace(draws, stop=draws.start))  # compiles where Ctrl-C can reach
             size = _SUMS_PER_TASK // max(series, int(self.sizes.max()))
             return map_threads(self._by_kernel, draws.split(size))
         size = 8 * tile_size(like) // (series * int(self.sizes.max()))
         return map_beside(like, self._portable, draws.split(size))
+
+    def _by_cuda(self, draws: Draws) -> Iterator[list[Array]]:
+        from gpuval.kernels.cuda import nulls
+
+        tables, cells = nulls.DeviceTables(self.tables, self.sizes), self.sizes.max(axis=0).sum()
+        size = nulls.draws_at_once(self.tables[0], len(self.sizes), int(cells))
+
+        def run(start: int, stop: int) -> list[Array]:
+            return tables.sums(replace(draws, start=start, stop=stop))
+
+        return memory.in_chunks(run, draws.start, draws.stop, size)
 
     def _orders(self, group: _Alike, task: Draws) -> np.ndarray:
         return orders(task, self.sizes[group.rows[0]], group.stratum)

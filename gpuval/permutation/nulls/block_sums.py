@@ -1,6 +1,6 @@
 """Exchanging blocks needs only a block × block table of sums: one term per block, not per time."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from gpuval.metrics.catalogue import Metric
 from gpuval.metrics.sample import EPS
 from gpuval.permutation.engines import lookup
 from gpuval.permutation.engines.gather import series_last
+from gpuval.permutation.engines.strata import Strata
 from gpuval.permutation.engines.trial import Trial
 from gpuval.permutation.nulls import base, gaps
 from gpuval.permutation.subject import Subject
@@ -27,11 +28,16 @@ class BlockTrial(Trial):
         self.unmoved = xp.linalg.trace(self.terms), xp.linalg.trace(pairs)
 
     def sums(self, draws: Draws) -> Iterator[Array]:
-        blocks = _looked_up(self.terms, self.sizes, draws)
+        tables = [self.terms] if self.pairs is None else [self.terms, self.pairs]
+        as_strata = Strata([x[:, None, ...] for x in tables], self.sizes[:, None])
+        blocks: Iterator[Sequence[Array]]
+        if as_strata.suit_cuda(draws):
+            self.engine, blocks = "cuda", as_strata.sums(draws)
+        else:
+            blocks = zip(*(_looked_up(x, self.sizes, draws) for x in tables), strict=True)
         if self.pairs is None:
-            return (block + (self.real - self.unmoved[0]) for block in blocks)
-        both = zip(blocks, _looked_up(self.pairs, self.sizes, draws), strict=True)
-        return (gaps.as_real_sums(*block, self.unmoved, self.real) for block in both)
+            return (terms + (self.real - self.unmoved[0]) for (terms,) in blocks)
+        return (gaps.as_real_sums(*block, self.unmoved, self.real) for block in blocks)
 
     def counts(self, draws: Draws) -> Iterator[tuple[float, np.ndarray]]:
         if draws.seed is None:

@@ -24,8 +24,6 @@ from gpuval.permutation.nulls import base
 
 _SECONDS_PER_PAIRING = 1e-9
 _ORDERS_PER_TASK, _INDICES_PER_TASK = 256, 2**21
-# Chunks are short, since Ctrl-C waits for one and a display's driver ends a kernel after 2 s.
-_GPU_PAIRINGS = 2**31
 
 
 def _seeds(seed: int | None, groups: int) -> np.ndarray:
@@ -61,12 +59,13 @@ class GroupTrial(Trial):
             from gpuval.kernels.cuda import nulls
 
             if problem.kind in nulls.KINDS and nulls.works(problem.x.device.id):
-                return self._on_gpu(nulls.DeviceGroups(problem, self.sizes, self.edges).sums, draws)
+                groups = nulls.DeviceGroups(problem, self.sizes, self.edges)
+                size = nulls.draws_at_once(problem.x, *problem.x.shape)
+                return self._on_gpu(groups.sums, draws, size)
         return self._group_by_group(draws)
 
-    def _on_gpu(self, sums: Callable[[Draws], Array], draws: Draws) -> Iterator[Array]:
-        self.engine, (series, width) = "cuda", self.problem.x.shape
-        size = min(8 * tile_size(self.fixed) // (series + width), _GPU_PAIRINGS // (series * width))
+    def _on_gpu(self, sums: Callable[[Draws], Array], draws: Draws, size: int) -> Iterator[Array]:
+        self.engine = "cuda"
 
         def run(start: int, stop: int) -> Array:
             return sums(replace(draws, start=start, stop=stop)) + self.fixed

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from gpuval.backend import slices, to_host
+from gpuval.backend import on_gpu, slices, to_host
 from gpuval.boundary import Batch, Notes
 from gpuval.boundary.advice import advice
 from gpuval.boundary.notes import Note
@@ -78,7 +78,7 @@ class Auto(Null):
             if pieces.name == SHUFFLE:
                 yield from _shuffles(pieces, batch, n, notes)
             else:
-                yield from _exchanges(pieces, notes)
+                yield from _exchanges(pieces, notes, on_gpu(batch.arrays[0]))
         notes.add(left, TOO_SHORT)
 
 
@@ -112,12 +112,15 @@ def _shuffles(pieces: Pieces, batch: Batch, n: np.ndarray, notes: Notes) -> Iter
         yield GuardedShuffle(pieces[some], int(n[pieces.rows[some[0]]]))
 
 
-def _exchanges(pieces: Pieces, notes: Notes) -> Iterator[Scheme]:
-    """Series that could be enumerated, or that have one part, go by the sizes of their parts."""
+def _exchanges(pieces: Pieces, notes: Notes, for_a_gpu: bool) -> Iterator[Scheme]:
+    """Series that could be enumerated go by the sizes of their parts.
+
+    So do those that have one part, for the CPU's kernel.
+    """
     sizes, (_, blocks, parts, _) = pieces.sizes, pieces.cells.shape
     factorials = np.array([float(base.factorial(k)) for k in range(sizes.max() + 1)])
     arrangements = np.minimum(factorials[sizes].prod(axis=1), 2.0**62)
-    apart = (arrangements <= GuardedPieces.enumerated_at_most) | (parts == 1)
+    apart = (arrangements <= GuardedPieces.enumerated_at_most) | (parts == 1 and not for_a_gpu)
     too_long = parts * sizes[:, 0] ** 2 > _MOST_TERMS
     notes.add(pieces.rows[too_long], _TOO_LONG)
     notes.add(pieces.rows[arrangements < 2], base.too_few(_UNITS[pieces.name]))

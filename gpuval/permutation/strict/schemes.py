@@ -146,6 +146,8 @@ class _PieceTrial(Trial):
         self.strata = strata.Strata([terms, pairs] if varies else [terms], sizes)
 
     def sums(self, draws: Draws) -> Iterator[Array]:
+        if self.strata.suit_cuda(draws):
+            self.engine = "cuda"
         for terms, *pairs in self.strata.sums(draws):
             if pairs:
                 yield gaps.as_real_sums(terms, pairs[0], self.unmoved, self.real)
