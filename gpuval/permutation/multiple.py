@@ -15,6 +15,8 @@ from gpuval.permutation.subject import Subject
 METHODS = ("bh", "holm", "max")
 MOST_PERMUTATIONS_FOR_MAX = 10**7
 _TIE = 1e-9
+# Up to this many gains are kept for the second pass. More are scored again.
+_MOST_KEPT = 2**24
 
 
 def adjust(p: np.ndarray, method: str) -> np.ndarray:
@@ -74,14 +76,17 @@ def _job_scores(subject: Subject, job: Job, statistic: np.ndarray) -> tuple[np.n
             yield slice(start, start := start + len(gain)), np.where(np.isfinite(gain), gain, 0)
 
     total, squares = np.zeros(len(statistic)), np.zeros(len(statistic))
+    kept, passes = [], 1 if len(draws) * len(statistic) <= _MOST_KEPT else 2
     for some, gain in gains():
         total, squares = total + gain.sum(axis=0), squares + (gain**2).sum(axis=0)
-        progress.report("Family-wise p", some.stop / len(draws) / 2)
+        if passes == 1:
+            kept.append((some, gain))
+        progress.report("Family-wise p", some.stop / len(draws) / passes)
     mean = total / (len(draws) + 1)
     sd = np.sqrt(np.maximum(squares / (len(draws) + 1) - mean**2, 0))
     varies = sd > 1e-13 * np.abs(statistic)
-    for some, gain in gains():
+    for some, gain in kept or gains():
         scores = np.where(varies, (gain - mean) / sd, -np.inf)
         best[some] = scores.max(axis=1)
-        progress.report("Family-wise p", (1 + some.stop / len(draws)) / 2)
+        progress.report("Family-wise p", (1 + some.stop / len(draws)) / 2 if passes == 2 else 1)
     return np.where(varies, -mean / sd, -np.inf), best

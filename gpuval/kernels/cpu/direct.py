@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from gpuval.kernels.cpu.jit import kernel
-from gpuval.kernels.cpu.shuffles import U, advance
+from gpuval.kernels.cpu.shuffles import LOW, WORDS_AT_ONCE, U, advance, draw, place
 from gpuval.kernels.sums import AGREEMENT, PRODUCT
 
 
@@ -44,6 +44,36 @@ def direct_sums(
                 else:
                     total = _power_sum(xs, ys, orders[j], exponent)
                 sums[first + j, row] = total
+
+
+@kernel
+def lone_sums(x: np.ndarray, y: np.ndarray, keys: np.ndarray, sums: np.ndarray) -> None:
+    """Σ x·y of one series under each key's shuffle, with no array of indices.
+
+    The last step of a shuffle gives y's last item its partner for good, and so on backwards. So
+    each step takes a partner out of a copy of x, and fills the hole with the last one left.
+    """
+    n, left, words = len(x), np.empty_like(x), np.empty(WORDS_AT_ONCE, np.uint64)
+    for j in range(len(keys)):
+        for i in range(n):
+            left[U(i)] = x[U(i)]
+        odd = _take(left, U(n - 1), place(keys[j], U(n - 1))) * y[n - 1] if n % 2 else 0.0
+        even = 0.0
+        for stop in range(n // 2, 0, -WORDS_AT_ONCE):
+            first = max(stop - WORDS_AT_ONCE, 0)
+            draw(words, keys[j], U(first), stop - first)
+            for i in range(stop - first - 1, -1, -1):
+                step, word = U(2 * (first + i)), words[U(i)]
+                odd += _take(left, step + U(1), word >> U(32)) * y[step + U(1)]
+                even += _take(left, step, word & LOW) * y[step]
+        sums[j, 0] = even + odd
+
+
+@kernel
+def _take(left: np.ndarray, last: np.uint64, drawn: np.uint64) -> float:
+    taken: float = left[drawn]
+    left[drawn] = left[last]
+    return taken
 
 
 # The two hot sums keep four running totals, because one would wait on each addition.

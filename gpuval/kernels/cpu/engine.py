@@ -3,12 +3,13 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from gpuval.backend import map_threads, slices, thread_count
-from gpuval.kernels.cpu import direct, pack, screen
+from gpuval.kernels.cpu import abreast, direct, pack, screen
 from gpuval.kernels.cpu.shuffles import index_type
 from gpuval.kernels.cpu.vectors import LANES, ORDERS_PER_PASS
 from gpuval.kernels.stream import Draws
@@ -16,7 +17,10 @@ from gpuval.kernels.sums import POWER, PRODUCT, Arrange, SumProblem, can_be_scre
 
 # Ctrl-C waits for the running tasks. These take some 30 ms, or 0.5 s if every sum needs a recheck.
 _SCREENED_PAIRINGS, _DIRECT_PAIRINGS, _POW_PAIRINGS = 2**30, 2**25, 2**22
-_SCREENED_ORDERS = 512
+_ABREAST_PAIRINGS = 2**29
+# Less screening than this is done sooner than threads are started.
+_FEWEST_PAIRINGS = 2**23
+_ORDERS_AT_ONCE = 512
 _ALL_THREADS_BYTES = 2**27
 
 
@@ -35,10 +39,10 @@ class _EndToEnd:
 
     @classmethod
     def of(cls, problems: Sequence[SumProblem]) -> "_EndToEnd":
-        problems = [part for problem in problems for part in problem.by_length()]
-        x, y, weight, low, high = (
-            np.concatenate([getattr(problem, name).reshape(-1) for problem in problems])
-            for name in ("x", "y", "weight", "low", "high")
+        x, y = (np.concatenate([_unpadded(p, getattr(p, side)) for p in problems]) for side in "xy")
+        weight, low, high = (
+            np.concatenate([getattr(problem, name) for problem in problems])
+            for name in ("weight", "low", "high")
         )
         lengths = np.concatenate([problem.row_lengths for problem in problems])
         offsets = np.concatenate([[0], np.cumsum(lengths, dtype=np.int64)])
@@ -49,16 +53,23 @@ class _EndToEnd:
         return int(self.offsets[-1] - self.offsets[-2])
 
 
+def _unpadded(problem: SumProblem, values: np.ndarray) -> np.ndarray:
+    if problem.lengths is None:
+        return values.reshape(-1)
+    return np.asarray(values[np.arange(problem.n) < problem.lengths[:, None]])
+
+
 def rehearse_sums() -> None:
-    list(sums([_nothing()], Draws(0, 0, 0), None))
+    for series in (1, 2, abreast.WIDTH):
+        list(sums([_nothing(series)], Draws(0, 0, 0), None))
 
 
 def rehearse_screen() -> None:
-    list(_screened_counts(_EndToEnd.of([_nothing()]), Draws(0, 0, 0), None))
+    list(_screened_counts(_EndToEnd.of([_nothing(1)]), Draws(0, 0, 0), None))
 
 
-def _nothing() -> SumProblem:
-    return SumProblem(PRODUCT, np.zeros((1, 1)), np.zeros((1, 1)), *np.zeros((3, 1)))
+def _nothing(series: int) -> SumProblem:
+    return SumProblem(PRODUCT, np.zeros((series, 1)), np.zeros((series, 1)), *np.zeros((3, series)))
 
 
 def sums(
@@ -66,24 +77,39 @@ def sums(
 ) -> Iterator[np.ndarray]:
     """The sums, as consecutive `(draws, series)` blocks."""
     rows = _EndToEnd.of(problems)
-    room = max(1, 2**18 // (rows.longest * 4))
+    series, room = len(rows.low), max(1, 2**18 // (rows.longest * 4))
+    needs_pow = rows.kind == POWER and rows.exponent not in (0.5, 1, 3)
+    pairings = _POW_PAIRINGS if needs_pow else _DIRECT_PAIRINGS
+    add_up = partial(
+        direct.direct_sums, rows.kind, rows.exponent, rows.x, rows.y, rows.offsets, rows.weight
+    )
+    if rows.kind == PRODUCT and series >= abreast.WIDTH // 2:
+        add_up = partial(abreast.tile_sums, *_abreast(rows), rows.offsets)
+        room, pairings = _room(rows), _ABREAST_PAIRINGS
 
     def run(task: Draws) -> np.ndarray:
-        block = np.empty((len(task), len(rows.low)))
-        direct.direct_sums(
-            *(rows.kind, rows.exponent, rows.x, rows.y, rows.offsets, rows.weight),
-            *_orders(task, arrange, room, rows.longest),
-            block,
-        )
+        block = np.empty((len(task), series))
+        if rows.kind == PRODUCT and series == 1 and not arrange:
+            direct.lone_sums(rows.x, rows.y, task.keys(), block)
+        else:
+            add_up(*_orders(task, arrange, room, rows.longest), block)
         return block
 
-    needs_pow = rows.kind == POWER and rows.exponent not in (0.5, 1, 3)
     size = min(
-        (_POW_PAIRINGS if needs_pow else _DIRECT_PAIRINGS) // len(rows.x),
-        _thread_bytes() // (32 * (len(rows.low) + (rows.longest if arrange else 0))),
+        pairings // len(rows.x),
+        _thread_bytes() // (32 * (series + (rows.longest if arrange else 0))),
+        math.ceil(len(draws) / _tasks(len(draws) * len(rows.x) * LANES)),
     )
     run(Draws(draws.seed, 0, 0))  # compiles here, where Ctrl-C can reach
     return map_threads(run, draws.split(size))
+
+
+def _abreast(rows: _EndToEnd) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    starts = _tile_starts(rows, abreast.WIDTH)
+    x, y = (_aligned_zeros(starts[-1], np.float64, abreast.WIDTH) for _ in "xy")
+    abreast.lay_out(rows.x, rows.offsets, starts, x)
+    abreast.lay_out(rows.y, rows.offsets, starts, y)
+    return x, y, starts
 
 
 def counts(
@@ -100,47 +126,67 @@ def counts(
 def _screened_counts(
     rows: _EndToEnd, draws: Draws, arrange: Arrange | None
 ) -> Iterator[tuple[int, np.ndarray]]:
-    packed = _pack(rows)
-    room = min(_SCREENED_ORDERS, _thread_bytes() // (rows.longest * 4))
+    packed, room = _pack(rows), _room(rows)
 
     def run(task: Draws) -> tuple[int, np.ndarray]:
-        keys, orders, given = _orders(task, arrange, room, rows.longest)
-        totals = _aligned_zeros(len(orders), np.int32)
+        keys, orders, given = _orders(task, arrange, room, rows.longest, ORDERS_PER_PASS)
+        totals = _aligned_zeros(len(orders) - ORDERS_PER_PASS, np.int32)
+        pairs = _aligned_zeros(pack.BLOCK, np.int16)
         found = np.zeros(len(rows.low), dtype=np.int64)
-        arguments: tuple[Any, ...] = (*packed, keys, orders, given, totals, found)
+        arguments: tuple[Any, ...] = (*packed, keys, orders, given, totals, pairs, found)
         screen.screened_counts(*arguments)
         return len(task), found
 
     # Making an index costs about as much as two tile rows.
     per_order = len(rows.x) + 3 * LANES * rows.longest
-    size = min(_SCREENED_PAIRINGS // per_order, math.ceil(len(draws) / (4 * thread_count())), 2**16)
+    share = math.ceil(len(draws) / _tasks(len(draws) * per_order))
+    size = min(_SCREENED_PAIRINGS // per_order, share, 2**16)
     size = min(size, room) if arrange else size
     run(Draws(draws.seed, 0, 0))  # compiles here, where Ctrl-C can reach
-    return map_threads(run, draws.split(size if size < room else size - size % max(room, 1)))
+    return map_threads(
+        run, draws.split(size if size < room or size == share else size - size % room)
+    )
 
 
 def _pack(rows: _EndToEnd) -> tuple[Any, ...]:
     """The arguments that `pack.pack` fills and `screen.screened_counts` reads."""
-    lengths = np.diff(rows.offsets)
-    heights = np.maximum.reduceat(lengths, np.arange(0, len(lengths), LANES))
-    starts = np.concatenate([[0], np.cumsum(heights)])
+    starts = _tile_starts(rows, LANES)
+    tiles = len(starts) - 1
     packed = (
         *(rows.kind == POWER, rows.x, rows.y, rows.offsets, rows.low, rows.high, starts),
         *(_aligned_zeros(starts[-1], np.int16), _aligned_zeros(starts[-1], np.int16)),
-        np.zeros((len(heights), 4, LANES), dtype=np.int32),
+        np.zeros((tiles, 4, LANES), dtype=np.int32),
     )
     pack.pack(*packed, 0, 0)
-    shares = slices(len(heights), math.ceil(len(heights) / thread_count()))
-    list(map_threads(lambda tiles: pack.pack(*packed, tiles.start, tiles.stop), shares))
+    shares = slices(tiles, math.ceil(tiles / _tasks(len(rows.x) * 256)))
+    list(map_threads(lambda some: pack.pack(*packed, some.start, some.stop), shares))
     return packed
 
 
+def _tile_starts(rows: _EndToEnd, width: int) -> np.ndarray:
+    """Tiles of `width` series lie end to end, each as long as its longest."""
+    lengths = np.diff(rows.offsets)
+    heights = np.maximum.reduceat(lengths, np.arange(0, len(lengths), width))
+    return np.concatenate([[0], np.cumsum(heights)])
+
+
+def _tasks(pairings: int) -> int:
+    """Into how many tasks to cut this much work, at least."""
+    most = pairings // _FEWEST_PAIRINGS
+    return 1 if most < 2 else min(most, 4 * thread_count())
+
+
+def _room(rows: _EndToEnd) -> int:
+    """How many orders meet a tile while it is in the cache."""
+    return max(1, min(_ORDERS_AT_ONCE, _thread_bytes() // (rows.longest * 4)))
+
+
 def _orders(
-    task: Draws, arrange: Arrange | None, room: int, n: int
+    task: Draws, arrange: Arrange | None, room: int, n: int, spare: int = 0
 ) -> tuple[np.ndarray, np.ndarray, bool]:
     """A kernel's `keys`, `orders` and `given`. Spare rows hold zeros, which are valid indices."""
     wanted = max(1, len(task) if arrange else min(len(task), room))
-    orders = np.zeros((wanted + -wanted % ORDERS_PER_PASS, n), dtype=index_type(n))
+    orders = np.zeros((wanted + -wanted % ORDERS_PER_PASS + spare, n), dtype=index_type(n))
     if arrange and len(task):
         orders[: len(task)] = arrange(task)
     return task.keys(), orders, arrange is not None
@@ -150,9 +196,9 @@ def _thread_bytes() -> int:
     return min(2**24, _ALL_THREADS_BYTES // thread_count())
 
 
-def _aligned_zeros(rows: int, dtype: type) -> np.ndarray:
-    """`(rows, LANES)` zeros that start on a cache line."""
-    size = rows * LANES * np.dtype(dtype).itemsize
+def _aligned_zeros(rows: int, dtype: type, lanes: int = LANES) -> np.ndarray:
+    """`(rows, lanes)` zeros that start on a cache line."""
+    size = rows * lanes * np.dtype(dtype).itemsize
     memory = np.zeros(size + 64, dtype=np.uint8)
     start = -memory.ctypes.data % 64
-    return memory[start : start + size].view(dtype).reshape(rows, LANES)
+    return memory[start : start + size].view(dtype).reshape(rows, lanes)

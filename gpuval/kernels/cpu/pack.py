@@ -14,7 +14,9 @@ from gpuval.kernels.cpu.jit import kernel
 from gpuval.kernels.cpu.vectors import LANES
 
 BLOCK = 128
-"""Rows summed before the 32-bit sums are scaled down. They also fit the first-level cache."""
+"""Rows of x that stay in the first-level cache while every order meets them."""
+SHORT = 64
+"""Up to this many rows, products are rounded to 16 bits and summed so, in half the steps."""
 
 SURE_LOW, MAYBE_LOW, MAYBE_HIGH, SURE_HIGH = range(4)
 
@@ -25,12 +27,18 @@ _BLOCK_SUM = 0.98 * _INT32
 
 
 @kernel
-def shift_for(distance: bool, n: int) -> int:
-    """How many bits each block's sum drops, so that the total of `n` rows fits 32 bits."""
-    shift, rows_that_fit = 0, int(_BLOCK_SUM / _INT16) if distance else BLOCK
+def layout(distance: bool, n: int) -> tuple[int, int]:
+    """How many rows are summed in 32 bits, and how many bits that sum then drops.
+
+    Fewer rows leave room for more digits, and the longer a series, the more it needs them.
+    """
+    if not distance and n <= SHORT:
+        return BLOCK, 15
+    run = BLOCK if distance or n <= 2**12 else BLOCK // 2 if n <= 2**14 else BLOCK // 4
+    shift, rows_that_fit = 0, int(_BLOCK_SUM / _INT16) if distance else run
     while rows_that_fit << shift < n:
         shift += 1
-    return shift
+    return run, shift
 
 
 @kernel
@@ -54,14 +62,19 @@ def pack(
         top, bottom = tile_starts[tile], tile_starts[tile + 1]
         xs, ys = x[offsets[row] : offsets[row + 1]], y[offsets[row] : offsets[row + 1]]
         x_lane, y_lane = x_tiles[top:bottom, lane], y_tiles[top:bottom, lane]
-        shift = shift_for(distance, bottom - top)
+        run, shift = layout(distance, bottom - top)
+        is_short = not distance and bottom - top <= SHORT
         if distance:
             scale, error = _round_for_distance(xs, ys, x_lane, y_lane)
         else:
-            scale, error = _round_for_product(xs, ys, x_lane, y_lane)
-        # Each shifted addition loses less than 1: one a block, and three a step of growth.
+            scale, error = _round_for_product(
+                xs, ys, x_lane, y_lane, run, _BLOCK_SUM / 2 if is_short else _BLOCK_SUM
+            )
+        # Each shifted addition loses less than 1: one a run, and three a step of growth.
         shortest = offsets[tile * LANES + 1] - offsets[tile * LANES]
-        margin = error / 2**shift + len(xs) / BLOCK + 3 * (len(xs) - shortest) + 4
+        margin = (
+            error / 2**shift + len(xs) / (2 if is_short else run) + 3 * (len(xs) - shortest) + 4
+        )
         lowest, highest = low[row] * scale / 2**shift, high[row] * scale / 2**shift
         bounds[tile, SURE_LOW, lane] = _clipped(lowest - margin)
         bounds[tile, MAYBE_LOW, lane] = _clipped(lowest + margin)
@@ -71,18 +84,19 @@ def pack(
 
 @kernel
 def _round_for_product(
-    x: np.ndarray, y: np.ndarray, x_lane: np.ndarray, y_lane: np.ndarray
+    x: np.ndarray, y: np.ndarray, x_lane: np.ndarray, y_lane: np.ndarray, run: int, most: float
 ) -> tuple[float, float]:
-    x_norm, x_block, x_peak = _norms(x)
-    y_norm, _, y_peak = _norms(y)
+    """Scaled so that no `run` of rows can sum to more than `most`."""
+    x_norm, x_block, x_peak = _norms(x, run)
+    y_norm, _, y_peak = _norms(y, run)
     if x_norm == 0 or y_norm == 0:
         return 1.0, 0.0  # the lanes stay 0, as every sum is
-    # A block of x meets at worst the largest BLOCK of y. Theirs is at most this, for any level.
-    level = 4 * y_norm**2 / len(y)
-    y_squares = BLOCK * level
+    # A run of x meets at worst the largest values of y. Theirs is at most this, for any level.
+    level = 1.5 * math.log(1 + len(y) / run) * y_norm**2 / len(y)
+    y_squares = run * level
     for value in y:
         y_squares += max(value * value - level, 0.0)
-    budget = _BLOCK_SUM / (x_block * min(math.sqrt(y_squares), y_norm))
+    budget = most / (x_block * min(math.sqrt(y_squares), y_norm))
     x_scale = min(math.sqrt(budget * y_norm / x_norm), _INT16 / x_peak)
     y_scale = min(budget / x_scale, _INT16 / y_peak)
     x_error, y_error = _round(x, 0.0, x_scale, x_lane)[1], _round(y, 0.0, y_scale, y_lane)[1]
@@ -107,12 +121,12 @@ def _round_for_distance(
 
 
 @kernel
-def _norms(values: np.ndarray) -> tuple[float, float, float]:
-    """The norm of all the values, the greatest norm of a block, and the greatest magnitude."""
+def _norms(values: np.ndarray, run: int) -> tuple[float, float, float]:
+    """The norm of all the values, the greatest norm of a run, and the greatest magnitude."""
     total = greatest = peak = 0.0
-    for start in range(0, len(values), BLOCK):
+    for start in range(0, len(values), run):
         squares = 0.0
-        for value in values[start : start + BLOCK]:
+        for value in values[start : start + run]:
             squares += value * value
             peak = max(peak, abs(value))
         total, greatest = total + squares, max(greatest, squares)

@@ -9,9 +9,12 @@ import numpy as np
 from gpuval.kernels.cpu import vectors
 from gpuval.kernels.cpu.direct import distance_sum, product_sum
 from gpuval.kernels.cpu.jit import kernel
-from gpuval.kernels.cpu.pack import BLOCK, MAYBE_HIGH, MAYBE_LOW, SURE_HIGH, SURE_LOW, shift_for
+from gpuval.kernels.cpu.pack import BLOCK, MAYBE_HIGH, MAYBE_LOW, SHORT, SURE_HIGH, SURE_LOW, layout
 from gpuval.kernels.cpu.shuffles import U, advance, insert, place
 from gpuval.kernels.cpu.vectors import LANES, ORDERS_PER_PASS
+
+_NEAR = 6_000
+"""A tile of more rows than this is not expected to stay in the second-level cache."""
 
 
 @kernel
@@ -30,43 +33,42 @@ def screened_counts(
     orders: np.ndarray,
     given: bool,
     totals: np.ndarray,
+    pairs: np.ndarray,
     counts: np.ndarray,
 ) -> None:
     """Add to `counts` the orders whose Σ x·y, or Σ|x − y| if `distance`, reaches a threshold.
 
-    Rows and `orders` are as in `direct_sums`, with room for whole passes of orders. A tile is
-    summed at the length of its shortest series, then grown step by step to each of the others.
+    Rows and `orders` are as in `direct_sums`. `totals` has room for whole passes of orders, and
+    `orders` for a pass more. A tile is summed at the length of its shortest series, then grown
+    step by step to each of the others.
     """
-    sure, possible = np.empty(LANES, np.int32), np.empty(LANES, np.int32)
-    for first in range(0, len(keys), len(orders)):
-        block, done = keys[first : first + len(orders)], 0
+    sure, doubtful, listed = np.empty(LANES, np.int32), np.empty(len(totals), np.int64), 0
+    for first in range(0, len(keys), len(totals)):
+        block, done = keys[first : first + len(totals)], np.int64(0)
         for tile in range(len(bounds)):
             top, bottom = tile_starts[tile], tile_starts[tile + 1]
             x_tile, y_tile, limits = x_tiles[top:bottom], y_tiles[top:bottom], bounds[tile]
-            shift = shift_for(distance, bottom - top)
             for lane in range(min(LANES, len(counts) - tile * LANES)):
                 row = tile * LANES + lane
                 start, stop = offsets[row], offsets[row + 1]
                 n = stop - start
                 if lane == 0:
                     advance(orders, block, n if given else done, n)
-                    _sum_tile(distance, x_tile, y_tile, orders, len(block), n, shift, totals)
+                    _sum_tile(distance, x_tile, y_tile, orders, len(block), n, pairs, totals)
                 elif n > done:
-                    _grow(distance, x_tile, y_tile, orders, block, done, n, shift, totals)
+                    _grow(distance, x_tile, y_tile, orders, block, done, n, totals)
                 if lane == 0 or n > done:
-                    _tally(totals, len(block), limits, sure, possible)
+                    listed = vectors.sort_out(sure, doubtful, totals, len(block), limits)
                 done = n
                 counts[row] += sure[lane]
-                doubtful, j = possible[lane] - sure[lane], 0
-                while doubtful:
-                    if _in_doubt(totals[j, lane], limits, lane):
+                for i in range(listed):
+                    j = U(doubtful[i])
+                    if _in_doubt(totals[j, U(lane)], limits, U(lane)):
                         if distance:
                             total = distance_sum(x[start:stop], y[start:stop], orders[j])
                         else:
                             total = product_sum(x[start:stop], y[start:stop], orders[j])
                         counts[row] += (total <= low[row]) | (total >= high[row])
-                        doubtful -= 1
-                    j += 1
 
 
 @kernel
@@ -77,19 +79,31 @@ def _sum_tile(
     orders: np.ndarray,
     count: int,
     n: int,
-    shift: int,
+    pairs: np.ndarray,
     totals: np.ndarray,
 ) -> None:
-    cells, stride, even = totals.reshape(-1), orders.shape[1], n - n % 2
-    for cell in range(len(cells)):
-        cells[cell] = 0
-    for start in range(0, even, BLOCK):
-        stop = min(start + BLOCK, even)
+    stride, even = orders.shape[1], n - n % 2
+    if not distance and len(x) <= SHORT:
+        for j in range(0, count, ORDERS_PER_PASS):
+            vectors.set_short_sums(totals, x, y, orders, stride, j, n)
+        return
+    run, shift = layout(distance, len(x))
+    for j in range(len(totals)):
+        for lane in range(LANES):
+            totals[j, lane] = 0
+    for start in range(0, even, run):
+        stop = min(start + run, even)
+        rows = x[start:stop]
+        vectors.interleave(pairs, x, start, stop)
         for j in range(0, count, ORDERS_PER_PASS):
             if distance:
-                vectors.add_distance_block(totals, x, y, orders, stride, j, start, stop, shift)
+                vectors.add_distance_block(totals, rows, y, orders, stride, j, start, stop, shift)
+            elif n > _NEAR:
+                vectors.add_far_product_block(
+                    totals, pairs, y, orders, stride, j, start, stop, shift
+                )
             else:
-                vectors.add_product_block(totals, x, y, orders, stride, j, start, stop, shift)
+                vectors.add_product_block(totals, pairs, y, orders, stride, j, start, stop, shift)
     for j in range(count if n % 2 else 0):
         _add_term(distance, totals, j, x, U(even), y, U(orders[j, even]), 1, shift)
 
@@ -103,10 +117,10 @@ def _grow(
     keys: np.ndarray,
     start: int,
     stop: int,
-    shift: int,
     totals: np.ndarray,
 ) -> None:
     """`advance`, keeping the totals up to date: each step parts one pair and makes two."""
+    shift = layout(distance, len(x))[1]
     for j in range(len(keys)):
         order = orders[j]
         for i in range(start, stop):
@@ -138,15 +152,7 @@ def _add_term(
 
 
 @kernel
-def _tally(
-    totals: np.ndarray, count: int, limits: np.ndarray, sure: np.ndarray, possible: np.ndarray
-) -> None:
-    vectors.count_outside(sure, totals, count, limits, SURE_LOW, SURE_HIGH)
-    vectors.count_outside(possible, totals, count, limits, MAYBE_LOW, MAYBE_HIGH)
-
-
-@kernel
-def _in_doubt(total: int, limits: np.ndarray, lane: int) -> bool:
+def _in_doubt(total: int, limits: np.ndarray, lane: np.uint64) -> bool:
     sure = (total < limits[SURE_LOW, lane]) | (total > limits[SURE_HIGH, lane])
     possible = (total < limits[MAYBE_LOW, lane]) | (total > limits[MAYBE_HIGH, lane])
     return possible != sure  # type: ignore[no-any-return]

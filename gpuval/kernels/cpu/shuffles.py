@@ -10,7 +10,8 @@ from gpuval.kernels.splitmix import GAMMA, MULTIPLIERS
 
 # Indices are unsigned throughout: Numba checks each signed one for wrap-around.
 U = np.uint64
-_WORDS_AT_ONCE = 256
+LOW = U(0xFFFFFFFF)
+WORDS_AT_ONCE = 256
 
 kernels.loaded.add("permutation")
 
@@ -34,31 +35,42 @@ def advance(orders: np.ndarray, keys: np.ndarray, start: int, stop: int) -> None
     """Grow each key's shuffle, a row of `orders`, from `start` items to `stop`."""
     if start >= stop:
         return
-    places = np.empty(2 * _WORDS_AT_ONCE, np.uint32)
+    words = np.empty(WORDS_AT_ONCE, np.uint64)
     for j in range(len(keys)):
         order, key = orders[j], keys[j]
-        for first in range(start - start % 2, stop, len(places)):
-            last = min(first + len(places), stop)
-            _draw(places, key, U(first // 2), (last - first + 1) // 2)
-            for step in range(max(first, start), last):
-                insert(order, U(step), places[U(step - first)])
+        if start % 2:
+            insert(order, U(start), place(key, U(start)))
+        for first in range((start + 1) // 2, stop // 2, WORDS_AT_ONCE):
+            pairs = min(WORDS_AT_ONCE, stop // 2 - first)
+            draw(words, key, U(first), pairs)
+            for i in range(pairs):
+                step, word = U(2 * (first + i)), words[U(i)]
+                insert(order, step, word & LOW)
+                insert(order, step + U(1), word >> U(32))
+        if stop % 2:
+            insert(order, U(stop - 1), place(key, U(stop - 1)))
 
 
 @kernel
-def _draw(places: np.ndarray, key: Any, first_pair: Any, pairs: int) -> None:
-    """The places of some pairs of steps. Kept apart from the moves, this loop is vectorised."""
+def draw(words: np.ndarray, key: Any, first_pair: Any, pairs: int) -> None:
+    """The places of some pairs of steps, the even one's in the low half of a word.
+
+    Kept apart from the moves, this loop is vectorised.
+    """
+    state, choices = key + first_pair * GAMMA, U(2) * first_pair
     for i in range(pairs):
-        pair = first_pair + U(i)
-        word = _word(key, pair)
-        places[U(2 * i)] = _scaled(word & U(0xFFFFFFFF), U(2) * pair)
-        places[U(2 * i + 1)] = _scaled(word >> U(32), U(2) * pair + U(1))
+        state += GAMMA
+        choices += U(2)
+        word = _mix(state)
+        even = ((word & LOW) * ((choices - U(1)) & LOW)) >> U(32)
+        words[U(i)] = even | ((word >> U(32)) * (choices & LOW)) & ~LOW
 
 
 @kernel
 def place(key: Any, step: Any) -> Any:
     """The place in 0…step that the shuffle draws at `step`."""
-    half = _word(key, step >> U(1)) >> (U(32) * (step & U(1)))
-    return _scaled(half & U(0xFFFFFFFF), step)
+    half = _mix(key + ((step >> U(1)) + U(1)) * GAMMA) >> (U(32) * (step & U(1)))
+    return ((half & LOW) * (step + U(1))) >> U(32)
 
 
 @kernel
@@ -68,13 +80,7 @@ def insert(order: np.ndarray, step: Any, place: Any) -> None:
 
 
 @kernel
-def _word(key: Any, pair: Any) -> Any:
-    word = key + (pair + U(1)) * GAMMA
+def _mix(word: Any) -> Any:
     word = (word ^ (word >> U(30))) * MULTIPLIERS[0]
     word = (word ^ (word >> U(27))) * MULTIPLIERS[1]
     return word ^ (word >> U(31))
-
-
-@kernel
-def _scaled(half: Any, step: Any) -> Any:
-    return (half * (step + U(1))) >> U(32)

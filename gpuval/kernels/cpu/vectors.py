@@ -1,10 +1,12 @@
 """The vector instructions of `screen`, as LLVM code: Numba's vectoriser does not find them.
 
 A tile row is one cache line: the 16-bit values of 32 series at one time. The code is generic
-LLVM but for one instruction, the multiply-and-add of pairs, which has a generic stand-in.
+LLVM but for two x86 multiplications, which have generic stand-ins.
 """
 
 from collections.abc import Callable
+from functools import partial
+from itertools import product
 from typing import Any
 
 from llvmlite import ir
@@ -17,6 +19,7 @@ ORDERS_PER_PASS = 4
 
 _I16, _I32, _I64 = ir.IntType(16), ir.IntType(32), ir.IntType(64)
 _MULTIPLY_AND_ADD = {"+avx512bw": "llvm.x86.avx512.pmaddw.d.512", "+avx2": "llvm.x86.avx2.pmadd.wd"}
+_ROUNDED_PRODUCT = {32: "llvm.x86.avx512.pmul.hr.sw.512", 16: "llvm.x86.avx2.pmul.hr.sw"}
 # Indices of 16 bits in a cache line. Wider ones are fetched ahead only in part.
 _INDICES_PER_LINE = 32
 
@@ -82,23 +85,56 @@ class _Code:
         positive = self.b.icmp_signed(">", difference, negated)
         return self.b.select(positive, difference, negated), x.type([1] * x.type.count)
 
-    def pair_sums(self, first: tuple[Any, Any], second: tuple[Any, Any], lanes: list[int]) -> Any:
-        """The sum of two rows' terms in 32 bits, for half of their lanes."""
-        picks = [pick for lane in lanes for pick in (lane, lane + self.width)]
-        u, v = (self.shuffle(a, b, picks) for a, b in zip(first, second, strict=True))
+    def interleaved(self, first: Any, second: Any, lanes: list[int]) -> Any:
+        return self.shuffle(first, second, [i for lane in lanes for i in (lane, lane + self.width)])
+
+    def pair_sums(self, u: Any, v: Any) -> Any:
+        """u[0]·v[0] + u[1]·v[1], u[2]·v[2] + u[3]·v[3]… in 32 bits."""
         if self.instruction:
             return self.call(self.instruction, self.sums, u, v)
         products = self.b.mul(self.widen(u), self.widen(v))
         alternate = ([*range(i, self.width, 2)] for i in (0, 1))
         return self.b.add(*(self.shuffle(products, products, picks) for picks in alternate))
 
+    def rounded_product(self, u: Any, v: Any) -> Any:
+        """u·v / 2¹⁵, to the nearest integer."""
+        if self.instruction:
+            return self.call(_ROUNDED_PRODUCT[self.width], self.values, u, v)
+        product = self.b.add(self.b.mul(self.widen(u), self.widen(v)), self.splat(_I64(2**14)))
+        return self.b.trunc(self.b.ashr(product, self.splat(_I64(15))), self.values)
 
-def _add_block(distance: bool) -> Callable[..., None]:
+    def add_to(self, slot: Any, change: Any) -> None:
+        self.b.store(self.b.add(self.b.load(slot), change), slot)
+
+    def pick(self, order: Any, row: Any) -> Any:
+        return self.b.zext(self.b.load(self.b.gep(order, [row])), _I64)
+
+
+@intrinsic
+def interleave(typing, pairs, x, start, stop):  # type: ignore[no-untyped-def]
+    """Lay out x[start:stop] in `pairs` as `add_product_block` multiplies it, once for all orders."""
+
+    def generate(*site: Any) -> None:
+        code = _Code(*site)
+        b, (pairs, x, start, stop) = code.b, code.arguments
+        with cgutils.for_range_slice(b, start, stop, _I64(2)) as (i, _):
+            rows = [i, b.add(i, _I64(1))]
+            for lane in range(0, LANES, code.width):
+                first, second = (code.load(x, row, lane) for row in rows)
+                for row, lanes in zip(rows, code.halves, strict=True):
+                    place = code.at(pairs, b.sub(row, start), lane, code.values)
+                    b.store(code.interleaved(first, second, lanes), place, align=2)
+
+    return types.none(pairs, x, start, stop), generate
+
+
+def _add_block(distance: bool, far: bool) -> Callable[..., None]:
     @intrinsic
     def add_block(typing, totals, x, y, orders, stride, j, start, stop, shift):  # type: ignore[no-untyped-def]
         """totals[j + r] += Σ term(x[i], y[orders[j + r, i]]) >> shift, for a pass of orders r.
 
-        i runs from `start` to `stop`, an even number of rows. `stride` is the width of `orders`.
+        i runs from `start` to `stop`, an even number of rows, and x holds those rows only: for
+        products, interleaved. `stride` is the width of `orders`, which has a pass to spare.
         """
 
         def generate(*site: Any) -> None:
@@ -106,40 +142,66 @@ def _add_block(distance: bool) -> Callable[..., None]:
             # Eight running sums fit the registers: of four orders, or of two without AVX-512.
             together = ORDERS_PER_PASS * code.width // LANES
             for first in range(0, ORDERS_PER_PASS, together):
-                _emit_block(code, distance, range(first, first + together))
+                _emit_block(code, distance, far, range(first, first + together))
 
         return types.none(totals, x, y, orders, stride, j, start, stop, shift), generate
 
     return add_block  # type: ignore[no-any-return]
 
 
-def _emit_block(code: _Code, distance: bool, members: range) -> None:
+def _emit_block(code: _Code, distance: bool, far: bool, members: range) -> None:
+    """If y is `far`, beyond the second-level cache, the next orders' rows are fetched ahead."""
     b = code.b
     totals, x, y, orders, stride, j, start, stop, shift = code.arguments
     passes = [b.add(j, _I64(r)) for r in members]
-    order_rows = [b.gep(orders, [b.mul(row, stride)]) for row in passes]
+    order_rows = [b.gep(orders, [b.add(b.mul(row, stride), start)]) for row in passes]
     parts = [(r, lane) for lane in range(0, LANES, code.width) for r in range(len(members))]
     sums = {part: [cgutils.alloca_once_value(b, code.sums(None)) for _ in "lh"] for part in parts}
-    # The next pass reads short runs of indices far apart, which the processor cannot foresee.
-    next_pass, line = b.mul(stride, _I64(ORDERS_PER_PASS)), _I64(_INDICES_PER_LINE)
-    with cgutils.for_range_slice(b, start, b.add(stop, line), line) as (i, _):
+    # Later passes read short runs of indices far apart, which the processor cannot foresee.
+    later, line = b.mul(stride, _I64(2 * ORDERS_PER_PASS)), _I64(_INDICES_PER_LINE)
+    height, following = b.sub(stop, start), b.mul(stride, _I64(len(members)))
+    with cgutils.for_range_slice(b, _I64(0), b.add(height, line), line) as (i, _):
         for order in order_rows:
-            code.prefetch(b.gep(order, [b.add(next_pass, i)]))
-    with cgutils.for_range_slice(b, start, stop, _I64(2)) as (i, _):
+            code.prefetch(b.gep(order, [b.add(later, i)]))
+    with cgutils.for_range_slice(b, _I64(0), height, _I64(2)) as (i, _):
         rows = [i, b.add(i, _I64(1))]
-        picked = [[b.zext(b.load(b.gep(o, [row])), _I64) for row in rows] for o in order_rows]
+        picked = [[code.pick(order, row) for row in rows] for order in order_rows]
+        for order, row in product(order_rows if far else [], rows):
+            code.prefetch(code.at(y, code.pick(b.gep(order, [following]), row), 0, code.values))
         for r, lane in parts:
-            first, second = (
-                code.factors(distance, code.load(x, row, lane), code.load(y, pick, lane))
-                for row, pick in zip(rows, picked[r], strict=True)
-            )
-            for slot, lanes in zip(sums[r, lane], code.halves, strict=True):
-                b.store(b.add(b.load(slot), code.pair_sums(first, second, lanes)), slot)
+            xs = [code.load(x, row, lane) for row in rows]
+            ys = [code.load(y, pick, lane) for pick in picked[r]]
+            if distance:
+                (ys[0], xs[0]), (ys[1], xs[1]) = map(partial(code.factors, True), xs, ys)
+            for slot, u, lanes in zip(sums[r, lane], xs, code.halves, strict=True):
+                code.add_to(slot, code.pair_sums(u, code.interleaved(*ys, lanes)))
     in_lane_order = [[*code.halves[0], *code.halves[1]].index(i) for i in range(code.width)]
     for r, lane in parts:
         low, high = map(b.load, sums[r, lane])
         change = b.ashr(code.shuffle(low, high, in_lane_order), code.splat(shift))
         code.accumulate(totals, passes[r], lane, change)
+
+
+@intrinsic
+def set_short_sums(typing, totals, x, y, orders, stride, j, n):  # type: ignore[no-untyped-def]
+    """totals[j + r] = Σ round(x[i]·y[orders[j + r, i]] / 2¹⁵), which must fit 16 bits."""
+
+    def generate(*site: Any) -> None:
+        code = _Code(*site)
+        b, (totals, x, y, orders, stride, j, n) = code.b, code.arguments
+        passes = [b.add(j, _I64(r)) for r in range(ORDERS_PER_PASS)]
+        order_rows = [b.gep(orders, [b.mul(row, stride)]) for row in passes]
+        parts = product(range(ORDERS_PER_PASS), range(0, LANES, code.width))
+        sums = {part: cgutils.alloca_once_value(b, code.values(None)) for part in parts}
+        with cgutils.for_range(b, n) as loop:
+            for (r, lane), slot in sums.items():
+                picked = code.load(y, code.pick(order_rows[r], loop.index), lane)
+                code.add_to(slot, code.rounded_product(code.load(x, loop.index, lane), picked))
+        for (r, lane), slot in sums.items():
+            total = code.widen(b.load(slot))
+            b.store(total, code.at(totals, passes[r], lane, total.type), align=4)
+
+    return types.none(totals, x, y, orders, stride, j, n), generate
 
 
 def _add_term(distance: bool) -> Callable[..., None]:
@@ -160,23 +222,34 @@ def _add_term(distance: bool) -> Callable[..., None]:
     return add_term  # type: ignore[no-any-return]
 
 
-add_product_block, add_distance_block = _add_block(False), _add_block(True)
+add_product_block, add_distance_block = _add_block(False, False), _add_block(True, False)
+add_far_product_block = _add_block(False, True)
 add_product_term, add_distance_term = _add_term(False), _add_term(True)
 
 
 @intrinsic
-def count_outside(typing, counts, totals, count, limits, below, above):  # type: ignore[no-untyped-def]
-    """counts = how many of totals[:count] are < limits[below] or > limits[above], lane by lane."""
+def sort_out(typing, sure, doubtful, totals, count, limits):  # type: ignore[no-untyped-def]
+    """Count, lane by lane, the totals that surely reach; list the orders with a lane in doubt.
 
-    def generate(*site: Any) -> None:
+    The rows of `limits` are `pack`'s. The length of the list is returned.
+    """
+
+    def generate(*site: Any) -> Any:
         code, row = _Code(*site), ir.VectorType(_I32, LANES)
-        b, (counts, totals, count, limits, below, above) = code.b, code.arguments
-        low, high = code.load(limits, below, 0, row), code.load(limits, above, 0, row)
-        tally = cgutils.alloca_once_value(b, row(None))
+        b, (sure, doubtful, totals, count, limits) = code.b, code.arguments
+        limit = [code.load(limits, _I64(which), 0, row) for which in range(4)]
+        tally, listed = (cgutils.alloca_once_value(b, zero) for zero in (row(None), _I64(0)))
         with cgutils.for_range(b, count) as loop:
             total = code.load(totals, loop.index, 0, row)
-            outside = b.or_(b.icmp_signed("<", total, low), b.icmp_signed(">", total, high))
-            b.store(b.add(b.load(tally), b.zext(outside, row)), tally)
-        b.store(b.load(tally), code.at(counts, _I64(0), 0, row), align=4)
+            surely, maybe = (
+                b.sext(b.or_(b.icmp_signed("<", total, low), b.icmp_signed(">", total, high)), row)
+                for low, high in ((limit[0], limit[3]), (limit[1], limit[2]))
+            )
+            b.store(b.sub(b.load(tally), surely), tally)
+            b.store(loop.index, b.gep(doubtful, [b.load(listed)]))
+            differ = code.call(f"llvm.vector.reduce.or.v{LANES}i32", _I32, b.xor(surely, maybe))
+            code.add_to(listed, b.zext(b.icmp_signed("!=", differ, _I32(0)), _I64))
+        b.store(b.load(tally), code.at(sure, _I64(0), 0, row), align=4)
+        return b.load(listed)
 
-    return types.none(counts, totals, count, limits, below, above), generate
+    return types.int64(sure, doubtful, totals, count, limits), generate
