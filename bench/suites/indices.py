@@ -62,9 +62,16 @@ def _peer_seconds(peer: Peer, o: np.ndarray, p: np.ndarray, ours: np.ndarray) ->
     """The peer's time, once its values have been checked against `ours`, `(indices, series)`."""
     loops = p.ndim == 2 and (peer in (hydroerr, permetrics) or (peer is hydroeval and o.ndim == 2))
     rows = list(zip(np.broadcast_to(o, p.shape)[:_LOOPED], p, strict=False)) if loops else []
+    gaps = bool(np.isnan(o).any())
+
+    def on_pairs(o: np.ndarray, p: np.ndarray) -> Any:
+        """permetrics refuses gaps, and HydroErr is slow to warn of them."""
+        kept = ~np.isnan(o)
+        return peer(o[kept], p[kept])
 
     def call() -> Any:
-        return np.transpose([peer(*row) for row in rows]) if loops else peer(o, p)
+        one = on_pairs if gaps else peer
+        return np.transpose([one(*row) for row in rows]) if loops else peer(o, p)
 
     theirs = np.reshape(call(), (len(ours), -1))
     # The KGE of permetrics is that of 2012.

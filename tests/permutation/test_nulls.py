@@ -266,10 +266,10 @@ def test_real_flows_tell_a_model_from_the_seasons(data, run):
     )
     shuffled = invalidation_test(observed, models, n_permutations=999, rng=1)
     assert (shuffled.verdict == "not invalidated").all()
-    assert shuffled.notes.str.contains('null="years"').all()
+    assert shuffled.notes.str.contains('null="auto"').all()
     for null in (Shift(), Blocks(100)):
         wrong = invalidation_test(observed, models, null=null, n_permutations=99, rng=1)
-        assert wrong.notes.str.contains('null="years"').all()
+        assert wrong.notes.str.contains('null="auto"').all()
     for month in (1, 10):
         years = invalidation_test(
             observed, models, null=Years(start_month=month), n_permutations=999, rng=1
