@@ -153,10 +153,9 @@ def _close(thing: Any) -> None:
 @contextmanager
 def _quiet() -> Iterator[None]:
     """Dask logs a traceback for each failure that is reported here in one line."""
-    logger = logging.getLogger("distributed")
-    level = logger.level
-    logger.setLevel(logging.CRITICAL)
+    level = logging.root.manager.disable
+    logging.disable(logging.ERROR)  # Several of its loggers have levels of their own.
     try:
         yield
     finally:
-        logger.setLevel(level)
+        logging.disable(level)

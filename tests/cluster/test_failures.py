@@ -132,15 +132,23 @@ def test_a_scheduler_file_that_is_absent_or_wrong(flows, cli, monkeypatch):
     assert "Pass one of them" in cli(*job(flows, "--scheduler", flows, "--workers", 1)).err
 
 
-def test_a_scheduler_that_dies_is_reported(flows, cli, tmp_path, monkeypatch):
-    """It has no workers, so the run waits until then."""
-    monkeypatch.setattr(connect, "_RECONNECT_SECONDS", 3)
+@pytest.mark.parametrize("is_at_work", [False, True])
+def test_a_scheduler_that_dies_is_reported_in_one_line(is_at_work, long_job, tmp_path):
     run = tmp_path / "run"
-    with Cluster(tmp_path) as doomed, ThreadPoolExecutor(1) as thread:
-        thread.submit(lambda: until(lambda: RunFolder.find(run)) and doomed.scheduler.kill())
-        ran = cli(*job(flows, "--scheduler", doomed.address, "--run-dir", run))
-    assert (ran.code, ran.err.splitlines()[-1][:35]) == (2, "gpuval: Lost the Dask scheduler at ")
-    assert "has no workers yet" in ran.out
+    command = [*long_job, "--permutations", 10**5, "--partition-size", 1, "--run-dir", run]
+    with Cluster(tmp_path) as doomed:
+        if is_at_work:
+            doomed.add_worker("only", **PORTABLE)
+        with running("gpuval", *command, "--scheduler", doomed.address, **PIPES) as driver:
+            until(lambda: parts(run) if is_at_work else RunFolder.find(run))
+            doomed.scheduler.kill()
+            told, errors = driver.communicate(timeout=PATIENCE)
+    lines = [x for x in errors.splitlines() if not x.startswith("Saved") and "%" not in x]
+    assert (driver.returncode, lines) == (
+        2,
+        [f"gpuval: Lost the Dask scheduler at {doomed.address}."],
+    )
+    assert is_at_work or "has no workers yet" in told
 
 
 def test_a_workers_error_is_the_commands(flows, cli, cluster, client):
