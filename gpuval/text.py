@@ -42,6 +42,7 @@ def number(value: float, digits: int = 4) -> str:
 
 
 def metric_name(metric: str) -> str:
+    from gpuval.ensemble.losses import LABELS
     from gpuval.metrics.catalogue import label
 
-    return label(metric) or legible(metric)
+    return LABELS.get(metric) or label(metric) or legible(metric)

@@ -1,5 +1,6 @@
 """Probability forecasts: observed frequency per class, and the Brier score with its parts."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from numbers import Real
@@ -18,6 +19,7 @@ from gpuval.boundary import Note, Notes, Result, as_float, checks
 from gpuval.boundary.notes import NO_PAIRS
 from gpuval.boundary.result import NOT_A_COLUMN
 from gpuval.errors import InputError
+from gpuval.metrics.ranks import mid_ranks
 
 MOST_CLASSES = 2000
 
@@ -96,6 +98,7 @@ class Reliability(Result):
     strict_null: Array | None = None
     strict_pvalue: Array | None = None
     strict_verdict: Array | None = None
+    roc_area: Array = None
     seed: int | None = field(default=None, metadata=NOT_A_COLUMN)
 
 
@@ -156,6 +159,7 @@ def reliability_of_pairs(
     error = pairs.forecast - pairs.observed
     classes = _classes(n, events, expected, worth, rule)
     columns = _brier_parts(n, events, expected, to_host(xp.sum(error * error, axis=1)))
+    columns["roc_area"] = _roc_area(pairs)
     columns["n_off"] = classes["off"].sum(axis=1)
     columns["calibration_pvalue"] = _calibration_pvalue(
         n * worth, events * worth, classes["probability"]
@@ -269,6 +273,17 @@ def _brier_parts(
         "uncertainty": uncertainty,
         "within_class": resolution - mean_square(ratio(events, n) - base_rate[:, None]),
     }
+
+
+def _roc_area(pairs: Cases) -> np.ndarray:
+    """Mann and Whitney's U over its greatest value. Probabilities are compared to six decimals."""
+    xp = pairs.layout.backend.xp
+    if 0 in pairs.valid.shape:
+        return np.full(pairs.valid.shape[0], np.nan)
+    ranks = mid_ranks(xp.where(pairs.valid, xp.round(pairs.forecast * 1e6), math.inf))
+    sums = (xp.astype(pairs.valid, xp.float64), pairs.observed, ranks * pairs.observed)
+    n, events, total = (to_host(xp.sum(x, axis=1)) for x in sums)
+    return ratio(total - events * (events + 1) / 2, events * (n - events))
 
 
 def _calibration_pvalue(n: np.ndarray, events: np.ndarray, p: np.ndarray) -> np.ndarray:

@@ -1,6 +1,6 @@
 """The metric and the models of a call: single values, or forecasts with a loss at each time."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,15 +10,9 @@ from gpuval.boundary.precision import FLOAT64
 from gpuval.ensemble import losses
 from gpuval.ensemble.inputs import read_forecasts
 from gpuval.errors import InputError
-from gpuval.metrics import formulas
-from gpuval.metrics.catalogue import Metric, MomentMetric, lookup
+from gpuval.metrics.catalogue import Metric
 from gpuval.permutation import subject
 from gpuval.permutation.subject import OwnMetric
-
-
-@dataclass(frozen=True)
-class MeanLoss(MomentMetric):
-    """Each forecast stands as its observation plus its loss, so the mean loss is the bias."""
 
 
 def read_metric(
@@ -27,12 +21,7 @@ def read_metric(
     """As for the invalidation tests, with bias and pbias too. Only tests need a direction."""
     if callable(metric):
         return subject.read_metric(metric, greater_is_better if directed else True)
-    named: Metric
-    if losses.is_loss(metric):
-        name = metric.strip().lower()
-        label = losses.LABELS[name]
-        named = MeanLoss(name, label, 0, "lower", "nothing", (), "values", formulas.bias)
-    elif not (named := lookup(metric)).order_blind:
+    if not (named := losses.record(metric)).order_blind:
         return subject.read_metric(metric, greater_is_better)
     if greater_is_better not in (None, {"higher": True, "lower": False}.get(named.better)):
         raise InputError(
@@ -52,7 +41,7 @@ def read_models(
     backend: str,
 ) -> tuple[Batch, Notes]:
     """`inputs` has the observations first. A rival may be a single value at each time."""
-    if not isinstance(metric, MeanLoss):
+    if not isinstance(metric, losses.MeanLoss):
         if levels is not None or member_dim is not None:
             raise InputError(
                 f"levels and member_dim are for the metrics {', '.join(losses.LABELS)}, but metric "

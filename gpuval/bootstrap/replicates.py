@@ -25,10 +25,10 @@ from gpuval.backend import (
     to_host,
 )
 from gpuval.bootstrap import resamples, sums
-from gpuval.bootstrap.inputs import MeanLoss
 from gpuval.bootstrap.schemes import FEWEST_BLOCKS, Cohort, Prepared
 from gpuval.boundary import Notes
 from gpuval.boundary.pairs import by_length, pair_counts, take_rows
+from gpuval.ensemble.losses import MeanLoss
 from gpuval.kernels.stream import Draws
 from gpuval.metrics import fused, scoring
 from gpuval.metrics.catalogue import Metric, MomentMetric

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from gpuval.bootstrap import schemes, tails
-from gpuval.bootstrap.inputs import MeanLoss
 from gpuval.bootstrap.replicates import Resampler, Scores
 from gpuval.boundary import Batch, Notes, checks, verdicts
 from gpuval.boundary.notes import NO_PAIRS, Note
+from gpuval.ensemble.losses import MeanLoss
 from gpuval.errors import InputError
 from gpuval.kernels.stream import Draws
 from gpuval.metrics.catalogue import Metric

@@ -54,7 +54,8 @@ class RunSpec:
         options = self.reading | asdict(self.settings)
         if options.pop("strict"):
             options["null"] = None
-        return {name: value for name, value in options.items() if name != "extra"}
+        options["metric"] = ",".join([options["metric"], *options.pop("further")])
+        return {name: x for name, x in options.items() if name not in ("extra", "forecasts")}
 
 
 @dataclass(frozen=True)

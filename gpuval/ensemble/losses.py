@@ -1,6 +1,6 @@
 """Forecasts with one loss at each time, as the invalidation test and the bootstrap take them."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 from gpuval.backend import Array, namespace
@@ -8,12 +8,27 @@ from gpuval.boundary import Notes, checks
 from gpuval.ensemble import scores
 from gpuval.ensemble.inputs import Members, read_levels, stated_levels
 from gpuval.errors import InputError
+from gpuval.metrics import formulas
+from gpuval.metrics.catalogue import Metric, MomentMetric, lookup
 
 LABELS = {"crps": "CRPS", "fair_crps": "fair CRPS", "pinball": "pinball loss", "wis": "WIS"}
 FEWEST_MEMBERS = {"crps": 1, "fair_crps": 2}
 """The other scores are of quantiles, and need them all."""
 SHARE_OF_DISTANCE = {"crps": 1.0, "fair_crps": 1.0, "pinball": 0.5, "wis": 1.0}
 """How much of the mean distance to the members is in each: see `permutation.distances`."""
+
+
+@dataclass(frozen=True)
+class MeanLoss(MomentMetric):
+    """Each forecast stands as its observation plus its loss, so the mean loss is the bias."""
+
+
+def record(metric: Any) -> Metric:
+    """That of a fit index, or of a loss."""
+    if not is_loss(metric):
+        return lookup(metric)
+    name = metric.strip().lower()
+    return MeanLoss(name, LABELS[name], 0, "lower", "nothing", (), "values", formulas.bias)
 
 
 def is_loss(metric: Any) -> bool:

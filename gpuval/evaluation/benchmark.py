@@ -23,20 +23,21 @@ def score(
     pairs: Pairs, series: Series, text: str, backend: str, notes: Notes
 ) -> dict[str, np.ndarray]:
     """Anomalies leave errors as they are, so they play no part."""
-    predicted = pairs.padded(pairs.predicted)
-    benchmark = _benchmark(pairs, text, notes)
+    predicted, benchmark = series.plain, values(pairs, series, text, notes)
     found = baselines.efficiency(series.chosen, predicted, benchmark, backend=backend)
     notes.add(2 * found.n < pair_counts(series.chosen, predicted), _MOSTLY_MISSING)
     notes.add((found.n > 0) & np.isnan(found.efficiency), baselines.PERFECT_BENCHMARK)
     return dict(zip(COLUMNS, (found.n, found.efficiency), strict=True))
 
 
-def _benchmark(pairs: Pairs, text: str, notes: Notes) -> np.ndarray:
+def values(pairs: Pairs, series: Series, text: str, notes: Notes) -> np.ndarray:
     """Made from the whole record, whatever the subset: a flood's eve is seldom a flood."""
     kind, argument = choices.parse_benchmark(text)
     if kind == "column":
-        return pairs.padded(_numbers(pairs.extra[argument], argument))
-    record = pairs.padded(pairs.observed)
+        return np.asarray(
+            series.scale.alike(pairs.padded(_numbers(pairs.extra[argument], argument)))
+        )
+    record = series.scale.alike(pairs.padded(pairs.observed))
     if kind == "persistence":
         lag, steps = int(argument), groups.steps(pairs)
         return np.asarray(baselines.persistence(record, lag=lag, dates=steps, backend="numpy"))

@@ -10,6 +10,8 @@ from gpuval.errors import InputError
 _SUBSETS = "peaks, low-flows, annual-maxima or annual-maxima:MONTH"
 _BENCHMARKS = "climatology, climatology:GROUP, persistence, persistence:LAG or a column"
 _COLUMN = "column:"
+PERIODS = {"month": (1, 1), "year": (12, 1), "water-year": (12, 10)}
+"""For --aggregate: the months in a period, and a month in which one starts."""
 
 
 def parse_subset(text: str) -> tuple[str, str]:

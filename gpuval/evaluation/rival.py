@@ -22,7 +22,8 @@ def with_rival(pairs: Pairs, name: str) -> Pairs:
     _require_rival(name, models)
     entries = np.arange(len(pairs))
     rows, _ = gather(pairs.offsets, entries - entries % len(models) + models.index(name))
-    return replace(pairs, extra=pairs.extra | {RIVAL: pairs.predicted[rows]})
+    values = pairs.predicted if pairs.forecasts is None else pairs.forecasts.values
+    return replace(pairs, extra=pairs.extra | {RIVAL: values[rows]})
 
 
 def rival_name(name: str, models: Iterable[str]) -> str:

@@ -1,6 +1,6 @@
-"""Pairs from a file as the arrays that the library takes: the subset first, then the anomalies."""
+"""Pairs from a file as the arrays that the library takes: a subset, transformed, as anomalies."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -10,8 +10,10 @@ from gpuval.boundary.advice import advice
 from gpuval.boundary.notes import Note, Notes
 from gpuval.boundary.pairs import is_complete
 from gpuval.boundary.precision import with_precision
+from gpuval.ensemble import losses
 from gpuval.evaluation import choices, groups, subset
 from gpuval.evaluation.settings import Settings
+from gpuval.metrics.transforms import Transformed, read_transform, transformed
 from gpuval.permutation.nulls.catalogue import Timing
 from gpuval.tables import Pairs
 
@@ -28,25 +30,37 @@ _ONE_A_YEAR = "With one value a year, the plain shuffle already exchanges whole 
 class Series:
     """`(series, longest)` arrays, left-aligned and padded with NaN, and their null.
 
-    `observed` and `predicted` are what is scored. `chosen` holds the same observations before
-    any means of `groups` were taken out.
+    `observed` and `predicted` are what is scored. `chosen` and `plain` hold the same before any
+    means of `groups` were taken out, and `scale` is how they were transformed. With whole
+    forecasts, `members` is `(series, member, longest)`, and `predicted` is their centre.
     """
 
     observed: np.ndarray
     predicted: np.ndarray
     null: Any
     chosen: np.ndarray
+    plain: np.ndarray
+    scale: Transformed
     groups: np.ndarray | None
     remarks: np.ndarray
+    members: np.ndarray | None
+    levels: np.ndarray | None
+
+    def scored_by(self, metric: str) -> tuple[tuple[Any, Any], dict[str, Any]]:
+        """The two sides that a metric takes, and the keywords that go with them."""
+        if losses.is_loss(metric):
+            return (self.observed, self.members), {"metric": metric, "levels": self.levels}
+        return (self.observed, self.predicted), {"metric": metric}
 
 
 def prepare(pairs: Pairs, settings: Settings) -> Series:
+    """Entries with whole forecasts must be of one model."""
     notes, labels = Notes(len(pairs)), None
     notes.extend(pairs.remarks)
     chosen = with_precision(subset.chosen(pairs, settings, notes), pairs.observed_precision)
-    observed = chosen
-    predicted = with_precision(pairs.padded(pairs.predicted), pairs.predicted_precision)
     null = _null(pairs, settings, chosen)
+    scale, members = _transformed(pairs, chosen, settings)
+    observed, predicted = chosen, plain = scale.arrays
     for column in settings.extra_columns:
         notes.add(groups.look_alike(pairs, column), _look_alike(column))
     if settings.anomalies is not None:
@@ -56,10 +70,41 @@ def prepare(pairs: Pairs, settings: Settings) -> Series:
         notes.add(groups.are_small(complete, labels), _SMALL_GROUPS)
         observed, predicted = baselines.anomalies(observed, predicted, labels, backend="numpy")
         chosen = np.where(np.isnan(observed), np.nan, chosen)
+        members = None if members is None else members - (plain - predicted)[:, None]
         if not isinstance(null, nulls.Within | nulls.Years | nulls.Auto):
             unequal = groups.spread_together(observed, predicted, labels)
             notes.add(unequal, _unequal_spread(settings))
-    return Series(observed, predicted, null, chosen, labels, notes.found)
+    levels = None if pairs.forecasts is None else pairs.forecasts.levels
+    if levels is not None and settings.transform == "inverse":
+        levels = 1 - levels
+    found = notes.found
+    return Series(observed, predicted, null, chosen, plain, scale, labels, found, members, levels)
+
+
+def members_of(pairs: Pairs, values: np.ndarray, model: str) -> np.ndarray:
+    """Rows such as those of `pairs.forecasts`, as `(series, member, longest)`."""
+    assert pairs.forecasts is not None
+    members = pairs.padded(values[:, : pairs.forecasts.widths[model]]).transpose(0, 2, 1)
+    return np.asarray(np.ascontiguousarray(members))
+
+
+def _transformed(
+    pairs: Pairs, observed: np.ndarray, settings: Settings
+) -> tuple[Transformed, np.ndarray | None]:
+    """The centre of whole forecasts is that of their transformed members."""
+    precisions = pairs.observed_precision, pairs.predicted_precision
+    options = read_transform(settings.transform), settings.log_epsilon
+    predicted = with_precision(pairs.padded(pairs.predicted), precisions[1])
+    if pairs.forecasts is None:
+        return transformed([observed, predicted], precisions, *options), None
+    members = members_of(pairs, pairs.forecasts.values, pairs.keys["model"].iloc[0])
+    if settings.transform is None:
+        scale = transformed([observed, np.asarray(predicted, float)], precisions, *options)
+        return scale, with_precision(members, precisions[1])
+    scale = transformed([observed, np.fmin.reduce(members, axis=1)], precisions, *options)
+    members = np.where(np.isnan(scale.arrays[1])[:, None], np.nan, scale.alike(members))
+    centre = pairs.forecasts.centre(members.transpose(0, 2, 1))
+    return replace(scale, arrays=(scale.arrays[0], centre)), members
 
 
 def _null(pairs: Pairs, settings: Settings, observed: np.ndarray) -> Any:

@@ -1,20 +1,28 @@
 """The options of `evaluate` that decide its numbers, as they were typed."""
 
 from dataclasses import dataclass
+from typing import get_args
 
 from gpuval.bootstrap.schemes import parse_scheme
 from gpuval.bootstrap.summary import MOST_REPLICATES
 from gpuval.boundary import checks
 from gpuval.boundary.advice import flag
+from gpuval.ensemble import losses
 from gpuval.errors import InputError
 from gpuval.evaluation import choices
 from gpuval.metrics.catalogue import lookup
+from gpuval.metrics.transforms import Transform
 from gpuval.permutation import multiple
 from gpuval.permutation.invalidation import METHODS, MOST_PERMUTATIONS
 from gpuval.permutation.nulls import catalogue
 from gpuval.permutation.subject import read_metric
 
 USUAL_INDICES = ("nse", "v", "r2", "kge", "pbias")
+FORECAST_SCORES = {
+    "members": ("crps", "fair_crps", "crpss", "fair_crpss", "spread_ratio"),
+    "quantiles": ("pinball", "wis", "coverage", "nominal_coverage"),
+}
+"""The first is the metric that is tested, unless another is named."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -24,7 +32,9 @@ class Settings:
     seed: int
     metric: str = "nse"
     indices: tuple[str, ...] = ()
+    transform: str | None = None
     log_epsilon: float | None = None
+    aggregate: str | None = None
     permutations: int = 100_000
     method: str = "auto"
     null: str = "shuffle"
@@ -43,10 +53,17 @@ class Settings:
     versus: str | None = None
     # Whether the strict test is run too. It is, when no null was named.
     strict: bool = False
+    # Those that --metric lists after the first.
+    further: tuple[str, ...] = ()
+    # "members" or "quantiles", if the predictions are read as such.
+    forecasts: str | None = None
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "metric", read_metric(self.metric, None).name)
-        object.__setattr__(self, "indices", tuple(lookup(name).name for name in self.indices))
+        first, *further = dict.fromkeys(map(self._tested, [self.metric, *self.further]))
+        object.__setattr__(self, "metric", first)
+        object.__setattr__(self, "further", tuple(further))
+        object.__setattr__(self, "indices", tuple(self._index(name) for name in self.indices))
+        self._check_scale()
         checks.whole_number("--seed", self.seed, 0, 2**64 - 1)
         limit = multiple.MOST_PERMUTATIONS_FOR_MAX if self.adjust == "max" else MOST_PERMUTATIONS
         self._make_whole("permutations", 1, limit)
@@ -66,12 +83,14 @@ class Settings:
 
     @property
     def index_names(self) -> list[str]:
-        return list(dict.fromkeys([*USUAL_INDICES, *self.named_indices]))
+        """The indices of single values: with whole forecasts, of their centre."""
+        named = (x for x in self.named_indices if not losses.is_loss(x))
+        return list(dict.fromkeys([*USUAL_INDICES, *named]))
 
     @property
     def named_indices(self) -> list[str]:
         """The indices that were asked for by name. These get intervals."""
-        return list(dict.fromkeys([self.metric, *self.indices]))
+        return list(dict.fromkeys([self.metric, *self.further, *self.indices]))
 
     @property
     def defined_indices(self) -> list[str]:
@@ -113,16 +132,38 @@ class Settings:
                 columns.append(argument)
         return list(dict.fromkeys(filter(None, columns)))
 
+    def _index(self, name: str) -> str:
+        name = losses.record(name).name
+        for kind, scores in FORECAST_SCORES.items():
+            if name in scores and kind != self.forecasts:
+                raise InputError(f"{name} is a score of {kind}. Name them with --{kind}.")
+        return name
+
+    def _tested(self, name: str) -> str:
+        return self._index(name) if losses.is_loss(name) else read_metric(name, None).name
+
+    def _check_scale(self) -> None:
+        if self.transform is not None:
+            checks.one_of("--transform", self.transform, get_args(Transform))
+        if self.aggregate is not None:
+            checks.one_of("--aggregate", self.aggregate, tuple(choices.PERIODS))
+            if self.forecasts == "quantiles":
+                raise InputError(
+                    "--aggregate cannot go with --quantiles: the mean of quantiles is not a "
+                    "quantile of the mean."
+                )
+
     def _check_log_epsilon(self) -> None:
-        if not any("positive" in lookup(name).needs for name in self.named_indices):
-            self._refuse(["log_epsilon"], "log_nse in --metric or --indices")
+        takes_logs = any("positive" in lookup(name).needs for name in self.index_names)
+        if not takes_logs and self.transform in (None, "sqrt"):
+            self._refuse(["log_epsilon"], "log_nse in --metric or --indices, or --transform log")
         elif self.log_epsilon is not None:
             checks.number("--log-epsilon", self.log_epsilon)
 
     def _check_baselines(self) -> None:
         _ = self.extra_columns  # which parses every option that names a group
         for name in self.named_indices:
-            if name not in self.defined_indices:
+            if name in self.index_names and name not in self.defined_indices:
                 raise InputError(
                     f"{name} is undefined with --anomalies, since observed anomalies have a mean "
                     "of 0. Use nse, v, r or rmse."

@@ -9,9 +9,10 @@ from gpuval import baselines, bootstrap
 from gpuval.backend import progress
 from gpuval.bootstrap.schemes import parse_scheme
 from gpuval.boundary.notes import Note, Notes, Remarks
+from gpuval.ensemble import losses
 from gpuval.evaluation import groups
 from gpuval.evaluation.rival import RIVAL
-from gpuval.evaluation.series import Series
+from gpuval.evaluation.series import Series, members_of
 from gpuval.evaluation.settings import Settings
 from gpuval.tables import Pairs
 
@@ -46,15 +47,16 @@ def score(
         "backend": backend,
     }
     found: dict[str, np.ndarray] = {}
-    pair = (series.observed, series.predicted)
     edges = np.linspace(0, 1, resamplings(settings) + 1)
     portions = map(progress.portion, edges, edges[1:])
     for name in settings.named_indices:
+        pair, own = series.scored_by(name)
         with next(portions):
-            ends = bootstrap.interval(*pair, metric=name, confidence=settings.confidence, **options)
+            ends = bootstrap.interval(*pair, confidence=settings.confidence, **own, **options)
         found |= _fields(name, ends, ["low", "high"]) | {"block_length": ends.block_length}
         notes.extend(ends._notes)
-    options |= {"metric": settings.metric, "alpha": settings.alpha}
+    pair, own = series.scored_by(settings.metric)
+    options |= own | {"alpha": settings.alpha}
     if settings.exceeds is not None:
         with next(portions):
             test = bootstrap.exceeds(*pair, threshold=settings.exceeds, **options)
@@ -84,10 +86,13 @@ def _versus(
 ) -> dict[str, np.ndarray]:
     """The rival's own rows are left blank."""
     is_rival = (pairs.keys["model"] == settings.versus).to_numpy(bool)
-    ours, theirs = pairs.padded(pairs.predicted), pairs.padded(pairs.extra[RIVAL])
+    theirs, their_members = _rival(pairs, series, str(settings.versus))
+    ours = series.plain
     shared = np.isfinite(ours) & np.isfinite(theirs) & ~is_rival[:, None]
     observed = np.where(shared, series.chosen, np.nan)
-    if series.groups is not None:
+    if series.members is not None and losses.is_loss(settings.metric):
+        ours, theirs = series.members + (series.plain - series.predicted)[:, None], their_members
+    elif series.groups is not None:
         means = baselines.climatology(observed, series.groups, backend="numpy")
         observed, ours, theirs = observed - means, ours - means, theirs - means
     found = bootstrap.compare(observed, ours, theirs, confidence=settings.confidence, **options)
@@ -95,6 +100,14 @@ def _versus(
     notes.extend(said[~is_rival], ~is_rival)
     blanked = {"versus_verdict": np.where(is_rival, "", found.verdict)}
     return _fields("versus", found, _VERSUS) | blanked
+
+
+def _rival(pairs: Pairs, series: Series, name: str) -> tuple[np.ndarray, Any]:
+    """Its predictions on the series' scale, and its members if there are any."""
+    if pairs.forecasts is None:
+        return series.scale.alike(pairs.padded(pairs.extra[RIVAL])), None
+    members = series.scale.alike(members_of(pairs, pairs.extra[RIVAL], name))
+    return pairs.forecasts.centre(members.transpose(0, 2, 1)), members
 
 
 def _fields(prefix: str, result: Any, names: list[str]) -> dict[str, np.ndarray]:

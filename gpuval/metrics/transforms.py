@@ -32,13 +32,22 @@ def read_transform(transform: Any) -> Transform | None:
 class Transformed:
     """The `arrays` to score. A series that has a pair with no transform is all NaN there.
 
-    `refused` is then the number of its pairs, and otherwise 0.
+    `refused` is then the number of its pairs, and otherwise 0. `epsilon` is each series'.
     """
 
     transform: Transform | None
     arrays: tuple[Array, ...]
     precisions: tuple[Precision, ...]
     refused: np.ndarray | int = 0
+    epsilon: Array = None
+
+    @np.errstate(all="ignore")
+    def alike(self, values: Array) -> Array:
+        """Other values of the same series, `(series, ...)`, on the same scale."""
+        if self.transform is None:
+            return values
+        shape = (values.shape[0], *[1] * (values.ndim - 1))
+        return _formula(self.transform, values, namespace(values).reshape(self.epsilon, shape))
 
     def account(self, n: np.ndarray, notes: Notes, metrics: Sequence[object]) -> np.ndarray:
         """Once the arrays are scored: put the notes right, and return the true pair counts."""
@@ -67,19 +76,20 @@ def transformed(
     if transform is None or 0 in like.shape:
         return Transformed(None, tuple(arrays), tuple(precisions))
 
-    def run(rows: slice) -> tuple[list[Array], np.ndarray]:
+    def run(rows: slice) -> tuple[list[Array], np.ndarray, Array]:
         return _tile([side[rows, :] for side in arrays], precisions, transform, epsilon)
 
     parts = slices(like.shape[0], tile_size(like) // like.shape[1])
-    tiles, refused = zip(*map_beside(like, run, parts), strict=True)
+    tiles, refused, offsets = zip(*map_beside(like, run, parts), strict=True)
     sides = tuple(namespace(like).concat(side) for side in zip(*tiles, strict=True))
-    return Transformed(transform, sides, (FLOAT64,) * len(sides), np.concatenate(refused))
+    used = namespace(like).concat(offsets)
+    return Transformed(transform, sides, (FLOAT64,) * len(sides), np.concatenate(refused), used)
 
 
 @np.errstate(all="ignore")
 def _tile(
     sides: list[Array], precisions: Sequence[Precision], transform: Transform, epsilon: float | None
-) -> tuple[list[Array], np.ndarray]:
+) -> tuple[list[Array], np.ndarray, Array]:
     xp, complete = namespace(sides[0]), _in_all(sides)
     observed = xp.where(complete, sides[0], math.nan)
     samples = [
@@ -87,7 +97,8 @@ def _tile(
         for side, precision in zip(sides[1:], precisions[1:], strict=True)
     ]
     first, units = samples[0], [sample.unit for sample in (samples[0], *samples)]
-    offset = (first.o.mean * first.unit / 100)[:, None] if epsilon is None else epsilon
+    offset = (first.o.mean * first.unit / 100)[:, None]
+    offset = offset if epsilon is None else xp.full_like(offset, epsilon)
     found = []
     for side, of, unit in zip(sides, [first.o, *(x.p for x in samples)], units, strict=True):
         # A constant series' rounding would pass for variation on the new scale.
@@ -96,7 +107,7 @@ def _tile(
     refused = np.where(row_counts(_in_all(found)) < first.lengths, first.lengths, 0)
     if refused.any():
         found = [xp.where(beside(side, refused[:, None] > 0), math.nan, side) for side in found]
-    return found, refused
+    return found, refused, offset
 
 
 def _formula(transform: Transform, values: Array, epsilon: Array) -> Array:

@@ -100,6 +100,13 @@ def time_ticks(ax: Axes, times: np.ndarray) -> None:
         ax.xaxis.set_major_locator(ticker.MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
 
 
+def thinned(count: int) -> np.ndarray:
+    """Enough positions to draw a sorted curve: evenly spaced ones, and all near either end."""
+    ends = np.arange(min(count, DENSE // 20))
+    even = np.linspace(0, count - 1, min(count, DENSE // 2)).astype(int)
+    return np.unique(np.concatenate([ends, even, count - 1 - ends]))
+
+
 def require(name: str, value: Any, *kinds: type) -> None:
     if not isinstance(value, kinds):
         wanted = " or ".join(kind.__name__ for kind in kinds)

@@ -11,6 +11,7 @@ from gpuval.boundary.calendar import DAY, Calendar
 from gpuval.boundary.precision import with_precision
 from gpuval.cvse import PermutationTest
 from gpuval.errors import InputError
+from gpuval.hints import ArrayLike
 from gpuval.metrics.fit import fit_indices
 from gpuval.permutation.invalidation import InvalidationResult
 from gpuval.plots import canvas
@@ -22,12 +23,41 @@ _USUAL_STEPS_IN_A_GAP = 4
 
 
 def time_series(
-    observed: Any, predicted: Any, *, times: Any = None, ax: "Axes | None" = None
+    observed: ArrayLike,
+    predicted: ArrayLike,
+    *,
+    times: ArrayLike | None = None,
+    subset: ArrayLike | None = None,
+    ax: "Axes | None" = None,
 ) -> Axes:
-    """Observed and predicted values over `times`, their own index, or else their position."""
-    o, p, index = _one_series(observed, predicted)
-    name, t, o, p = _over_time(_read_times(times, index, len(o)), o, p)
-    name = "Position" if times is None and index is None else name
+    """Plot observed and predicted values over time, with breaks at gaps.
+
+    Parameters
+    ----------
+    observed, predicted : array-like
+        One series, paired by label if it has labels.
+    times : array-like, optional
+        Numbers or dates. By default the series' own index, or else the positions.
+    subset : array-like, optional
+        What a function of `gpuval.subsets` kept of `observed`. Those pairs are marked on the whole
+        record, as the peaks are in Figure 4 of Bardsley and Purdie (2007).
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        A line for each side.
+
+    Examples
+    --------
+    >>> flows, model = [1, 6, 2, 1, 9, 3], [2, 4, 3, 1, 8, 4]
+    >>> peaks = gpuval.subsets.peaks(flows, threshold=5, separation=2)
+    >>> plots.time_series(flows, model, subset=peaks).lines[2].get_ydata().tolist()
+    [6.0, 9.0]
+    """
+    index, series = _one_series(observed, predicted, subset)
+    name, t, o, p, *kept = over_time(times, index, *series)
     ax = canvas.axes(ax, name, "Value")
     for y, label, colour, marker in ((o, "Observed", BLACK, "o"), (p, "Predicted", ORANGE, "s")):
         few = np.isfinite(y).sum() <= _FEW
@@ -43,8 +73,51 @@ def time_series(
             markevery=None if few else _isolated(y),
             rasterized=len(y) > DENSE,
         )
+    for at in map(np.isfinite, kept):
+        marks: dict[str, Any] = {"markersize": 7 if at.sum() <= _FEW else 3}
+        marks["rasterized"] = at.sum() > DENSE // 4
+        ax.plot(t[at], o[at], "o", color=BLUE, fillstyle="none", label="Chosen", **marks)
+        ax.plot(t[at], p[at], "x", color=RED, label="Its prediction", **marks)
     ax.margins(x=0.02)
     canvas.time_ticks(ax, t)
+    canvas.legend(ax)
+    return ax
+
+
+def flow_duration(observed: ArrayLike, predicted: ArrayLike, *, ax: "Axes | None" = None) -> Axes:
+    """Plot how often each flow is reached, observed and predicted, over the complete pairs.
+
+    The i-th largest of n values is drawn at i/(n + 1). The scale is logarithmic unless a value is
+    negative, so a curve drops out of sight where the river is dry.
+
+    Parameters
+    ----------
+    observed, predicted : array-like
+        One series, paired by label if it has labels.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        A curve for each side.
+
+    Examples
+    --------
+    >>> plots.flow_duration([1, 9, 3], [2, 7, 4]).lines[0].get_xydata().tolist()
+    [[25.0, 9.0], [50.0, 3.0], [75.0, 1.0]]
+    """
+    both = np.stack(_one_series(observed, predicted)[1])
+    falling = np.sort(both[:, np.isfinite(both).all(axis=0)])[:, ::-1]
+    ax = canvas.axes(ax, "Share of the time at or above, %", "Value")
+    at = canvas.thinned(falling.shape[1])
+    percent = 100 * (at + 1) / (falling.shape[1] + 1)
+    ax.plot(percent, falling[0, at], color=BLACK, label="Observed")
+    ax.plot(percent, falling[1, at], color=ORANGE, linestyle="--", label="Predicted")
+    if (falling >= 0).all() and falling.any():
+        ax.set_yscale("log")
+    ax.set_xlim(-1, 101)
+    ax.grid(alpha=0.3)
     canvas.legend(ax)
     return ax
 
@@ -63,7 +136,7 @@ def scatter(
     """
     if test is None and series is not None:
         raise InputError("series picks a row of test, so pass test too, or leave series out.")
-    o, p, _ = _one_series(observed, predicted)
+    _, (o, p) = _one_series(observed, predicted)
     if test is None:
         return draw_scatter(ax, o, p, "")
     canvas.require("test", test, InvalidationResult)
@@ -135,8 +208,10 @@ def _p_text(test: InvalidationResult | PermutationTest, pick: Picker) -> str:
     return verdicts.describe(pick(test.pvalue), pick(test.pvalue_upper), pick(test.count))
 
 
-def _one_series(observed: Any, predicted: Any) -> tuple[np.ndarray, np.ndarray, Any]:
-    batch = read_batch({"observed": observed, "predicted": predicted})
+def _one_series(observed: Any, predicted: Any, subset: Any = None) -> tuple[Any, list[np.ndarray]]:
+    """The index, if there is one, and each input's values."""
+    more = {} if subset is None else {"subset": subset}
+    batch = read_batch({"observed": observed, "predicted": predicted} | more)
     if batch.layout.size != 1:
         raise InputError(
             f"A plot shows one series, but these are a batch of shape {batch.layout.shape}. "
@@ -145,11 +220,10 @@ def _one_series(observed: Any, predicted: Any) -> tuple[np.ndarray, np.ndarray, 
     for note in batch.notes:
         if note.code != "unmatched-times":
             warnings.warn(note.text, stacklevel=3)
-    o, p = (
+    return batch.times, [
         with_precision(np.where(np.isfinite(x), x, np.nan)[0], precision)
         for x, precision in zip(map(to_host, batch.arrays), batch.precisions, strict=True)
-    )
-    return o, p, batch.times
+    ]
 
 
 def _read_times(times: Any, index: Any, n: int) -> np.ndarray:
@@ -166,11 +240,13 @@ def _read_times(times: Any, index: Any, n: int) -> np.ndarray:
     return read
 
 
-def _over_time(times: np.ndarray, *series: np.ndarray) -> tuple[Any, ...]:
+def over_time(given: Any, index: Any, *series: np.ndarray) -> tuple[Any, ...]:
     """The axis' name, the times and each series, in order and with a NaN where rows are absent."""
+    times = _read_times(given, index, len(series[0]))
     order = np.flatnonzero(stamps.is_present(times))
     order = order[np.argsort(stamps.instants(times)[order], kind="stable")]
     name, t = _on_an_axis(stamps.local(times)[order])
+    name = "Position" if given is None and index is None else name
     steps = np.diff(t).astype(float)
     usual = np.median(steps[steps > 0]) if (steps > 0).any() else np.inf
     gaps = np.flatnonzero(steps > _USUAL_STEPS_IN_A_GAP * usual) + 1

@@ -8,8 +8,9 @@ from gpuval.backend import to_host
 from gpuval.backend.dispatch import NUMPY
 from gpuval.boundary import align, as_float, containers
 from gpuval.boundary.verdicts import INVALIDATED, NOT_INVALIDATED, UNDETERMINED
+from gpuval.ensemble import losses
 from gpuval.errors import InputError
-from gpuval.metrics.catalogue import Metric, lookup
+from gpuval.metrics.catalogue import Metric
 from gpuval.plots import canvas
 from gpuval.plots.canvas import BLUE, GREY, ORANGE, Axes
 from gpuval.text import metric_name, number
@@ -28,16 +29,11 @@ def overview(
     `values` and `verdicts` are 2-D arrays, DataFrames or DataArrays, such as the `statistic` and
     `verdict` of a test. Verdicts other than "not invalidated" are marked, in up to 80 × 60 cells.
     """
-    record = lookup(metric)
-    grid = _as_frame("values", values)
-    cells = as_float("values", grid, NUMPY)
+    record = losses.record(metric)
+    grid, cells = read_grid(values)
     ax = canvas.axes(ax, grid.columns.name or "Model", grid.index.name or "Site")
-    low, high = _scale(cells, record)
-    shades = "cividis_r" if record.better == "lower" else "cividis"
-    image = ax.imshow(cells, shades, vmin=low, vmax=high, aspect="auto", interpolation="nearest")
-    beyond = int((cells < low).any()) + 2 * int((cells > high).any())
-    extend = ("neither", "min", "max", "both")[beyond]
-    ax.figure.colorbar(image, ax=ax, label=record.label, extend=extend, aspect=25)
+    image = ax.imshow(cells, aspect="auto", interpolation="nearest", **colours(cells, record))
+    colour_bar(ax, image, cells, record)
     canvas.name_ticks(ax.xaxis, grid.columns, 30, 24)
     canvas.name_ticks(ax.yaxis, grid.index)
     dark = np.asarray(image.to_rgba(cells))[..., :3].mean(axis=-1) < 0.47
@@ -57,7 +53,7 @@ def overview(
 def draw_spread(ax: "Axes | None", values: np.ndarray, verdicts: np.ndarray, metric: str) -> Axes:
     """A histogram, stacked by verdict. The first bar also holds everything below −1."""
     known = np.isfinite(values)
-    lumped = lookup(metric).better != "lower" and (values < -1).any() and (values > -1).any()
+    lumped = losses.record(metric).better != "lower" and (values < -1).any() and (values > -1).any()
     shown = np.maximum(values, -1) if lumped else values
     name = metric_name(metric) + (" (the first bar holds all below −1)" if lumped else "")
     ax = canvas.axes(ax, name, "Series")
@@ -87,6 +83,33 @@ def draw_intervals(ax: "Axes | None", spans: Any, metric: str, threshold: float 
     ax.set_ylim(len(at) - 0.5, -0.5)
     canvas.legend(ax)
     return ax
+
+
+def read_grid(values: Any, one_model: bool = False) -> tuple[Any, np.ndarray]:
+    """Sites × models, as a DataFrame and as numbers."""
+    values = containers.understood("values", values)
+    if one_model and np.ndim(values) == 1:
+        values = (np.asarray(values) if containers.is_labelled(values) else to_host(values))[
+            :, None
+        ]
+    frame = _as_frame("values", values)
+    return frame, as_float("values", frame, NUMPY)
+
+
+def colours(cells: np.ndarray, metric: Metric) -> dict[str, Any]:
+    low, high = _scale(cells, metric)
+    return {
+        "cmap": "cividis_r" if metric.better == "lower" else "cividis",
+        "vmin": low,
+        "vmax": high,
+    }
+
+
+def colour_bar(ax: Axes, drawn: Any, cells: np.ndarray, metric: Metric) -> None:
+    low, high = drawn.get_clim()
+    beyond = int((cells < low).any()) + 2 * int((cells > high).any())
+    extend = ("neither", "min", "max", "both")[beyond]
+    ax.figure.colorbar(drawn, ax=ax, label=metric.label, extend=extend, aspect=25)
 
 
 def _scale(cells: np.ndarray, metric: Metric) -> tuple[float, float]:

@@ -4,7 +4,7 @@ import base64
 import io
 import warnings
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -13,6 +13,8 @@ from gpuval.report.markup import Html, badge, joined, tag
 from gpuval.text import NO_MATPLOTLIB
 
 _PIXELS_PER_INCH, _HALF_A_PAGE = 96, 6
+# A plot wider than this is drawn again for phones, on which its text would be too small.
+_WIDE, _PHONE = 6.5, (4.2, 2.9)
 STYLE: dict[str, Any] = {
     "font.size": 9,
     "font.sans-serif": ["DejaVu Sans", "Arial"],
@@ -71,16 +73,24 @@ def _panel(panel: PlotGroup) -> Html:
 
 def _figure(plot: Plot) -> Html:
     try:
-        source = "data:image/svg+xml;base64," + base64.b64encode(_svg(plot)).decode()
+        source = _as_address(plot)
+        is_wide = plot.size[0] > _WIDE and plot.size[0] > 2 * plot.size[1]
+        narrow = _as_address(replace(plot, size=_PHONE)) if is_wide else None
     except (ValueError, ArithmeticError) as error:
         # Values near the limits of a float can defeat an axis. The other plots still stand.
         return tag("p", f"Could not be drawn ({error}): {plot.caption}", class_="warning")
+    width = plot.size[0] * _PIXELS_PER_INCH
+    for_phones = tag("source", media="(max-width: 40rem)", srcset=narrow) if narrow else None
     return tag(
         "figure",
-        tag("img", src=source, alt=plot.caption),
+        tag("picture", for_phones, tag("img", src=source, alt=plot.caption)),
         tag("figcaption", plot.caption, aria_hidden="true"),
-        style=f"width:{plot.size[0] * _PIXELS_PER_INCH:.0f}px",
+        style=f"--width:{width:.0f}px;flex-grow:{plot.size[0] / plot.size[1]:.2f}",
     )
+
+
+def _as_address(plot: Plot) -> str:
+    return "data:image/svg+xml;base64," + base64.b64encode(_svg(plot)).decode()
 
 
 def _svg(plot: Plot) -> bytes:

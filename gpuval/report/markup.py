@@ -6,7 +6,7 @@ from typing import Any
 
 from gpuval.text import legible
 
-_EMPTY = {"img", "input", "meta"}
+_EMPTY = {"img", "input", "meta", "source"}
 VERDICT_COLUMNS = ("verdict", "strict_verdict")
 
 

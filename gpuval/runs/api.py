@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from os import PathLike
-from typing import Any, TypeAlias
+from typing import Any, Literal, TypeAlias
 
 from gpuval import tables
 from gpuval.backend import workers
@@ -11,6 +11,7 @@ from gpuval.boundary import checks
 from gpuval.boundary.advice import in_python, worded
 from gpuval.cluster import course
 from gpuval.cluster.inputs import Watch
+from gpuval.metrics.transforms import Transform
 from gpuval.runs import options
 from gpuval.runs.result import Evaluation
 
@@ -24,6 +25,10 @@ def evaluate(
     *predictions: Any,
     observed: str | None = None,
     predicted: str | Sequence[str] | None = None,
+    members: str | Sequence[str] | None = None,
+    quantiles: str | Sequence[str] | None = None,
+    issue_time: str | None = None,
+    lead: str | None = None,
     by: str | Sequence[str] | None = None,
     time: str | None = None,
     start: Any = None,
@@ -36,9 +41,11 @@ def evaluate(
     skip_lines: Entries | int = None,
     column_names: Entries = None,
     cells: Entries = None,
-    metric: str = "nse",
+    metric: str | Sequence[str] | None = None,
     indices: str | Sequence[str] | None = None,
+    transform: Transform | None = None,
     log_epsilon: float | None = None,
+    aggregate: Literal["month", "year", "water-year"] | None = None,
     n_permutations: int = 100_000,
     method: str = "auto",
     null: str | None = None,

@@ -14,9 +14,10 @@ import numpy as np
 from gpuval.boundary.advice import KEYWORDS, flag
 from gpuval.cluster.manifest import READING, RunSpec
 from gpuval.errors import InputTypeError
-from gpuval.evaluation import Settings
+from gpuval.evaluation.settings import FORECAST_SCORES, Settings
 
-SETTINGS = {field.name: field.default for field in fields(Settings) if field.name != "strict"}
+_IMPLIED = ("strict", "further", "forecasts")
+SETTINGS = {x.name: x.default for x in fields(Settings) if x.name not in _IMPLIED}
 DEFAULTS = READING | SETTINGS | {"null": None}
 _NUMERIC = {x.name for x in fields(Settings) if x.type in (int, float, int | None, float | None)}
 _BOUNDS = ("start", "end")
@@ -25,8 +26,12 @@ _REPEATED = ("where", "shift", "units", "skip_lines", "column_names", "cells")
 
 def read_spec(inputs: Sequence[Any], given: Mapping[str, Any]) -> RunSpec:
     """`given` has the options by flag or keyword, among other things. None means not given."""
-    settings = Settings(**_read(SETTINGS, given), strict=given.get("null") is None)
-    return RunSpec(list(inputs), read_reading(given) | {"extra": settings.extra_columns}, settings)
+    reading, stated = read_reading(given), _read(SETTINGS | {"metric": ()}, given)
+    kind = next((x for x in FORECAST_SCORES if reading[x]), None)
+    metric, *further = stated.pop("metric", [_usual_metric(kind)]) or [""]
+    stated |= {"strict": given.get("null") is None, "further": further, "forecasts": kind}
+    settings = Settings(metric=metric, **stated)
+    return RunSpec(list(inputs), reading | {"extra": settings.extra_columns}, settings)
 
 
 def read_reading(given: Mapping[str, Any]) -> dict[str, Any]:
@@ -57,7 +62,12 @@ def _words(name: str, value: Any) -> list[str]:
 
 
 def _changed(spec: RunSpec) -> dict[str, Any]:
-    return {name: value for name, value in spec.options.items() if value != DEFAULTS[name]}
+    usual = DEFAULTS | {"metric": _usual_metric(spec.settings.forecasts)}
+    return {name: value for name, value in spec.options.items() if value != usual[name]}
+
+
+def _usual_metric(forecasts: str | None) -> str:
+    return Settings.metric if forecasts is None else FORECAST_SCORES[forecasts][0]
 
 
 def _typed(value: Any) -> str:

@@ -10,15 +10,16 @@ import numpy as np
 from gpuval.boundary import notes
 from gpuval.boundary.advice import worded
 from gpuval.boundary.verdicts import INVALIDATED, NOT_INVALIDATED, UNDETERMINED, describe
+from gpuval.ensemble import losses
 from gpuval.evaluation import Settings, choices
 from gpuval.evaluation.series import UNEQUAL_SPREAD
-from gpuval.metrics.catalogue import lookup
 from gpuval.permutation.nulls import dependence
 from gpuval.report import Block, account, common
 from gpuval.report.findings import small_table, tally, warning
 from gpuval.text import metric_name
 
 _ALL_ROWS_UP_TO, _WEAKEST, _MOST_MODELS_COMPARED = 10, 5, 20
+_BESIDE = {None: ("v", "kge"), "members": ("crpss", "spread_ratio"), "quantiles": ("coverage",)}
 _ADJUSTMENTS = {"bh": "Benjamini-Hochberg", "holm": "Holm", "max": "max-statistic"}
 
 
@@ -35,6 +36,7 @@ def body(frame: Any, settings: Settings, for_command: bool) -> list[str | Block]
         *(worded(text, for_command) for text in _advice(frame, settings)),
         *_what_was_tested(frame, settings),
         *_rows(frame, settings),
+        *_by_metric(frame, settings),
         *_by_model(frame, settings.metric),
     ]
     if settings.benchmark is not None:
@@ -48,10 +50,15 @@ def key_columns(frame: Any) -> list[str]:
     return list(frame.columns[: frame.columns.get_loc("n")])
 
 
+def leading(rows: Any) -> str:
+    """The verdict that plots and badges show."""
+    return "strict_verdict" if "strict_verdict" in rows else "verdict"
+
+
 def weakest_first(frame: Any, metric: str) -> Any:
     """The tested rows. p ranks them, since an index such as RMSE has each series' own scale."""
     tested = frame[frame["verdict"] != UNDETERMINED]
-    merit = lookup(metric).merit(tested[metric])
+    merit = losses.record(metric).merit(tested[metric])
     keys = [merit, -tested["pvalue"], tested["verdict"] != INVALIDATED]
     if "strict_verdict" in frame:
         keys += [-tested["strict_pvalue"], tested["strict_verdict"] == NOT_INVALIDATED]
@@ -69,6 +76,13 @@ def _verdicts(frame: Any, settings: Settings) -> list[str | Block]:
 def _scope(settings: Settings) -> list[str]:
     """What the indices are of, when that is not the whole record as it stands."""
     lines = [f"Months: {', '.join(settings.months)}."] if settings.months else []
+    if settings.aggregate is not None:
+        lines.append(f"Means by {settings.aggregate}.")
+    if settings.transform is not None:
+        lines.append(f"Values are scored by their {settings.transform}.")
+    if settings.forecasts is not None:
+        centre = "mean" if settings.forecasts == "members" else "median"
+        lines.append(f"NSE and the other fit indices are of the {settings.forecasts}' {centre}.")
     if settings.subset is not None:
         lines.append(f"Subset: {_subset(settings)}.")
     if settings.anomalies is not None:
@@ -144,11 +158,9 @@ def _what_was_tested(frame: Any, settings: Settings) -> Iterator[str]:
 
 
 def _rows(frame: Any, settings: Settings) -> Iterator[str | Block]:
-    if len(frame) == 1:
-        row = frame.iloc[0]
-        yield f"{settings.metric.upper()} {row[settings.metric]:.10g}, {p_text(row)}"
-    scores = dict.fromkeys([settings.metric, "v", "kge", *settings.indices])
-    first = [*key_columns(frame), "n", *(x for x in scores if x in settings.defined_indices)]
+    scores = dict.fromkeys([settings.metric, *_BESIDE[settings.forecasts], *settings.indices])
+    undefined = set(settings.index_names) - set(settings.defined_indices)
+    first = [*key_columns(frame), "n", *(x for x in scores if x not in undefined)]
     if settings.benchmark is not None:
         first.append("benchmark_efficiency")
     last = ["pvalue_adjusted", "verdict"] if settings.adjust else ["verdict"]
@@ -167,6 +179,25 @@ def _rows_to_show(frame: Any, settings: Settings) -> Any:
     if len(frame) > _ALL_ROWS_UP_TO:
         frame = weakest_first(frame, settings.metric).head(_WEAKEST)
     return frame.to_dict("records")
+
+
+def _by_metric(frame: Any, settings: Settings) -> Iterator[Block]:
+    """For one series, this is Table 1 of Bardsley and Purdie (2007)."""
+    if not settings.further:
+        return
+    kinds = {"": "p", "strict_": "strict p"} if settings.strict else {"": "p"}
+    rows = []
+    for name, prefix in {settings.metric: "", **{x: f"{x}_" for x in settings.further}}.items():
+        row = [name, frame[name].dropna().median()]
+        for kind in (prefix + x for x in kinds):
+            told = frame[f"{kind}verdict"]
+            one = [frame[f"{kind}pvalue"].iloc[0], told.iloc[0]]
+            row += one if len(frame) == 1 else [f"{(told == NOT_INVALIDATED).sum():,}"]
+        rows.append(row)
+    heads = ["value", *(y for x in kinds.values() for y in (x, "verdict"))]
+    if len(frame) > 1:
+        heads = ["median", NOT_INVALIDATED, "by the strict test"][: 1 + len(kinds)]
+    yield small_table(["metric", *heads], rows)
 
 
 def _by_model(frame: Any, metric: str) -> Iterator[Block]:

@@ -43,7 +43,7 @@ def pad(flat: Array, offsets: Array) -> Array:
     if flat.dtype.kind in "iub":
         flat = flat.astype(np.float64)
     lengths = np.diff(offsets)
-    shape = (len(lengths), int(lengths.max(initial=0)))
+    shape = (len(lengths), int(lengths.max(initial=0)), *flat.shape[1:])
     if len(flat) == shape[0] * shape[1]:
         return flat.reshape(shape)
     padded = np.full(shape, blank(flat.dtype), flat.dtype)

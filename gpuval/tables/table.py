@@ -92,6 +92,14 @@ class Table(Header):
         taken.notes, taken.where = list(self.notes), lambda row: where(int(rows[row]))
         return taken
 
+    def with_columns(self, added: dict[str, Any]) -> "Table":
+        wider = copy(self)
+        vars(wider).pop("_by_bare_name", None)
+        wider._cells = self._cells | {column: simple(cells) for column, cells in added.items()}
+        wider._distinct = {x: y for x, y in self._distinct.items() if x not in added}
+        wider.columns = list(dict.fromkeys([*self.columns, *added]))
+        return wider
+
     def note(self, *notes: str) -> None:
         self.notes += [note for note in notes if note not in self.notes]
 

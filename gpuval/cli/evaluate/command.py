@@ -14,6 +14,12 @@ _FILES = (
     "Observations and predictions in one input, or observations and then an input per model. An "
     "input is a file, or a folder or quoted pattern with a file per series."
 )
+_MEMBERS = "An ensemble: its columns, such as 'm*', or the column or dimension that numbers them."
+_QUANTILES = "The same for quantiles, whose names end in their levels: q10,q90, or low=0.1,..."
+_METRIC = (
+    "What to test: nse, v, kge, e1... The default is nse, or crps for members, or pinball for "
+    "quantiles."
+)
 _SHIFT = "Move the predictions' times, or those of FILE or of observed: -1d, 12h."
 _UNITS = "The units of the predictions, or of FILE or of observed. none converts nothing."
 _AREA = "To convert between depth and flow: an area, or a table of ids and areas."
@@ -29,6 +35,10 @@ def evaluate(
     predicted: Annotated[
         list[str] | None, option("COL,COL", "The predictions, a column per model.")
     ] = None,
+    members: Annotated[str | None, option("COLS", _MEMBERS)] = None,
+    quantiles: Annotated[str | None, option("COLS", _QUANTILES)] = None,
+    issue_time: Annotated[str | None, option("COL", "When each such forecast was made.")] = None,
+    lead: Annotated[str | None, option("COL", "How far ahead it looks.")] = None,
     by: options.By = None,
     time: Annotated[str | None, option("COL", "The dates or times.")] = None,
     start: Annotated[str | None, option("DATE", "The first time to use.")] = None,
@@ -41,12 +51,16 @@ def evaluate(
     skip_lines: options.SkipLines = None,
     column_names: options.ColumnNames = None,
     cells: options.Cells = None,
-    metric: Annotated[str, option("NAME", "The index to test: nse, v, kge, e1...")] = "nse",
+    metric: Annotated[str | None, option("NAME,NAME", _METRIC)] = None,
     indices: Annotated[
         str | None, option("NAME,NAME", "Indices beside nse, v, r2, kge and pbias.")
     ] = None,
+    transform: Annotated[str | None, option("NAME", "Score the sqrt, log or inverse.")] = None,
     log_epsilon: Annotated[
-        float | None, option("E", "Added for log_nse; else 1% of the mean.")
+        float | None, option("E", "Added before a log or an inverse; else 1% of the mean.")
+    ] = None,
+    aggregate: Annotated[
+        str | None, option("PERIOD", "Score the means of each month, year or water-year.")
     ] = None,
     permutations: Annotated[int, option("K", "Random orders.")] = 100_000,
     method: Annotated[

@@ -28,6 +28,7 @@ class VerifyCommand:
     probability: Annotated[str | None, option("COL,COL", "Probability forecasts, from 0 to 1.")] = (
         None
     )
+    members: Annotated[str | None, option("COLS", "An ensemble, named as for evaluate.")] = None
     percent: Annotated[
         bool, typer.Option("--percent", help="The probabilities run from 0 to 100.")
     ] = False

@@ -37,6 +37,7 @@ _CLASS = ["start", "stop", "n", "probability", "frequency", "low", "high"]
 _SAME_IN_EVERY_ROW = ("confidence", "method", "alpha")
 _COLUMNS = {
     "n": "Forecasts verified.",
+    "roc_area": "The chance that an event got a higher probability than a non-event: 0.5 is none.",
     "correct": "The share of forecasts that were right. _low and _high bound its interval.",
     "occurrence_correct": 'The share of "yes" forecasts that were right.',
     "non_occurrence_correct": 'The share of "no" forecasts that were right.',
@@ -205,7 +206,8 @@ def _skill_headline(skill: Any) -> str:
 def _brier_text(row: Any) -> str:
     return (
         f"On {counted(row['n'], 'forecast')}, the Brier score is "
-        f"{number(row['brier'], 3)} and its skill is {number(row['brier_skill'], 3)}."
+        f"{number(row['brier'], 3)} and its skill is {number(row['brier_skill'], 3)}. "
+        f"The area under the ROC curve is {number(row['roc_area'], 3)}."
     )
 
 

@@ -18,7 +18,7 @@ from gpuval.cli.shared.frames import table_of, with_keys
 from gpuval.cli.shared.options import split
 from gpuval.cli.shared.sets import InSets, in_sets
 from gpuval.cli.shared.terminal import showing_progress
-from gpuval.cli.verify import findings, inputs
+from gpuval.cli.verify import findings, inputs, members
 from gpuval.cli.verify.command import VerifyCommand
 from gpuval.errors import InputError
 from gpuval.report import Findings
@@ -46,6 +46,8 @@ def _verify(given: VerifyCommand) -> _Output:
         result = verify_counts(inputs.typed_counts(given), rule, given.alpha, given.backend)
         frame = table_of(result)
         return findings.of_yes_no(frame, [], [InSets.of_one(result)]), {given.output: frame}
+    if given.members is not None:
+        return _forecasts(*members.as_probabilities(given), rule)
     [table] = read_tables([given.file], given)
     counted = given.observed is None and table.find(None, ["hits"], "--hits", required=False)
     if counted or any(getattr(given, cell) is not None for cell in CELLS):

@@ -9,7 +9,7 @@ import numpy as np
 from gpuval.kernels.cpu import vectors
 from gpuval.kernels.cpu.direct import distance_sum, product_sum
 from gpuval.kernels.cpu.jit import kernel
-from gpuval.kernels.cpu.pack import BLOCK, MAYBE_HIGH, MAYBE_LOW, SHORT, SURE_HIGH, SURE_LOW, layout
+from gpuval.kernels.cpu.pack import MAYBE_HIGH, MAYBE_LOW, SHORT, SURE_HIGH, SURE_LOW, layout
 from gpuval.kernels.cpu.shuffles import U, advance, insert, place
 from gpuval.kernels.cpu.vectors import LANES, ORDERS_PER_PASS
 

@@ -112,7 +112,7 @@ class _Code:
 
 @intrinsic
 def interleave(typing, pairs, x, start, stop):  # type: ignore[no-untyped-def]
-    """Lay out x[start:stop] in `pairs` as `add_product_block` multiplies it, once for all orders."""
+    """Lay out x[start:stop] in `pairs` as `add_product_block` takes it, once for all orders."""
 
     def generate(*site: Any) -> None:
         code = _Code(*site)

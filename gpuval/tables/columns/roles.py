@@ -83,9 +83,10 @@ def find_roles(table: Table, asked: Wanted) -> tuple[Shape, Values]:
     """The table's shape, and what is scored in it."""
     by, extra = _given_by(table, asked), asked.extra_in(table)
     named = named_values(table, asked).columns
-    time = _time(table, asked, [*(by or []), *named])
+    time = _time(table, asked, [*(by or []), *named, *asked.keys])
     dating = time_columns(table, time)[0] if time else []
-    ids = find_sites(table, [*dating, *named]) if by is None else by
+    ids = find_sites(table, [*dating, *named, *asked.keys]) if by is None else by
+    ids = list(dict.fromkeys([*ids, *asked.keys]))
     if not named and not time and not asked.alone and (across := _transposed(table, ids, asked)):
         return across
     taken = {*ids, *dating, *extra.values()}

@@ -7,6 +7,7 @@ from gpuval.errors import InputError
 from gpuval.tables import names
 from gpuval.tables.formats.reading import fits
 from gpuval.tables.names import Header
+from gpuval.tables.ragged import Array
 from gpuval.tables.wording import quoted
 
 SIDES = ("", "observed", "predicted")
@@ -20,7 +21,9 @@ class Wanted:
     file's units and conventions change no value, as in a run that 0.1.0 began. `shifts` is the
     side whose shift applies, if that is not `side`.
     `found` collects each flag and name that some file had. `observed_as` and `sites` are the
-    observed column and its series' names in `loose` form, once the first file is open.
+    observed column and its series' names in `loose` form, once the first file is open, and `clock`
+    and `clock_name` are its times. `members` are the entries of `members_flag`. `keys` always tell
+    this file's series apart. `hints` collects the advice on flags that files seem to call for.
     """
 
     observed: str | None = None
@@ -31,6 +34,11 @@ class Wanted:
     where: Sequence[str] = ()
     shift: Sequence[str] = ()
     units: Sequence[str] = ()
+    members: Sequence[str] = ()
+    members_flag: str = "--members"
+    issue_time: str | None = None
+    lead: str | None = None
+    keys: Sequence[str] = ()
     shifts: str | None = None
     clues: bool = True
     in_folder: bool = False
@@ -39,6 +47,9 @@ class Wanted:
     wants_observed: bool = True
     observed_as: str | None = None
     sites: frozenset[str] = frozenset()
+    clock: Array | None = None
+    clock_name: str | None = None
+    hints: set[str] = field(default_factory=set)
     found: set[tuple[str, str]] = field(default_factory=set)
 
     @property
@@ -93,11 +104,13 @@ class Wanted:
 
     def require_found(self, headers: Sequence[Header]) -> None:
         flags = {"--by": self.by, "--predicted": self.predicted, EXTRA: self.extra}
-        flags["--time"] = [self.time] if self.time else []
+        flags[self.members_flag] = self.members
+        single = {"--time": self.time, "--issue-time": self.issue_time, "--lead": self.lead}
+        flags |= {flag: [name] for flag, name in single.items() if name}
         for flag, given in flags.items():
             for name in given:
                 if (flag, name) not in self.found:
-                    header = headers[-1 if flag == "--predicted" else 0]
+                    header = headers[0 if flag in ("--by", "--time", EXTRA) else -1]
                     raise header.not_found(f'{header.noun} "{name}" not found', flag)
         for flag, given in (("--shift", self.shift), ("--units", self.units)):
             for entry in (x for x in given if (flag, x) not in self.found):

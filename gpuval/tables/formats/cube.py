@@ -146,8 +146,11 @@ class Cube(Header):
                 f"{self.name}: there are no variables at its top level. Groups are not read."
             )
 
-    def find_time(self) -> str | None:
+    def find_time(self, skip: Sequence[str] = ()) -> str | None:
+        """The variable of times, among those that do not lie along one in `skip`."""
+        others = {dimension for x in skip for dimension in self.variables[x].dims}
         varying = [x for x, variable in self.variables.items() if variable.ndim and "bnds" not in x]
+        varying = [x for x in varying if others.isdisjoint(self.variables[x].dims)]
         marked = [x for x in varying if _is_time(self.variables[x].attrs)]
         coded = [x for x in varying if _holds_dates(self.variables[x])]
         named = [
@@ -181,7 +184,9 @@ class Cube(Header):
             import xarray
 
             # A file holds a lead time as a number of days or hours, and that names its series.
-            return pa.array(xarray.conventions.encode_cf_variable(source).values.ravel()), None
+            stored = xarray.conventions.encode_cf_variable(source)
+            self.units[variable] = stored.attrs["units"]
+            return pa.array(stored.values.ravel()), None
         values = self.measures(variable).ravel()
         if values.dtype.kind in "iuf" and cf_time.is_cf_time(source.attrs):
             times, calendar = cf_time.decode(values, source.attrs)

@@ -14,6 +14,7 @@ from gpuval.tables.formats.origin import Origin, identify
 from gpuval.tables.formats.reading import Reading
 from gpuval.tables.join import listed
 from gpuval.tables.join.listed import Group
+from gpuval.tables.panels import forecasts
 from gpuval.tables.panels.from_folder import is_many, open_folder
 from gpuval.tables.panels.from_input import Opened, open_input
 from gpuval.tables.wording import counted
@@ -40,6 +41,8 @@ def identify_all(
 
 def open_all(origins: list[Origin], asked: Wanted, notes: list[str]) -> list[Opened]:
     """`asked.alone` is set if they turn out to be one input, which has both sides."""
+    if asked.alone and asked.members and forecasts.has_two_clocks(origins[0], asked):
+        origins, asked.alone, asked.first_again = origins * 2, False, True
     is_list = asked.clues and listed.are_files(origins)
     if is_list and (groups := listed.side_by_side(origins)) and not _has_both(origins[0], asked):
         notes.append("The files are paired by the ids in their names. The first set is observed.")
@@ -113,6 +116,9 @@ def _open_alone(origin: Origin, asked: Wanted) -> Opened:
 def _turn_to_predictions(first: Opened, asked: Wanted) -> None:
     asked.wants_observed, asked.observed_as = False, first.observed_as or first.values.observed
     panel = first.panels[first.values.observed or ""]
+    if asked.members:
+        asked.clock = panel.times
+        asked.clock_name = next(iter(first.header.obvious(names.YEARS)), None)
     ids = [x for key in panel.keys.columns[:1] for x in panel.keys[key].unique()]
     others = (y for x in ids for y in (names.without_units(x), *panel.aliases.get(x, [])[:1]))
     asked.sites = frozenset(map(loose, [*ids, *others]))

@@ -3,7 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -11,10 +11,12 @@ import numpy as np
 from gpuval.boundary.ids import same_names
 from gpuval.errors import InputError
 from gpuval.tables import folders, names
+from gpuval.tables.columns import members as member_columns
 from gpuval.tables.columns.rows import Condition
 from gpuval.tables.columns.wanted import Wanted
 from gpuval.tables.formats.origin import Origin
 from gpuval.tables.formats.reading import Reading
+from gpuval.tables.join.forecasts import ForecastSource, MemberOf
 from gpuval.tables.join.matching import OBSERVED, PREDICTED, match
 from gpuval.tables.join.opening import identify_all, open_all
 from gpuval.tables.join.pairs import Pairs
@@ -40,6 +42,10 @@ def open_pairs(
     *,
     observed: str | None = None,
     predicted: Sequence[str] = (),
+    members: Sequence[str] = (),
+    quantiles: Sequence[str] = (),
+    issue_time: str | None = None,
+    lead: str | None = None,
     by: Sequence[str] = (),
     time: str | None = None,
     start: Any = None,
@@ -63,6 +69,20 @@ def open_pairs(
     """
     origins = identify_all(inputs, missing, Reading.of(skip_lines, column_names, cells))
     asked = Wanted(observed, predicted, by, time, extra, where, shift, units, clues=clues)
+    asked.members, asked.issue_time, asked.lead = members or quantiles, issue_time, lead
+    asked.members_flag = "--quantiles" if quantiles else "--members"
+    if members and quantiles:
+        raise InputError("--members and --quantiles cannot go together. Pass one of them.")
+    if (issue_time or lead) and not asked.members:
+        raise InputError("--issue-time and --lead have no effect without --members or --quantiles.")
+    try:
+        return _open(origins, asked, start, end, area)
+    except InputError as error:
+        error.args = (" ".join([str(error), *sorted(asked.hints)]),)
+        raise
+
+
+def _open(origins: list[Origin], asked: Wanted, start: Any, end: Any, area: str | None) -> Source:
     asked.alone = len(origins) == 1
     asked.first_again = any(x.is_same(origins[0]) for x in origins[1:])
     notes: list[str] = []
@@ -76,13 +96,17 @@ def open_pairs(
     sides = [x for file in files[not asked.alone :] for x in _sides(truth, file, kept, notes)]
     times = settle_times(panels, start, end, notes)
     keys, models = _models(files, sides)
-    if clues:
-        models = in_observed_units(models, keys, units, area, notes)
+    if asked.clues:
+        models = in_observed_units(models, keys, asked.units, area, notes)
     else:
         notes += [note for model in models for note in unconverted(model)]
     choices = [f"{x.origin.name} ({', '.join(x.values.choices)})" for x in files]
-    notes = list(dict.fromkeys(notes))
-    return Source(keys, models, times, notes, files[0].values.choices if asked.alone else choices)
+    notes = list(dict.fromkeys([*notes, *sorted(asked.hints)]))
+    source = Source(keys, models, times, notes, files[0].values.choices if asked.alone else choices)
+    if not asked.members:
+        return source
+    parts = _parts(sides, asked, own_files=len(files) > 1)
+    return ForecastSource(source, parts, asked.members_flag == "--quantiles")
 
 
 @dataclass(frozen=True, eq=False)
@@ -185,14 +209,34 @@ def _model_names(sides: list[_Matched], own_files: bool) -> list[str]:
     stems = _stems(list(dict.fromkeys(side.file for side in sides)))
     called = []
     for side in sides:
+        fields = {x for other in sides if other.file is side.file for x in other.fields}
         for field in side.fields:
             parts = [] if side.label is None else [side.label]
-            if len(side.file.values.predicted) > 1 or not (own_files or parts):
+            if len(fields) > 1 or not (own_files or parts):
                 parts.append(field)
             if len(stems) > 1 or not parts:
                 parts.insert(0, stems[side.file])
             called.append(":".join(parts))
     return called
+
+
+def _parts(sides: list[_Matched], asked: Wanted, own_files: bool) -> list[MemberOf]:
+    """The columns that are members make one model, which is named as a single column would be."""
+    chosen = [member_columns.columns_in(side.fields, asked.members) for side in sides]
+    whole = "quantiles" if asked.members_flag == "--quantiles" else "ensemble"
+    fields = [
+        [whole if x in own else x for x in y.fields] for y, own in zip(sides, chosen, strict=True)
+    ]
+    merged = [replace(x, fields=list(dict.fromkeys(y))) for x, y in zip(sides, fields, strict=True)]
+    called = iter(_model_names(merged, own_files))
+    parts = []
+    for side, as_one, own in zip(sides, merged, chosen, strict=True):
+        models = {field: next(called) for field in as_one.fields}
+        parts += [
+            MemberOf(models[whole], x, own[x]) if x in own else MemberOf(models[x], None)
+            for x in side.fields
+        ]
+    return parts
 
 
 def _called(origin: Origin) -> list[str]:

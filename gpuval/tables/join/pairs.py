@@ -16,6 +16,27 @@ from gpuval.tables.parse.dates import is_daily, offsets_from_utc
 from gpuval.tables.ragged import Array, gather, pad
 
 
+@dataclass(frozen=True, eq=False)
+class Forecasts:
+    """`values` has a row for each pair, in which a model's first `widths` are its members.
+
+    With `levels`, which rise, they are quantiles.
+    """
+
+    values: Array
+    widths: dict[str, int]
+    levels: Array | None
+
+    def centre(self, values: Array) -> Array:
+        """Along the last axis: the members' mean, or the median as the quantiles give it."""
+        if self.levels is None:
+            known = np.isfinite(values)
+            with np.errstate(invalid="ignore"):
+                return np.asarray(np.where(known, values, 0).sum(axis=-1) / known.sum(axis=-1))
+        weights = [np.interp(0.5, self.levels, x) for x in np.eye(len(self.levels))]
+        return np.asarray((values * weights).sum(axis=-1))
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Pairs:
     """One entry per series and model. Entry i is `offsets[i]:offsets[i + 1]` of each flat array.
@@ -26,6 +47,7 @@ class Pairs:
     extra: further flat columns, by the name they were asked for.
     remarks: the `Remarks` of each entry. notes: about the files. choices: the columns picked.
     observed_precision, predicted_precision: how precisely the files held those values.
+    forecasts: the members or quantiles, if there are any. `predicted` is then their centre.
     """
 
     keys: Any
@@ -39,6 +61,7 @@ class Pairs:
     choices: list[str]
     observed_precision: Precision = FLOAT64
     predicted_precision: Precision = FLOAT64
+    forecasts: Forecasts | None = None
 
     def __len__(self) -> int:
         return len(self.offsets) - 1
@@ -63,6 +86,8 @@ class Pairs:
             times=None if self.times is None else self.times[rows],
             extra={name: values[rows] for name, values in self.extra.items()},
             remarks=self.remarks[picked],
+            forecasts=self.forecasts
+            and replace(self.forecasts, values=self.forecasts.values[rows]),
         )
 
     def to_frame(self) -> Any:

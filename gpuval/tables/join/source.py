@@ -9,6 +9,7 @@ import numpy as np
 
 from gpuval.boundary.notes import Note, Notes
 from gpuval.boundary.precision import Precision, coarsest
+from gpuval.tables import coordinates
 from gpuval.tables.join.pairs import Pairs
 from gpuval.tables.panels.panel import Panel, Rows
 from gpuval.tables.parse.gaps import sentinels, show
@@ -54,7 +55,7 @@ class Source:
         notes: list[str],
         choices: list[str],
     ) -> None:
-        self._keys, self._models, self._times = keys, models, times
+        self.keys, self._models, self._times = keys, models, times
         self.models = [model.name for model in models]
         self.notes, self.choices = notes, choices
         self._observed = list(dict.fromkeys(model.observed[0] for model in models))
@@ -67,14 +68,16 @@ class Source:
         ) * len(models)
 
     def __len__(self) -> int:
-        return len(self._keys)
+        return len(self.keys)
 
     def __repr__(self) -> str:
         return f"Source({len(self):,} series, {counted(len(self.models), 'model')})"
 
     def read(self, start: int, stop: int) -> Pairs:
         """Series `start:stop`, each with an entry for every model. These share their times."""
-        series = np.arange(*slice(start, stop).indices(len(self)))
+        return self.take(np.arange(*slice(start, stop).indices(len(self))))
+
+    def take(self, series: Array) -> Pairs:
         joined = _Join(self._rows(series), self._observed, self._predicted)
         count = len(self._models)
         entries = np.repeat(np.arange(len(series)), count)
@@ -96,7 +99,7 @@ class Source:
             which = np.repeat(np.tile(np.arange(count), len(series)), np.diff(offsets))
             flat = [np.stack(same)[which, rows] for same in zip(*columns, strict=True)]
         ranks = joined.ranks if rows is None or joined.ranks is None else joined.ranks[rows]
-        keys = self._keys.iloc[series[entries]].reset_index(drop=True)
+        keys = self.keys.iloc[series[entries]].reset_index(drop=True)
         return Pairs(
             keys.assign(model=np.tile(np.array(self.models, str), len(series))),
             offsets,
@@ -110,6 +113,21 @@ class Source:
             _precision(model.observed for model in self._models),
             _precision(model.predicted for model in self._models),
         )
+
+    def has(self, model: int) -> Array:
+        """Which series the model predicts."""
+        return self._models[model].predicted[0].positions >= 0
+
+    def is_keyed_by(self, model: int, key: str) -> bool:
+        return key in self.keys and key in self._models[model].predicted[0].panel.keys
+
+    def places(self) -> Any:
+        """A DataFrame of each series' coordinates, from the first input that has them, or None."""
+        for track in self._tracks:
+            if (known := track.panel.places) is not None:
+                nowhere = np.full((1, 2), np.nan)
+                return coordinates.as_frame(self.keys, np.vstack([known, nowhere])[track.positions])
+        return coordinates.as_frame(self.keys, None)
 
     def _rows(self, series: Array) -> dict[Track, Rows]:
         """Each panel is read once, however many tracks lead to it."""

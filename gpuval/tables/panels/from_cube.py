@@ -12,7 +12,7 @@ import pandas as pd
 from gpuval.boundary.ids import label
 from gpuval.boundary.precision import precision_of
 from gpuval.errors import InputError
-from gpuval.tables import names
+from gpuval.tables import coordinates, names
 from gpuval.tables.columns.times import read_timeline
 from gpuval.tables.columns.wanted import Wanted
 from gpuval.tables.formats.cube import Cube, open_cube
@@ -42,6 +42,7 @@ class CubePanel(DensePanel):
         super().__init__(cube.name, keys, read_timeline(clock, time), len(stamps), where, fields)
         self.calendar, self.unlabelled = calendar, {x for x, y in self.sources.items() if not y}
         self.notes += [*clock.notes, *key_notes(cube.name, keys)]
+        self.places = coordinates.of_cube(cube, self._sizes)
         for field in fields:
             self._scan(cube, field)
 
@@ -151,6 +152,7 @@ def _keys(cube: Cube, sizes: dict[str, int], asked: Wanted) -> tuple[Any, dict[s
             "Pass the variables that tell them apart to --by."
         )
     sites = [x for x in keys if names.role(x) not in (*names.FACETS, "lat", "lon")]
+    sites = [x for x in sites if x not in asked.keys]
     if len(sites) == 1 and not asked.by and not set(keys) & {"lat", "lon"}:
         keys = keys.rename(columns={sites[0]: "series"})
         sources = {"series" if key == sites[0] else key: x for key, x in sources.items()}

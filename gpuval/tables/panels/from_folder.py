@@ -16,6 +16,7 @@ from gpuval.boundary.ids import same_names
 from gpuval.boundary.precision import FLOAT64, Precision, coarsest
 from gpuval.errors import InputError
 from gpuval.tables import folders, names
+from gpuval.tables.columns.leads import LEAD
 from gpuval.tables.columns.scored import Values
 from gpuval.tables.columns.times import Timeline
 from gpuval.tables.columns.wanted import Wanted
@@ -49,6 +50,7 @@ class _Survey:
     units: dict[str, Array]
     suspects: dict[str, list[float]]
     precisions: dict[str, Precision]
+    places: Array | None
     notes: list[str]
     found: set[tuple[str, str]]
 
@@ -122,6 +124,11 @@ class FolderPanel(Panel):
         self.counts = np.bincount(self._series, counts).astype(np.int64)
         for field in self.fields:
             self._describe(field, surveys)
+        if any(x.places is not None for x in surveys):
+            self.places = np.full((len(self.keys), 2), np.nan)
+            for start, stop, x in zip(self._starts, self._starts[1:], surveys, strict=False):
+                if x.places is not None:
+                    self.places[self._series[start:stop]] = x.places
         self.notes += _alike_notes(surveys)
 
     def restrict(self, window: range | None) -> None:
@@ -231,7 +238,7 @@ def _try(origin: Origin, asked: Wanted) -> _Survey | InputError:
     asked = replace(asked, found=set(asked.found))
     try:
         opened, panel = _open(origin, asked)
-        spans = _spans(panel)
+        spans = _spans(panel, bool(asked.members))
     except InputError as error:
         return error.with_traceback(None)
     values = opened.values
@@ -250,18 +257,23 @@ def _try(origin: Origin, asked: Wanted) -> _Survey | InputError:
         {field: panel.units_of(field) for field in panel.units},
         panel.suspects,
         panel.precisions,
+        panel.places,
         [*panel.notes, *values.notes],
         asked.found,
     )
 
 
-def _spans(panel: Panel) -> Array:
+def _spans(panel: Panel, has_members: bool) -> Array:
     """Each series' first and last time, as numbers. Reading them also finds repeated times."""
     count = len(panel.keys)
     if panel.times is None:
         return np.zeros((count, 2))
     times = stamps.instants(panel.times)
     times = (times.astype("M8[us]") if times.dtype.kind == "M" else times).astype(float)
+    if LEAD in panel.keys and has_members:  # A file per issue has one time of each lead.
+        rows = panel.read(np.arange(count))
+        assert rows.steps is not None
+        return times[rows.steps[np.column_stack([rows.offsets[:-1], rows.offsets[1:] - 1])]]
     if isinstance(panel, LongParquetPanel):
         panel.read(np.arange(count))
     return np.tile(times[[0, -1]], (count, 1))

@@ -1,6 +1,6 @@
 """From an input to its panels."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -17,7 +17,7 @@ from gpuval.tables.formats.origin import Origin
 from gpuval.tables.formats.parquet import Parquet
 from gpuval.tables.formats.registry import opened
 from gpuval.tables.names import Header
-from gpuval.tables.panels import clues
+from gpuval.tables.panels import clues, forecasts
 from gpuval.tables.panels.from_cube import CubePanel
 from gpuval.tables.panels.from_parquet import LongParquetPanel, WideParquetPanel
 from gpuval.tables.panels.from_table import LongPanel, transposed_panel, wide_panel
@@ -41,15 +41,24 @@ def open_input(origin: Origin, asked: Wanted) -> Opened:
     with opened(origin) as content:
         if not isinstance(content, Cube):
             return _from_table(origin, content, asked)
-        time = _time_variable(content, asked)
+        plan = forecasts.of_cube(content, asked)
+        time = _time_variable(content, plan.asked)
         if time is None or _is_a_table(content, time):
             return _from_table(origin, content.whole(), asked)
-        if table := _variable_per_series(content, time, asked):
+        if table := _variable_per_series(content, time, plan.asked):
             return _from_table(origin, table, asked)
-        return _from_cube(content, time, asked)
+        return _as_planned(_from_cube(content, time, plan.asked), plan, content.units)
+
+
+def _as_planned(file: Opened, plan: forecasts.ForecastPlan, units: dict[str, str]) -> Opened:
+    moved = {x: plan.applied(x, units) for x in dict.fromkeys(file.panels.values())}
+    plan.describe(file.values)
+    return replace(file, panels={field: moved[x] for field, x in file.panels.items()})
 
 
 def _from_table(origin: Origin, content: Table | Parquet, asked: Wanted) -> Opened:
+    if isinstance(content, Parquet) and asked.members and asked.wants_predicted:
+        content = content.whole()
     table = content if isinstance(content, Table) else content.head()
     if where := [x for x in asked.where if table.lookup(Condition.parse(x).column)]:
         asked.found |= {("--where", x) for x in where}
@@ -57,14 +66,18 @@ def _from_table(origin: Origin, content: Table | Parquet, asked: Wanted) -> Open
     said = asked.said("--shift", origin.name, asked.shifts or asked.side)
     if ends_periods := (said is None and asked.clues and clues.ends_its_periods(table)):
         content = table = table.take(np.arange(1, len(table)))
-    shape, values = find_roles(table, asked)
+    wider, plan = forecasts.of_table(table, asked)
+    if wider is not table:
+        content = table = wider
+    shape, values = find_roles(table, plan.asked)
     panel = _panel(content, shape)
     clues.state_units(panel, table, shape, values, asked)
     if ends_periods:
         clues.start_periods(panel)
     clues.shift(panel, said)
     panels = dict.fromkeys([*values.columns, *values.extra.values()], panel)
-    return Opened(origin, Header(table.name, table.columns), panels, values)
+    file = Opened(origin, Header(table.name, table.columns), panels, values)
+    return _as_planned(file, plan, table.units)
 
 
 def _panel(content: Table | Parquet, shape: Shape) -> Panel:

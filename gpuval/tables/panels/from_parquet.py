@@ -9,6 +9,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from gpuval.tables import coordinates
 from gpuval.tables.columns.roles import Long, Wide
 from gpuval.tables.columns.times import read_timeline, time_columns
 from gpuval.tables.formats import limits
@@ -63,7 +64,7 @@ class LongParquetPanel(Panel):
         self._fields = list(dict.fromkeys([*shape.values, *shape.extra]))
         self._columns = [*shape.by, *self._fields, *(self._clock.columns if self._clock else [])]
         super().__init__(store.name, None, self._clock.timeline if self._clock else None)
-        self._scan()
+        self.places = coordinates.of_parquet(store, self._scan())
         self.notes[:0] = [
             *(self._clock.notes if self._clock else []),
             *key_notes(self.name, self.keys),
@@ -102,8 +103,10 @@ class LongParquetPanel(Panel):
         fields = [_field(table, column, column in self._texts) for column in self._fields]
         return [kept + rows.start, codes[kept], steps, *fields]
 
-    def _scan(self) -> None:
+    def _scan(self) -> Array:
+        """Count the series and their gaps, and give each one's first row."""
         index: dict[Any, int] = {}
+        starts = []
         self.counts, self._first, self._last = np.zeros((3, 0), np.int64)
         gaps = {x: Gaps(self._store.missing) for x in self._fields if x not in self._texts}
         undated, first_undated = 0, len(self._store)
@@ -111,6 +114,7 @@ class LongParquetPanel(Panel):
             table = self._store.table(batch, rows)
             codes, keys = table.series(self._by)
             series = np.array([index.setdefault(key, len(index)) for key in _tuples(keys)])
+            starts.append(rows.start + labels.first_rows(codes)[series >= len(self.counts)])
             self._count(series, codes, rows, len(index))
             limits.check_series(self.name, int(self.counts.max()), len(index))
             for column, tally in gaps.items():
@@ -123,6 +127,7 @@ class LongParquetPanel(Panel):
             self.record(column, tally, f"column {quoted(column)}", table.precision(column))
         if undated:
             self.note_undated(undated, self._store.where(first_undated))
+        return np.concatenate(starts)
 
     def _count(self, series: Array, codes: Array, rows: range, total: int) -> None:
         new = total - len(self.counts)

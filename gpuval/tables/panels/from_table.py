@@ -8,9 +8,11 @@ import pyarrow as pa
 
 from gpuval.backend import map_threads
 from gpuval.errors import InputError
+from gpuval.tables import coordinates
 from gpuval.tables.columns.roles import Long, Transposed, Wide
 from gpuval.tables.columns.times import read_timeline
 from gpuval.tables.panels.panel import DensePanel, Panel, Rows, sort_rows
+from gpuval.tables.parse import labels
 from gpuval.tables.parse.gaps import Gaps
 from gpuval.tables.ragged import Array
 from gpuval.tables.table import Table, key_notes
@@ -23,6 +25,8 @@ class LongPanel(Panel):
         self._codes, keys = table.series(shape.by)
         super().__init__(table.name, keys, timeline)
         self._steps, self._where = None if timeline is None else timeline.steps, table.where
+        if coordinates.columns(table):
+            self.places = coordinates.of_rows(table, labels.first_rows(self._codes))
         texts = [x for x in shape.extra if x not in shape.values and not is_measured(table, x)]
         gaps = {x: Gaps(table.missing) for x in [*shape.values, *shape.extra] if x not in texts}
         known = len(table.notes)
@@ -92,6 +96,7 @@ def transposed_panel(table: Table, shape: Transposed) -> Panel:
     header = Table([("header", pa.array(shape.columns))], table.name, where)
     timeline = read_timeline(header, "header")
     panel = MatrixPanel(table.name, keys, timeline, len(numbers), where, [shape.field])
+    panel.places = coordinates.of_rows(table, np.arange(len(table)))
     panel.values = {shape.field: _matrix(panel, table, shape.field, shape.columns).T}
     panel.notes[:0] = [*table.notes, *header.notes, *key_notes(table.name, keys)]
     return panel

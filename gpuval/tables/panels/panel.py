@@ -47,6 +47,7 @@ class Panel(ABC):
     suspects: for each field, the values that look like codes for missing.
     units: for each field that states them, its units, or those of each series.
     aliases: for an id that is from a file's name, what else in that name may be the id.
+    places: each series' longitude and latitude, if the file has them.
     """
 
     lazy = False
@@ -62,6 +63,7 @@ class Panel(ABC):
         self.precisions: dict[str, Precision] = {}
         self.units: dict[str, str | Array] = {}
         self.aliases: dict[str, list[str]] = {}
+        self.places: Array | None = None
         self.notes: list[str] = []
 
     @abstractmethod
