@@ -53,13 +53,17 @@ _HOMES = {
 }
 
 
-def __getattr__(name: str) -> Any:
-    # Names load on first use, so that `gpuval --help` does not wait for NumPy.
+def _load(name: str) -> Any:
+    """Names load on first use, so that `gpuval --help` does not wait for NumPy."""
     if name in _HOMES:
         return getattr(import_module(_HOMES[name]), name)
     if name in __all__:
         return import_module(f"gpuval.{name}")
     raise AttributeError(f"module 'gpuval' has no attribute {name!r}")
+
+
+if not TYPE_CHECKING:  # or a type checker would take any misspelt name
+    __getattr__ = _load
 
 
 def __dir__() -> list[str]:

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal, cast
 
 import numpy as np
 
@@ -25,6 +25,7 @@ from gpuval.boundary.series import labelled_like, restore_series
 from gpuval.boundary.time_axis import read_span
 from gpuval.boundary.timeline import read_groups, read_times
 from gpuval.errors import InputError
+from gpuval.hints import ArrayLike, BackendName, Values
 from gpuval.metrics import formulas
 from gpuval.metrics.sample import Sample
 
@@ -43,10 +44,27 @@ PERFECT_BENCHMARK = Note(
 _CALENDAR_GROUPS = ("month", "day_of_year")
 
 
-def calendar_groups(dates: Any, by: str = "month") -> Any:
+def calendar_groups(dates: ArrayLike, by: Literal["month", "day_of_year"] = "month") -> Values:
     """The month (1 to 12) or day of the year (1 to 365) of each date, NaN where there is none.
 
     A date has the same day of the year in every year: 29 February joins the 28th.
+
+    Parameters
+    ----------
+    dates
+        Dates of any kind or shape.
+    by
+        What to number.
+
+    Returns
+    -------
+    array
+        The labels, as `groups` takes them.
+
+    Examples
+    --------
+    >>> baselines.calendar_groups(["2001-02-01", "2001-12-31"], "day_of_year").tolist()
+    [32.0, 365.0]
     """
     checks.one_of("by", by, _CALENDAR_GROUPS)
     values = stamps.read_stamps("dates", dates)
@@ -56,25 +74,45 @@ def calendar_groups(dates: Any, by: str = "month") -> Any:
         calendar = Calendar(stamps.local(values[dated]))
         groups[dated] = calendar.month if by == "month" else calendar.day_of_year() + 1
     labelled = labelled_like(dates, groups)
-    return labelled.rename(by) if containers.is_xarray(dates) else labelled
+    return cast(Values, labelled.rename(by) if containers.is_xarray(dates) else labelled)
 
 
 @on_input_device
 def anomalies(
-    observed: Any,
-    predicted: Any,
-    groups: Any,
+    observed: ArrayLike,
+    predicted: ArrayLike,
+    groups: ArrayLike,
     *,
     axis: int = -1,
     dim: str | None = None,
-    backend: str = "auto",
+    backend: BackendName = "auto",
 ) -> tuple[Array, Array]:
     """O − Ō_g and P − Ō_g, where Ō_g is the mean observation of the group's complete pairs.
 
     The errors P − O are unchanged, so the NSE of the anomalies is the efficiency against the group
-    means. `groups` holds a label for each time or for each value; labelled input can pass "month"
-    or "day_of_year". A value with no label is NaN. Each side keeps its own gaps, since the nulls
-    that move predictions in time can use a value that has no partner.
+    means. A value with no label is NaN. Each side keeps its own gaps, since the nulls that move
+    predictions in time can use a value that has no partner.
+
+    Parameters
+    ----------
+    observed, predicted
+        Arrays, or pandas or xarray objects, which are paired by label.
+    groups
+        A label for each time or for each value. Labelled input can pass "month" or "day_of_year".
+    axis, dim
+        The axis of time, or its name for labelled input. The other axes broadcast.
+    backend
+        Where to compute. "auto" takes a GPU for a large job, if one works.
+
+    Returns
+    -------
+    tuple
+        The observed anomalies and the predicted ones.
+
+    Examples
+    --------
+    >>> baselines.anomalies([1, 10, 3, 20], [2, 12, 2, 18], ["dry", "wet"] * 2)[0].tolist()
+    [-1.0, -5.0, 1.0, 5.0]
     """
     inputs = {"observed": observed, "predicted": predicted}
     batch = read_batch(inputs, axis=axis, dim=dim, backend=backend)
@@ -90,12 +128,38 @@ def anomalies(
 
 @on_input_device
 def climatology(
-    observed: Any, groups: Any, *, axis: int = -1, dim: str | None = None, backend: str = "auto"
+    observed: ArrayLike,
+    groups: ArrayLike,
+    *,
+    axis: int = -1,
+    dim: str | None = None,
+    backend: BackendName = "auto",
 ) -> Array:
-    """At each time, the mean of the observations in its group. `groups` is as in `anomalies`.
+    """At each time, the mean of the observations in its group.
 
     Times with no observation get their group's mean too, so to keep an evaluation period out of
     the means, set its observations to NaN.
+
+    Parameters
+    ----------
+    observed
+        An array, or a pandas or xarray object.
+    groups
+        A label for each time or for each value. Labelled input can pass "month" or "day_of_year".
+    axis, dim
+        The axis of time, or its name for labelled input. The other axes broadcast.
+    backend
+        Where to compute. "auto" takes a GPU for a large job, if one works.
+
+    Returns
+    -------
+    array
+        Shaped and labelled as `observed`.
+
+    Examples
+    --------
+    >>> baselines.climatology([1, 10, 3, 20], ["dry", "wet"] * 2).tolist()
+    [2.0, 15.0, 2.0, 15.0]
     """
     batch = read_batch({"observed": observed}, axis=axis, dim=dim, backend=backend)
     return restore_series(_group_means(batch.arrays[0], groups, batch, axis), batch, axis, observed)
@@ -103,18 +167,39 @@ def climatology(
 
 @on_input_device
 def persistence(
-    observed: Any,
+    observed: ArrayLike,
     *,
     lag: Any = 1,
-    dates: Any = None,
+    dates: ArrayLike | None = None,
     axis: int = -1,
     dim: str | None = None,
-    backend: str = "auto",
+    backend: BackendName = "auto",
 ) -> Array:
     """At each time, the observation `lag` earlier, or NaN where there is none.
 
-    `lag` is a number of time steps or a timedelta. With `dates`, or labelled input, a date that is
-    absent is a gap; otherwise each position is a step.
+    Parameters
+    ----------
+    observed
+        An array, or a pandas or xarray object.
+    lag
+        A number of time steps, or a timedelta.
+    dates
+        With these, or labelled input, a date that is absent is a gap. Otherwise each position is a
+        step.
+    axis, dim
+        The axis of time, or its name for labelled input. The other axes broadcast.
+    backend
+        Where to compute. "auto" takes a GPU for a large job, if one works.
+
+    Returns
+    -------
+    array
+        Shaped and labelled as `observed`.
+
+    Examples
+    --------
+    >>> baselines.persistence([5, 7, 6]).tolist()
+    [nan, 5.0, 7.0]
     """
     span = read_span("lag", lag)
     batch = read_batch({"observed": observed}, axis=axis, dim=dim, backend=backend)
@@ -131,31 +216,69 @@ def persistence(
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class BenchmarkEfficiency(Result):
-    """`efficiency` is 1 for a perfect model, 0 for one as good as the benchmark."""
+    """What `efficiency` found, with a value for each series.
 
-    n: Array
-    efficiency: Array
-    rmse: Array
-    benchmark_rmse: Array
-    notes: Array
+    Attributes
+    ----------
+    n
+        The times that have all three values.
+    efficiency
+        1 for a perfect model, and 0 for one as good as the benchmark.
+    rmse, benchmark_rmse
+        The two errors.
+    notes, backend
+        Remarks, and where the call ran.
+
+    Examples
+    --------
+    >>> float(baselines.efficiency([1, 3], [2, 4], [3, 5]).benchmark_rmse)
+    2.0
+    """
+
+    n: Values
+    efficiency: Values
+    rmse: Values
+    benchmark_rmse: Values
+    notes: Values
     backend: str
 
 
 @on_input_device
 @np.errstate(all="ignore")
 def efficiency(
-    observed: Any,
-    predicted: Any,
-    benchmark: Any,
+    observed: ArrayLike,
+    predicted: ArrayLike,
+    benchmark: ArrayLike,
     *,
     axis: int = -1,
     dim: str | None = None,
-    backend: str = "auto",
+    backend: BackendName = "auto",
 ) -> BenchmarkEfficiency:
     """1 − Σ(O − P)² / Σ(O − B)², over the times that have all three values.
 
     This is the benchmark efficiency of Schaefli and Gupta (2007), "Do Nash values have value?".
     With the observed mean as the benchmark B it is NSE.
+
+    Parameters
+    ----------
+    observed, predicted
+        Arrays, or pandas or xarray objects, which are paired by label. Missing pairs are dropped.
+    benchmark
+        B: the predictions to beat, such as those of `climatology` or `persistence`.
+    axis, dim
+        The axis of time, or its name for labelled input. The other axes broadcast.
+    backend
+        Where to compute. "auto" takes a GPU for a large job, if one works.
+
+    Returns
+    -------
+    BenchmarkEfficiency
+        Above 0, the model beats the benchmark.
+
+    Examples
+    --------
+    >>> float(baselines.efficiency([1, 3], [2, 4], [3, 5]).efficiency)
+    0.75
     """
     inputs = {"observed": observed, "predicted": predicted, "benchmark": benchmark}
     batch = read_batch(inputs, axis=axis, dim=dim, backend=backend)
@@ -201,7 +324,7 @@ def _group_means(values: Array, groups: Any, batch: Batch, axis: int) -> Array:
                 f"groups={groups!r} needs input with a time index. For plain arrays, pass "
                 f"calendar_groups(dates, {groups!r})."
             )
-        groups = calendar_groups(batch.times, groups)
+        groups = calendar_groups(batch.times, cast(Any, groups))
     sets = read_groups("groups", groups, batch, axis)
     parts = [(rows, means_by_code(take_rows(values, rows), codes)) for rows, codes in sets]
     return _in_row_order(parts, values)

@@ -24,6 +24,11 @@ ArrayLike: TypeAlias = _HasArray | _HasNamespace | _IsOnCuda | Sequence[Any] | f
 """Lists, NumPy, CuPy and other array-API arrays, pandas, xarray, polars and Arrow."""
 
 BackendName: TypeAlias = Literal["auto", "numpy", "cupy"]
+Method: TypeAlias = Literal["auto", "random", "exact", "sequential"]
+Adjustment: TypeAlias = Literal["bh", "holm", "max"]
+IntervalMethod: TypeAlias = Literal["exact", "wilson", "bolognesi"]
+TargetTransform: TypeAlias = Literal["sqrt", "cbrt", "log"]
+SurveillanceTest: TypeAlias = Literal["individuals", "xbar", "s", "xbar/s"]
 DataFrame: TypeAlias = "pandas.DataFrame"
 
 

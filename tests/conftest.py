@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from gpuval import kernels
 from gpuval.backend import memory, probe, rule
 from gpuval.cli import main
 
@@ -36,6 +37,7 @@ def _start_cupy():
     start = probe._start
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(probe, "_start", lambda process: "The tests have hidden any GPU.")
+        patch.setattr(kernels, "waits_for_compiler", True)  # or an empty cache would hide them
         patch.setenv("CUDA_VISIBLE_DEVICES", "")
         patch.delenv("GPUVAL_BACKEND", raising=False)
         yield start

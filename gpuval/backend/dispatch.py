@@ -6,7 +6,7 @@ import os
 import sys
 from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext, suppress
-from typing import Any, ParamSpec, TypeVar
+from typing import Any, ParamSpec, TypeVar, get_args
 
 import array_api_compat as compat
 import numpy as np
@@ -15,11 +15,12 @@ from gpuval.backend import devices, driver, memory, rule
 from gpuval.backend.arrays import Backend, is_device_array, namespace
 from gpuval.backend.probe import cupy_namespace, cupy_problem, warn_once
 from gpuval.errors import InputError
+from gpuval.hints import BackendName
 
 Arguments = ParamSpec("Arguments")
 Outcome = TypeVar("Outcome")
 
-CHOICES = ("auto", "numpy", "cupy")
+CHOICES = get_args(BackendName)
 NUMPY = Backend("numpy", np, "cpu", host_results=True)
 
 # A float64 value, and the few copies that a call makes of it.

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from gpuval.backend import Array, on_input_device
+from gpuval.backend import on_input_device
 from gpuval.binomial import dependence
 from gpuval.binomial.fisher import fisher_pvalue
 from gpuval.binomial.inputs import Cases, Outcomes, Threshold, read_counts, read_pairs
@@ -17,6 +17,7 @@ from gpuval.boundary.notes import NO_PAIRS
 from gpuval.boundary.result import NOT_A_COLUMN
 from gpuval.boundary.verdicts import verdict
 from gpuval.errors import InputError
+from gpuval.hints import ArrayLike, BackendName, IntervalMethod, Values
 
 CELLS = ("hits", "false_alarms", "misses", "correct_negatives")
 
@@ -30,58 +31,92 @@ _NO_SKILL = Note("no-skill", "right no more often than always giving the commone
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Proportion(Result):
-    """A share of `n` cases, and its interval. With no cases, all three are NaN."""
+    """A share of `n` cases, and its interval. With no cases, all three are NaN.
 
-    estimate: Array
-    low: Array
-    high: Array
-    n: Array
+    Attributes
+    ----------
+    estimate, n
+        The share, and the cases that it is of.
+    low, high
+        The ends of its interval.
+
+    Examples
+    --------
+    >>> found = binomial.from_counts(hits=300, false_alarms=100, misses=50, correct_negatives=1000)
+    >>> float(found.occurrence_correct.estimate)
+    0.75
+    """
+
+    estimate: Values
+    low: Values
+    high: Values
+    n: Values
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Verification(Result):
-    """With a = hits, b = false alarms, c = misses and d = correct negatives:
+    """What `verify` or `from_counts` found, with a value for each series.
 
-    correct                 (a + d) / n
-    occurrence_correct      a / (a + b), how far to trust a "yes"
-    non_occurrence_correct  d / (c + d), how far to trust a "no"
-    events_predicted        a / (a + c), also called `pod`
-    non_events_predicted    d / (b + d)
+    Attributes
+    ----------
+    n, hits, false_alarms, misses, correct_negatives
+        The cases, and the four counts: a, b, c and d.
+    correct
+        (a + d)/n. This and the next four are each a `Proportion`.
+    occurrence_correct, non_occurrence_correct
+        a/(a + b) and d/(c + d): how far to trust a "yes", and a "no".
+    events_predicted, non_events_predicted
+        a/(a + c) and d/(b + d).
+    pod, far, csi, frequency_bias
+        a/(a + c), b/(a + b), a/(a + b + c) and (a + b)/(a + c).
+    peirce_skill, heidke_skill
+        Both are 1 for perfect forecasts, and 0 for those with no skill.
+    baseline_correct
+        The share that always giving the commoner answer would get right.
+    pvalue, verdict
+        Fisher's exact test, one-sided: the share of reorderings of the forecasts that do as well or
+        better. At most `alpha` is "not invalidated". Seasons and persistence alone can earn that.
+    strict_null, strict_pvalue, strict_verdict, seed
+        Of the strict test, which seasons and persistence cannot pass. None unless there are dates.
+    confidence, method, alpha
+        As they were given.
+    notes, backend
+        Remarks, and where the call ran.
 
-    `baseline_correct` is the share that always giving the commoner answer would get right.
-    `pvalue` is Fisher's exact test, one-sided: the share of reorderings of the forecasts that do as
-    well or better. The verdict is "not invalidated" when it is at most alpha. Seasons and
-    persistence alone can earn that. They cannot earn `strict_verdict`, which with `strict_null`,
-    `strict_pvalue` and `seed` is None unless there are dates.
+    Examples
+    --------
+    >>> found = binomial.from_counts(hits=300, false_alarms=100, misses=50, correct_negatives=1000)
+    >>> float(found.far), found.verdict
+    (0.25, 'not invalidated')
     """
 
-    n: Array
-    hits: Array
-    false_alarms: Array
-    misses: Array
-    correct_negatives: Array
+    n: Values
+    hits: Values
+    false_alarms: Values
+    misses: Values
+    correct_negatives: Values
     correct: Proportion
     occurrence_correct: Proportion
     non_occurrence_correct: Proportion
     events_predicted: Proportion
     non_events_predicted: Proportion
-    pod: Array
-    far: Array
-    csi: Array
-    frequency_bias: Array
-    peirce_skill: Array
-    heidke_skill: Array
-    baseline_correct: Array
-    pvalue: Array
-    verdict: Array
+    pod: Values
+    far: Values
+    csi: Values
+    frequency_bias: Values
+    peirce_skill: Values
+    heidke_skill: Values
+    baseline_correct: Values
+    pvalue: Values
+    verdict: Values
     confidence: float
     method: str
     alpha: float
     backend: str
-    notes: Array
-    strict_null: Array | None = None
-    strict_pvalue: Array | None = None
-    strict_verdict: Array | None = None
+    notes: Values
+    strict_null: Values | None = None
+    strict_pvalue: Values | None = None
+    strict_verdict: Values | None = None
     seed: int | None = field(default=None, metadata=NOT_A_COLUMN)
 
     def _columns(self) -> dict[str, Any]:
@@ -97,21 +132,21 @@ class Verification(Result):
 
 @on_input_device
 def verify(
-    observed: Any,
-    forecast: Any,
+    observed: ArrayLike,
+    forecast: ArrayLike,
     *,
     confidence: float = 0.95,
-    method: str = "exact",
+    method: IntervalMethod = "exact",
     threshold: Threshold = None,
     observed_threshold: Threshold = None,
     forecast_threshold: Threshold = None,
     alpha: float = 0.05,
     dependent: bool = False,
-    dates: Any = None,
+    dates: ArrayLike | None = None,
     rng: checks.Rng = None,
     axis: int = -1,
     dim: str | None = None,
-    backend: str = "auto",
+    backend: BackendName = "auto",
 ) -> Verification:
     """Verify yes/no forecasts, given as 1/0, yes/no or true/false in any case.
 
@@ -123,7 +158,7 @@ def verify(
     ----------
     observed, forecast
         What happened and what was forecast, in order of time along `axis` or `dim`.
-    confidence, method : float, {"exact", "wilson", "bolognesi"}
+    confidence, method
         Of the intervals: Clopper–Pearson, Wilson, or the paper's ± K/√n.
     threshold, observed_threshold, forecast_threshold
         Turn the numbers of both sides, or of one, into events: 5 means above 5, and ">=5", "<0"
@@ -134,14 +169,17 @@ def verify(
         Widen the intervals to allow for neighbouring cases that are alike.
     dates, rng
         The cases' dates, unless the index has them, and the seed of the strict test.
+    axis, dim, backend
+        As in `gpuval.fit_indices`.
 
     Returns
     -------
     Verification
+        The four counts, the proportions, the scores and the verdicts.
 
     Examples
     --------
-    >>> int(verify([1, 0, 1, 0], [1, 0, 0, 0]).hits)
+    >>> int(binomial.verify([1, 0, 1, 0], [1, 0, 0, 0]).hits)
     1
     """
     rule, alpha = IntervalRule(confidence, method), checks.fraction("alpha", alpha)
@@ -161,16 +199,39 @@ def verify(
 @on_input_device
 def from_counts(
     *,
-    hits: Any,
-    false_alarms: Any,
-    misses: Any,
-    correct_negatives: Any,
+    hits: ArrayLike,
+    false_alarms: ArrayLike,
+    misses: ArrayLike,
+    correct_negatives: ArrayLike,
     confidence: float = 0.95,
-    method: str = "exact",
+    method: IntervalMethod = "exact",
     alpha: float = 0.05,
-    backend: str = "auto",
+    backend: BackendName = "auto",
 ) -> Verification:
-    """What `verify` gives, from the four counts. Arrays of counts broadcast to a batch."""
+    """What `verify` gives, from the four counts. Arrays of counts broadcast to a batch.
+
+    Parameters
+    ----------
+    hits, false_alarms, misses, correct_negatives
+        The events that were both forecast and observed, only forecast, only observed, and neither.
+    confidence, method
+        Of the intervals: Clopper–Pearson, Wilson, or the paper's ± K/√n.
+    alpha
+        The level of the test.
+    backend
+        Where to compute. "auto" takes a GPU for a large job, if one works.
+
+    Returns
+    -------
+    Verification
+        The proportions with their intervals, the scores and Fisher's test.
+
+    Examples
+    --------
+    >>> found = binomial.from_counts(hits=300, false_alarms=100, misses=50, correct_negatives=1000)
+    >>> round(float(found.correct.estimate), 2)
+    0.9
+    """
     rule, alpha = IntervalRule(confidence, method), checks.fraction("alpha", alpha)
     counts = dict(zip(CELLS, (hits, false_alarms, misses, correct_negatives), strict=True))
     return verify_counts(counts, rule, alpha, backend)
@@ -180,7 +241,7 @@ def verify_counts(
     counts: dict[str, Any],
     rule: IntervalRule,
     alpha: float,
-    backend: str,
+    backend: BackendName,
     place: Callable[[int], str] | None = None,
 ) -> Verification:
     """`place` says where a table came from, for the note on a count that cannot be used."""
@@ -241,12 +302,11 @@ def _verification(
     }
     if remarks is not None:
         notes.extend(remarks.found)
+    fields = {name: layout.restore(values) for name, values in columns.items()}
+    for name, share in _shares(cells).items():
+        fields[name] = _proportion(*share, worth.get(name, 1), rule, layout)
     return Verification(
-        **{name: layout.restore(values) for name, values in columns.items()},
-        **{
-            name: _proportion(*share, worth.get(name, 1), rule, layout)
-            for name, share in _shares(cells).items()
-        },
+        **fields,
         **strict,
         confidence=rule.confidence,
         method=rule.method,

@@ -41,7 +41,7 @@ def clustering(k: np.ndarray, n: np.ndarray) -> np.ndarray:
     # A stretch has Σu² = k(1 − 2p) + np². The products' variance is 2Σ[(Σu²)² − Σu⁴].
     squared = (1 - 2 * p) ** 2 * kk + 2 * (1 - 2 * p) * p**2 * kn + p**4 * nn
     variance = 2 * (squared - successes * (1 - p) ** 4 - (trials - successes) * p**4)
-    return np.nan_to_num(np.stack([products, squares, variance]))
+    return np.asarray(np.nan_to_num(np.stack([products, squares, variance])))
 
 
 def is_clustered(sums: np.ndarray) -> np.ndarray:

@@ -26,6 +26,7 @@ from gpuval.boundary.batch import read_values
 from gpuval.boundary.notes import Remarks
 from gpuval.boundary.precision import coarsest, precision_of
 from gpuval.errors import InputError
+from gpuval.hints import BackendName
 
 Threshold: TypeAlias = float | str | None
 Place: TypeAlias = Callable[[int, np.ndarray], tuple[int, str]]
@@ -152,7 +153,7 @@ def read_pairs(
     *,
     axis: int = -1,
     dim: str | None = None,
-    backend: str = "auto",
+    backend: BackendName = "auto",
     place: Place | None = None,
     dates: Any = None,
 ) -> Cases:
@@ -195,7 +196,7 @@ def _dates(given: Any, batch: Batch, axis: int) -> Dates | None:
 
 
 def read_counts(
-    counts: dict[str, Any], backend: str, place: Callable[[int], str] | None
+    counts: dict[str, Any], backend: BackendName, place: Callable[[int], str] | None
 ) -> tuple[np.ndarray, Layout, Notes]:
     """The named counts as (cell, table) on the host. A table with a bad count is left empty."""
     arrays, layout = read_values(counts, backend)

@@ -6,14 +6,16 @@ There are few of these beside the data, and devices lack the quantiles, so all i
 import bisect
 import math
 from dataclasses import dataclass
+from typing import get_args
 
 import numpy as np
 from scipy import special
 
 from gpuval.boundary import checks
 from gpuval.errors import InputError
+from gpuval.hints import IntervalMethod
 
-METHODS = ("exact", "wilson", "bolognesi")
+METHODS = get_args(IntervalMethod)
 LARGEST_COUNT = 10**15
 """Sums of four such counts are still whole numbers in float64."""
 
@@ -84,17 +86,54 @@ class IntervalRule:
         return k / n - reach, k / n + reach
 
 
-def accuracy(n: int, *, confidence: float = 0.95, method: str = "exact") -> float:
-    """The ± that `n` verified forecasts guarantee: half the width of their widest interval."""
+def accuracy(n: int, *, confidence: float = 0.95, method: IntervalMethod = "exact") -> float:
+    """The ± that `n` verified forecasts guarantee: half the width of their widest interval.
+
+    Parameters
+    ----------
+    n
+        The number of forecasts.
+    confidence, method
+        Of the intervals: Clopper–Pearson, Wilson, or the paper's ± K/√n.
+
+    Returns
+    -------
+    float
+        The half-width.
+
+    Examples
+    --------
+    >>> binomial.accuracy(100, method="bolognesi")
+    0.1
+    """
     n = checks.whole_number("n", n, 1, LARGEST_COUNT)
     return IntervalRule(confidence, method).half_width(n)
 
 
-def sample_size(accuracy: float, *, confidence: float = 0.95, method: str = "exact") -> int:
+def sample_size(
+    accuracy: float, *, confidence: float = 0.95, method: IntervalMethod = "exact"
+) -> int:
     """The fewest forecasts whose interval is at most 2·`accuracy` wide, whatever they show.
 
     Each proportion has its own n: to know "occurrence_correct" this well takes this many forecasts
     of occurrence.
+
+    Parameters
+    ----------
+    accuracy
+        The half-width wanted.
+    confidence, method
+        Of the intervals: Clopper–Pearson, Wilson, or the paper's ± K/√n.
+
+    Returns
+    -------
+    int
+        The number of forecasts (Bolognesi 1998).
+
+    Examples
+    --------
+    >>> binomial.sample_size(0.03, confidence=0.99, method="bolognesi")
+    1878
     """
     # 1.3/√169 is 0.1, whichever way it rounds.
     wanted = checks.fraction("accuracy", accuracy) * (1 + 1e-14)

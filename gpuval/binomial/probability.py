@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from numbers import Real
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from scipy import special
@@ -19,6 +19,7 @@ from gpuval.boundary import Note, Notes, Result, as_float, checks
 from gpuval.boundary.notes import NO_PAIRS
 from gpuval.boundary.result import NOT_A_COLUMN
 from gpuval.errors import InputError
+from gpuval.hints import ArrayLike, BackendName, DataFrame, IntervalMethod, Values
 from gpuval.metrics.ranks import mid_ranks
 
 MOST_CLASSES = 2000
@@ -32,22 +33,36 @@ _OFF = Note("miscalibrated", "frequencies differ from the probabilities by more 
 class Classes(Result):
     """The reliability diagram. Fields have the batch's shape and then an axis of classes.
 
-    A class holds the probabilities from `start` up to but not including `stop`; the last includes
-    it. `start` and `stop` are the same for every series. A class is `off` when its mean
-    `probability` lies outside the interval from `low` to `high` of its observed `frequency`.
+    Attributes
+    ----------
+    start, stop
+        A class holds the probabilities from `start` up to but not including `stop`; the last
+        includes it. These are the same for every series.
+    n, events
+        Its cases, and those in which the event happened.
+    probability, frequency
+        Its mean probability, and events over cases.
+    low, high, off
+        The interval of the frequency, and whether the probability lies outside it.
+
+    Examples
+    --------
+    >>> found = binomial.reliability([0, 0, 1, 0, 1, 1], [0.2, 0.2, 0.2, 0.8, 0.8, 0.8], bins=2)
+    >>> found.classes.events.tolist()
+    [1, 2]
     """
 
     start: np.ndarray
     stop: np.ndarray
-    n: Array
-    events: Array
-    probability: Array
-    frequency: Array
-    low: Array
-    high: Array
-    off: Array
+    n: Values
+    events: Values
+    probability: Values
+    frequency: Values
+    low: Values
+    high: Values
+    off: Values
 
-    def to_frame(self) -> Any:
+    def to_frame(self) -> DataFrame:
         """A pandas DataFrame with a row per series and class."""
         import pandas as pd
 
@@ -60,64 +75,85 @@ class Classes(Result):
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Reliability(Result):
-    """brier = reliability − resolution + uncertainty, exactly, for any classes.
+    """What `reliability` found, with a value for each series.
 
-    With p the probability, o the outcome, and means over a class (k) or over everything:
+    brier = reliability − resolution + uncertainty, exactly, for any classes. This is Murphy's
+    (1973) decomposition with the generalised resolution of Stephenson, Coelho and Jolliffe (2008).
+    Below, p is the probability, o the outcome, and means are over a class (k) or over everything.
 
-    brier         mean (p − o)²
-    reliability   mean (p̄ₖ − ōₖ)²
-    resolution    mean (ōₖ − ō)² + within_class
-    within_class  mean 2(p − p̄ₖ)(o − ōₖ) − (p − p̄ₖ)², which is 0 for classes of one value
-    uncertainty   ō(1 − ō), with ō the `base_rate`
-    brier_skill   1 − brier / uncertainty
+    Attributes
+    ----------
+    n, base_rate
+        The cases, and ō.
+    brier, brier_skill
+        Mean (p − o)², and 1 − brier / uncertainty.
+    reliability
+        Mean (p̄ₖ − ōₖ)².
+    resolution
+        Mean (ōₖ − ō)² + within_class.
+    within_class
+        Mean 2(p − p̄ₖ)(o − ōₖ) − (p − p̄ₖ)², which is 0 for classes of one value.
+    uncertainty
+        ō(1 − ō).
+    roc_area
+        The chance that an event got a higher probability than a non-event, with ties as a half.
+    classes, n_off
+        The reliability diagram, and how many of its classes are off.
+    calibration_pvalue
+        Among ten classes, one is often off by chance. This is the smallest two-sided exact binomial
+        p-value of a class, times the number of classes in use.
+    strict_null, strict_pvalue, strict_verdict, seed
+        Of the strict test, which seasons and persistence cannot pass. None unless there are dates.
+    confidence, method
+        Of the intervals.
+    notes, backend
+        Remarks, and where the call ran.
 
-    This is Murphy's (1973) decomposition with the generalised resolution of Stephenson, Coelho and
-    Jolliffe (2008). `n_off` counts the classes that are off. Among ten, one often is by chance, so
-    `calibration_pvalue` allows for their number: it is the smallest two-sided exact binomial
-    p-value of a class, times the number of classes in use.
-
-    The `strict_` fields say whether the probabilities know more than the calendar. They and `seed`
-    are None unless there are dates.
+    Examples
+    --------
+    >>> found = binomial.reliability([0, 0, 1, 0, 1, 1], [0.2, 0.2, 0.2, 0.8, 0.8, 0.8], bins=2)
+    >>> round(float(found.brier), 2), round(float(found.roc_area), 2)
+    (0.24, 0.67)
     """
 
-    n: Array
-    base_rate: Array
-    brier: Array
-    brier_skill: Array
-    reliability: Array
-    resolution: Array
-    uncertainty: Array
-    within_class: Array
-    n_off: Array
-    calibration_pvalue: Array
+    n: Values
+    base_rate: Values
+    brier: Values
+    brier_skill: Values
+    reliability: Values
+    resolution: Values
+    uncertainty: Values
+    within_class: Values
+    n_off: Values
+    calibration_pvalue: Values
     classes: Classes = field(metadata=NOT_A_COLUMN)
     confidence: float
     method: str
     backend: str
-    notes: Array
-    strict_null: Array | None = None
-    strict_pvalue: Array | None = None
-    strict_verdict: Array | None = None
-    roc_area: Array = None
+    notes: Values
+    strict_null: Values | None = None
+    strict_pvalue: Values | None = None
+    strict_verdict: Values | None = None
+    roc_area: Values
     seed: int | None = field(default=None, metadata=NOT_A_COLUMN)
 
 
 @on_input_device
 def reliability(
-    observed: Any,
-    probability: Any,
+    observed: ArrayLike,
+    probability: ArrayLike,
     *,
-    bins: Any = 10,
+    bins: int | Literal["distinct"] | ArrayLike = 10,
     confidence: float = 0.95,
-    method: str = "exact",
+    method: IntervalMethod = "exact",
     threshold: Threshold = None,
     alpha: float = 0.05,
     dependent: bool = False,
-    dates: Any = None,
+    dates: ArrayLike | None = None,
     rng: checks.Rng = None,
     axis: int = -1,
     dim: str | None = None,
-    backend: str = "auto",
+    backend: BackendName = "auto",
 ) -> Reliability:
     """Compare forecast probabilities with how often the event then happened.
 
@@ -127,9 +163,11 @@ def reliability(
         What happened, and its forecast probability from 0 to 1, in order of time.
     bins
         A number of equal classes, their edges from 0 to 1, or "distinct" for a class per value.
+    confidence, method
+        As in `verify`.
     threshold
         Turns the observed numbers into events.
-    confidence, method, alpha, dependent, dates, rng
+    alpha, dependent, dates, rng, axis, dim, backend
         As in `verify`. `alpha` is the level of the strict test alone.
 
     Returns
@@ -139,7 +177,7 @@ def reliability(
 
     Examples
     --------
-    >>> float(reliability([1, 0], [0.5, 0.5]).brier)
+    >>> float(binomial.reliability([1, 0], [0.5, 0.5]).brier)
     0.25
     """
     rule, alpha = IntervalRule(confidence, method), checks.fraction("alpha", alpha)

@@ -75,7 +75,7 @@ def _test(
         n_permutations=min(max(_FEWEST_DRAWS, math.ceil(20 / alpha)), _MOST_DRAWS),
         alpha=alpha,
         rng=seed,
-        backend=backend.name if backend.name in CHOICES else "auto",
+        backend=next((x for x in CHOICES if x == backend.name), "auto"),
     )
     # Without both outcomes NSE is undefined, which the notes say already in their own words.
     varied = ~np.isnan(to_host(test.statistic))

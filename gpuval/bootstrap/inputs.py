@@ -10,6 +10,7 @@ from gpuval.boundary.precision import FLOAT64
 from gpuval.ensemble import losses
 from gpuval.ensemble.inputs import read_forecasts
 from gpuval.errors import InputError
+from gpuval.hints import BackendName
 from gpuval.metrics.catalogue import Metric
 from gpuval.permutation import subject
 from gpuval.permutation.subject import OwnMetric
@@ -38,7 +39,7 @@ def read_models(
     member_dim: Any,
     axis: int,
     dim: str | None,
-    backend: str,
+    backend: BackendName,
 ) -> tuple[Batch, Notes]:
     """`inputs` has the observations first. A rival may be a single value at each time."""
     if not isinstance(metric, losses.MeanLoss):

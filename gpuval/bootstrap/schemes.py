@@ -27,8 +27,19 @@ _Sets = list[tuple[np.ndarray, TimeAxis]]
 class Stationary:
     """Blocks of consecutive pairs, of random lengths with mean `length` (Politis and Romano 1994).
 
-    By default each series gets a length that suits its persistence. `length=1` resamples pairs
-    independently. `dates`, or the time index of labelled input, only put the pairs in order.
+    Parameters
+    ----------
+    length
+        By default each series gets one that suits its persistence. 1 resamples pairs independently.
+    dates
+        These, or the time index of labelled input, only put the pairs in order.
+
+    Examples
+    --------
+    >>> flows = np.random.default_rng(0).gamma(4, size=200)
+    >>> model = flows + np.random.default_rng(1).normal(size=200)
+    >>> float(bootstrap.interval(flows, model, resample=bootstrap.Stationary(5)).block_length)
+    5.0
     """
 
     length: int | None = None
@@ -43,9 +54,24 @@ class Stationary:
 class Years:
     """Whole years from `start_month`, drawn with replacement (Clark et al. 2021).
 
-    `dates` has one for each time, or for each value of the batch; labelled input brings its own.
-    `resampled`, of shape `(replicates, years)`, gives the years of each replicate in place of
-    random ones. A year is named for the calendar year that it ends in.
+    Parameters
+    ----------
+    dates
+        A date for each time, or for each value of the batch. Labelled input brings its own.
+    start_month
+        10 gives water years from October.
+    resampled
+        The years of each replicate, `(replicates, years)`, in place of random ones. A year is named
+        for the calendar year that it ends in.
+
+    Examples
+    --------
+    >>> flows = np.random.default_rng(0).gamma(4, size=200)
+    >>> model = flows + np.random.default_rng(1).normal(size=200)
+    >>> months = np.arange("2000-10", "2017-06", dtype="datetime64[M]")
+    >>> years = bootstrap.Years(months, start_month=10)
+    >>> bootstrap.exceeds(flows, model, threshold=0.5, resample=years, rng=1).verdict
+    'better'
     """
 
     dates: Any = None
@@ -115,7 +141,7 @@ class Cohort:
 
     @property
     def blocks(self) -> np.ndarray:
-        return self.units / self.block_length
+        return np.asarray(self.units / self.block_length)
 
     @property
     def likely_runs(self) -> int:

@@ -15,8 +15,8 @@ KEYWORDS = {"permutations": "n_permutations", "seed": "rng"}
 
 # After a flag, these words go on with the sentence. Any other is the flag's value.
 _PROSE = (
-    "allows|and|applies|are|as|by|declares|does|for|has|if|in|instead|is|must|names|need|needs|of|"
-    "on|or|so|takes|to|were|which|with|without|would|writes"
+    "allows|and|applies|are|as|by|cannot|declares|does|for|has|have|if|in|instead|is|must|names|need|"
+    "needs|of|on|or|picks|pools|so|takes|to|were|which|with|without|would|writes"
 )
 _VALUE = rf'"[^"]*"|(?!(?:{_PROSE})(?!\S*\w)|--)[^\s"]*[^\s".,;:)]'
 # Quoted text is the user's own, and is passed over.

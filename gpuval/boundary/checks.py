@@ -4,7 +4,7 @@ import math
 import secrets
 from collections.abc import Collection
 from numbers import Integral, Real
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, TypeVar, cast
 
 import numpy as np
 
@@ -14,12 +14,13 @@ Rng: TypeAlias = int | np.integer[Any] | np.random.Generator | None
 
 # Short enough to retype, and to survive a spreadsheet or JSON unchanged.
 _FRESH_SEED_BITS = 32
+Choice = TypeVar("Choice", bound=str)
 
 
-def one_of(name: str, value: Any, choices: Collection[str]) -> str:
+def one_of(name: str, value: Any, choices: Collection[Choice]) -> Choice:
     if not isinstance(value, str) or value not in choices:
         raise InputError(f"{name} must be one of {', '.join(choices)}, but is {value!r}.")
-    return value
+    return cast(Choice, value)
 
 
 def whole_number(name: str, value: Any, low: int, high: int | None = None) -> int:

@@ -7,6 +7,7 @@ import numpy as np
 
 from gpuval.backend import to_host
 from gpuval.boundary.layout import Layout
+from gpuval.hints import DataFrame
 
 NOT_A_COLUMN = {"column": False}
 """Field metadata for values that are not one per series or one per call."""
@@ -20,7 +21,7 @@ class Result:
     # The `Remarks` behind `notes`, flat, for the commands.
     _notes: Any = field(default=None, metadata=NOT_A_COLUMN)
 
-    def to_frame(self) -> Any:
+    def to_frame(self) -> DataFrame:
         """A pandas DataFrame with a row per series."""
         import pandas as pd
 

@@ -12,6 +12,7 @@ from gpuval.cluster.inputs import size_of
 from gpuval.cluster.manifest import RunSpec
 from gpuval.errors import InputError
 from gpuval.evaluation import Part, Settings
+from gpuval.hints import BackendName
 from gpuval.tables import Pairs, Source
 
 Span = tuple[int, int]
@@ -41,7 +42,7 @@ def compute(
     spec: RunSpec,
     edges: Sequence[int],
     indexes: Sequence[int],
-    backend: str,
+    backend: BackendName,
     client: Any,
 ) -> Generator[tuple[int, Part], None, None]:
     """The part of each partition in `indexes`, once, in the order in which they finish."""
@@ -66,7 +67,9 @@ def _enough(partitions: int, client: Any, settings: Settings) -> bool:
     return partitions >= (2 if settings.bootstrap else max(2, workers.slots(client) * 3 / 4))
 
 
-def _on_worker(pairs: Pairs | _Slice, settings: Settings, backend: str, version: str) -> Part:
+def _on_worker(
+    pairs: Pairs | _Slice, settings: Settings, backend: BackendName, version: str
+) -> Part:
     if version != __version__:
         raise InputError(
             f"A worker has gpuval {__version__}, but the command has {version}. They must match."

@@ -13,10 +13,11 @@ from gpuval.cluster.folder import RunFolder
 from gpuval.cluster.inputs import Watch
 from gpuval.cluster.manifest import Manifest, RunSpec
 from gpuval.evaluation import Part, join
+from gpuval.hints import BackendName
 from gpuval.tables import Source
 
 
-def run(spec: RunSpec, source: Source, watch: Watch, backend: str, client: Any) -> Part:
+def run(spec: RunSpec, source: Source, watch: Watch, backend: BackendName, client: Any) -> Part:
     """The whole table, with nothing kept."""
     edges = _edges(spec, source, client, stored=False)
     found = compute(source, spec, edges, range(len(edges) - 1), backend, client)

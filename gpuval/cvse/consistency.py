@@ -13,6 +13,7 @@ from gpuval.boundary.result import NOT_A_COLUMN
 from gpuval.cvse.models import ComponentRegression
 from gpuval.cvse.selection import Search, model_columns
 from gpuval.errors import InputError, InputTypeError
+from gpuval.hints import DataFrame
 
 PENALTY = 0.01
 
@@ -21,10 +22,28 @@ Stations: TypeAlias = Mapping[Any, Hashable] | Callable[[Any], Hashable] | None
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Consistency(Result):
-    """The chosen `models`, one per forecast date, beside each date's winner.
+    """The models that `consistent_models` chose, beside each date's winner.
 
-    `rank` counts from 1. `cost` is cvse/best_cvse − 1. `changes` counts the stations added or
-    dropped since the date before, and `best_changes` those that the winners would have needed.
+    Attributes
+    ----------
+    dates, models
+        The forecast dates, and the model chosen for each.
+    rank
+        Its place on that date's list, from 1.
+    cvse, best_cvse, cost
+        Its CVSE, the winner's, and cvse/best_cvse − 1.
+    changes, best_changes
+        The stations added or dropped since the date before, and those that the winners would have
+        needed.
+    notes, backend
+        Remarks, and where the call ran.
+
+    Examples
+    --------
+    >>> X = np.random.default_rng(0).normal(size=(20, 3))
+    >>> y = 10 + 2 * X[:, 1] + np.random.default_rng(1).normal(0, 0.3, 20)
+    >>> cvse.consistent_models([cvse.search(X, y)] * 2).changes.tolist()
+    [0, 0]
     """
 
     dates: tuple[Hashable, ...] = field(metadata=NOT_A_COLUMN)
@@ -38,7 +57,7 @@ class Consistency(Result):
     notes: np.ndarray
     backend: str
 
-    def to_frame(self) -> Any:
+    def to_frame(self) -> DataFrame:
         """A pandas DataFrame with a row per forecast date."""
         frame = super().to_frame().set_axis(list(self.dates)).rename_axis("forecast_date")
         frame.insert(0, "predictors", model_columns(self.models)["predictors"])
@@ -53,10 +72,29 @@ def consistent_models(
 ) -> Consistency:
     """Choose from each date's list so as to minimise Σ cost + `penalty` × Σ changes of station.
 
-    `searches` are in date order, in a dict by date or a list. At the default `penalty`, one station
-    added or dropped is worth 1% of a date's CVSE; at 0 every date keeps its winner. `stations`
-    maps a predictor to its station, and by default each predictor is its own. The minimum is
-    exact, by dynamic programming over the dates (Viterbi 1967).
+    The minimum is exact, by dynamic programming over the dates (Viterbi 1967).
+
+    Parameters
+    ----------
+    searches
+        In date order, in a dict by date or a list.
+    penalty
+        At the default, one station added or dropped is worth 1% of a date's CVSE. At 0 every date
+        keeps its winner.
+    stations
+        Maps a predictor to its station. By default each predictor is its own.
+
+    Returns
+    -------
+    Consistency
+        A model for each date.
+
+    Examples
+    --------
+    >>> X = np.random.default_rng(0).normal(size=(20, 3))
+    >>> y = 10 + 2 * X[:, 1] + np.random.default_rng(1).normal(0, 0.3, 20)
+    >>> cvse.consistent_models({"March": cvse.search(X, y)}).rank.tolist()
+    [1]
     """
     if checks.number("penalty", penalty) < 0:
         raise InputError(f"penalty must be 0 or more, but is {penalty!r}.")

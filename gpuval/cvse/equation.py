@@ -5,7 +5,7 @@ import os
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, fields
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, Literal, Self
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from gpuval.boundary.matching import require_unique
 from gpuval.boundary.precision import coarsest, precision_of
 from gpuval.cvse import transforms
 from gpuval.errors import InputError, InputTypeError
+from gpuval.hints import Values
 
 FORMAT = "gpuval-equation"
 VERSION = 1
@@ -32,25 +33,35 @@ class Forecast(Result):
 
     Attributes
     ----------
-    nested_exceedance_90, ..., nested_exceedance_10
+    nested_exceedance_90, nested_exceedance_70, nested_exceedance_50
         From the nested error, which allows for the search. Quote these. They are None if the
         equation has no nested error.
-    exceedance_90, ..., exceedance_10
+    nested_exceedance_30, nested_exceedance_10
+        The same.
+    exceedance_90, exceedance_70, exceedance_50, exceedance_30, exceedance_10
         From the error that was asked for. The leave-one-out error is too small after a search.
+    notes, backend
+        Remarks, and where the call ran.
+
+    Examples
+    --------
+    >>> model = cvse.regress([[0], [0], [2], [2]], [0, 2, 4, 6])
+    >>> round(float(model.equation().forecast([1.5]).exceedance_90), 2)
+    1.44
     """
 
-    exceedance_90: Any
-    exceedance_70: Any
-    exceedance_50: Any
-    exceedance_30: Any
-    exceedance_10: Any
-    notes: Any
+    exceedance_90: Values
+    exceedance_70: Values
+    exceedance_50: Values
+    exceedance_30: Values
+    exceedance_10: Values
+    notes: Values
     backend: str
-    nested_exceedance_90: Any = None
-    nested_exceedance_70: Any = None
-    nested_exceedance_50: Any = None
-    nested_exceedance_30: Any = None
-    nested_exceedance_10: Any = None
+    nested_exceedance_90: Values | None = None
+    nested_exceedance_70: Values | None = None
+    nested_exceedance_50: Values | None = None
+    nested_exceedance_30: Values | None = None
+    nested_exceedance_10: Values | None = None
 
     def __repr__(self) -> str:
         title, *lines = super().__repr__().splitlines()
@@ -61,8 +72,21 @@ class Forecast(Result):
 class Equation:
     """transform(target) = coefficients[0] + Σ coefficients[j]·predictors[j − 1].
 
-    `lowest` and `highest` are each predictor's range in the `n` years fitted. `loo_error` is
-    √(PRESS/n) and `nested_error` is from nested validation; both are on the transformed scale.
+    Attributes
+    ----------
+    target, predictors, coefficients, transform
+        The terms of that formula.
+    lowest, highest, n
+        Each predictor's range in the `n` years fitted.
+    cvse, loo_error, nested_error
+        The CVSE, √(PRESS/n), and the error of nested validation or None. All are on the transformed
+        scale.
+
+    Examples
+    --------
+    >>> model = cvse.regress([[0], [0], [2], [2]], [0, 2, 4, 6])
+    >>> round(float(model.equation().forecast([1.5]).exceedance_50), 9)
+    4.0
     """
 
     target: str | None
@@ -79,7 +103,7 @@ class Equation:
     def __post_init__(self) -> None:
         _check(self)
 
-    def forecast(self, X: Any, *, error: str = "loo") -> Forecast:
+    def forecast(self, X: Any, *, error: Literal["loo", "nested"] = "loo") -> Forecast:
         """The exceedance volumes ŷ + z·s, in the target's own units, computed on the host.
 
         Parameters

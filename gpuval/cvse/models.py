@@ -17,34 +17,59 @@ from gpuval.cvse.equation import Equation
 from gpuval.cvse.fitting import fit_batch, fit_components, fit_least_squares
 from gpuval.cvse.inputs import Record, read_record
 from gpuval.errors import InputError
+from gpuval.hints import ArrayLike, BackendName, TargetTransform, Values
 
 _YEARLY = ("fitted", "loo_predictions", "leverages")
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Regression(Result):
-    """A fitted equation per series, on its `n` complete years.
+    """A fitted equation for each series.
 
-    `coefficients` has the intercept first. `fitted` and `loo_predictions` are in the target's own
-    units and NaN in gaps; with a `transform`, everything else is on the transformed scale.
+    With a `transform`, all but `fitted` and `loo_predictions` are on the transformed scale.
+
+    Attributes
+    ----------
+    predictors, coefficients
+        The predictors' names or positions, and their coefficients after the intercept.
+    n
+        The complete years.
+    cvse, se, press, cv_mse
+        As `regress` defines them.
+    adjusted_r2, aic, bic, cp
+        The usual criteria. `cp` is Mallows'.
+    fitted, loo_predictions
+        Each year's value from all the years, and from the others alone. NaN in gaps.
+    leverages
+        Each year's h.
+    transform
+        That of the target, or None.
+    notes, backend
+        Remarks, and where the call ran.
+
+    Examples
+    --------
+    >>> model = cvse.regress([[0], [0], [2], [2]], [0, 2, 4, 6])
+    >>> model.coefficients.round(9).tolist()
+    [1.0, 2.0]
     """
 
     predictors: tuple[Hashable, ...] = field(metadata=NOT_A_COLUMN)
-    coefficients: Array = field(metadata=NOT_A_COLUMN)
-    n: Array
-    cvse: Array
-    se: Array
-    press: Array
-    cv_mse: Array
-    adjusted_r2: Array
-    aic: Array
-    bic: Array
-    cp: Array
-    fitted: Array = field(metadata=NOT_A_COLUMN)
-    loo_predictions: Array = field(metadata=NOT_A_COLUMN)
-    leverages: Array = field(metadata=NOT_A_COLUMN)
+    coefficients: Values = field(metadata=NOT_A_COLUMN)
+    n: Values
+    cvse: Values
+    se: Values
+    press: Values
+    cv_mse: Values
+    adjusted_r2: Values
+    aic: Values
+    bic: Values
+    cp: Values
+    fitted: Values = field(metadata=NOT_A_COLUMN)
+    loo_predictions: Values = field(metadata=NOT_A_COLUMN)
+    leverages: Values = field(metadata=NOT_A_COLUMN)
     transform: str | None
-    notes: Any
+    notes: Values
     backend: str
     _target: str | None = field(metadata=NOT_A_COLUMN)
     _ranges: tuple[Array, Array] = field(metadata=NOT_A_COLUMN)
@@ -83,9 +108,24 @@ class Regression(Result):
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class ComponentRegression(Regression):
-    """A regression on the first `n_components` principal components; 0 when there is no model."""
+    """A regression on the first principal components.
 
-    n_components: Array
+    It has the fields of a `Regression`, and one more.
+
+    Attributes
+    ----------
+    n_components
+        The components used. 0 when there is no model.
+
+    Examples
+    --------
+    >>> X = np.random.default_rng(0).normal(size=(20, 3))
+    >>> y = 10 + 2 * X[:, 1] + np.random.default_rng(1).normal(0, 0.3, 20)
+    >>> int(cvse.pcr(X, y, n_components=2).n_components)
+    2
+    """
+
+    n_components: Values
 
 
 Model = TypeVar("Model", bound=Regression)
@@ -93,22 +133,46 @@ Model = TypeVar("Model", bound=Regression)
 
 @on_input_device
 def regress(
-    X: Any,
-    y: Any,
+    X: ArrayLike,
+    y: ArrayLike,
     *,
     intercept: bool = True,
-    transform: str | None = None,
+    transform: TargetTransform | None = None,
     full_variance: Any = None,
     dim: str | None = None,
-    backend: str = "auto",
+    backend: BackendName = "auto",
 ) -> Regression:
     """Least squares of `y` (..., years) on `X` (..., years, predictors), cross-validated.
 
-    With residuals e, leverages h and p coefficients, PRESS = Σ(e/(1 − h))² (Allen 1971),
-    CV MSE = PRESS/n, SE = √(Σe²/(n − p)) and CVSE = √(PRESS/(n − p)).
+    With residuals e, leverages h and p coefficients, PRESS = Σ(e/(1 − h))² (Allen 1971), CV MSE =
+    PRESS/n, SE = √(Σe²/(n − p)) and CVSE = √(PRESS/(n − p)).
 
-    `transform` is "sqrt", "cbrt" or "log". `full_variance` is the σ² of Mallows' Cp: the SE² of the
-    fullest model under comparison. By default that is this model, so Cp = p.
+    Parameters
+    ----------
+    X, y
+        The predictors, `(..., years, predictors)`, and the target, `(..., years)`.
+    intercept
+        Whether to fit one.
+    transform
+        Of the target.
+    full_variance
+        The σ² of Mallows' Cp: the SE² of the fullest model under comparison. By default that is
+        this model, so Cp = p.
+    dim
+        The name of the years' dimension, for xarray input.
+    backend
+        Where to compute. "auto" takes a GPU for a large job, if one works.
+
+    Returns
+    -------
+    Regression
+        Each series is fitted on its own complete years.
+
+    Examples
+    --------
+    >>> model = cvse.regress([[0], [0], [2], [2]], [0, 2, 4, 6])
+    >>> round(float(model.press), 9)
+    16.0
     """
     record = read_record(X, y, dim, backend)
     fitter = partial(fit_least_squares, intercept=bool(intercept), precision=record.precision)
@@ -119,26 +183,49 @@ def regress(
 
 @on_input_device
 def pcr(
-    X: Any,
-    y: Any,
+    X: ArrayLike,
+    y: ArrayLike,
     *,
     n_components: int | None = None,
     t_critical: float = T_CRITICAL,
     refit_components: bool = False,
-    transform: str | None = None,
+    transform: TargetTransform | None = None,
     full_variance: Any = None,
     dim: str | None = None,
-    backend: str = "auto",
+    backend: BackendName = "auto",
 ) -> ComponentRegression:
     """Principal components regression, with coefficients in the predictors' original units.
 
-    Unless `n_components` fixes their number, components are added by falling eigenvalue while the
-    newest has |t| ≥ `t_critical` and 4 degrees of freedom remain. The model kept is the longest in
-    which every coefficient has the sign of its predictor's correlation with y (Garen 1992).
+    Components are added by falling eigenvalue while the newest has |t| ≥ `t_critical` and 4 degrees
+    of freedom remain. The model kept is the longest in which every coefficient has the sign of its
+    predictor's correlation with y (Garen 1992). For k components p = k + 1.
 
-    Leave-one-out holds the components fixed, or with `refit_components` finds the same number anew
-    without each year. For k components p = k + 1. By default Cp is against all the components.
-    The rest is as in `regress`.
+    Parameters
+    ----------
+    X, y
+        The predictors, `(..., years, predictors)`, and the target, `(..., years)`.
+    n_components, t_critical
+        Fix the number of components, or else the |t| that each must reach.
+    refit_components
+        Leave-one-out finds the same number anew without each year. By default it holds them fixed.
+    transform, full_variance
+        As in `regress`. By default Cp is against all the components.
+    dim
+        The name of the years' dimension, for xarray input.
+    backend
+        Where to compute. "auto" takes a GPU for a large job, if one works.
+
+    Returns
+    -------
+    ComponentRegression
+        With no valid model, its fields are NaN and a note says why.
+
+    Examples
+    --------
+    >>> X = np.random.default_rng(0).normal(size=(20, 3))
+    >>> y = 10 + 2 * X[:, 1] + np.random.default_rng(1).normal(0, 0.3, 20)
+    >>> cvse.pcr(X[:, [1]], y).coefficients.round(1).tolist()
+    [10.0, 2.0]
     """
     record = read_record(X, y, dim, backend)
     rules = component_rules(record, n_components, t_critical, refit_components)

@@ -6,11 +6,12 @@ from typing import Any, Unpack
 
 import numpy as np
 
-from gpuval.backend import Array, on_input_device, to_host
+from gpuval.backend import on_input_device, to_host
 from gpuval.boundary import Note, Result
 from gpuval.boundary.result import NOT_A_COLUMN
 from gpuval.cvse import repeats, transforms
 from gpuval.cvse.problem import KEEP, SearchOptions, read_problem
+from gpuval.hints import ArrayLike, Values
 
 _NO_SKILL = Note(
     "no-skill", "no skill: the search predicts unseen years no better than their mean does"
@@ -20,14 +21,32 @@ _FALLBACK = Note("fallback", "some years had no usable model and were predicted 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class NestedValidation(Result):
-    """Each year's prediction by a search that never saw it, and the `predictors` it then chose.
+    """Each year's prediction by a search that never saw it.
 
-    `predictions`, `rmse` and `baseline_rmse` (of the other years' mean) are in the target's own
-    units, and `skill` is 1 − (rmse/baseline_rmse)². `error` is the RMSE on the fitted scale, the
-    one to set beside a CVSE; it equals `rmse` unless there is a transform.
+    Attributes
+    ----------
+    predictions, predictors
+        Each year's prediction, and the predictors that its search chose.
+    n, rmse, baseline_rmse
+        The years, and the errors of those predictions and of the other years' mean, in the target's
+        own units.
+    skill
+        1 − (rmse/baseline_rmse)².
+    error
+        The RMSE on the fitted scale, to set beside a CVSE. It is `rmse` unless there is a
+        transform.
+    notes, backend
+        Remarks, and where the call ran.
+
+    Examples
+    --------
+    >>> X = np.random.default_rng(0).normal(size=(20, 3))
+    >>> y = 10 + 2 * X[:, 1] + np.random.default_rng(1).normal(0, 0.3, 20)
+    >>> cvse.nested_validation(X, y).skill > 0.9
+    True
     """
 
-    predictions: Array = field(metadata=NOT_A_COLUMN)
+    predictions: Values = field(metadata=NOT_A_COLUMN)
     predictors: tuple[tuple[Hashable, ...], ...] = field(metadata=NOT_A_COLUMN)
     n: int
     rmse: float
@@ -40,13 +59,40 @@ class NestedValidation(Result):
 
 @on_input_device
 def nested_validation(
-    X: Any, y: Any, *, keep: int = KEEP, client: Any = None, **options: Unpack[SearchOptions]
+    X: ArrayLike,
+    y: ArrayLike,
+    *,
+    keep: int = KEEP,
+    client: Any = None,
+    **options: Unpack[SearchOptions],
 ) -> NestedValidation:
     """Leave out each year, repeat the whole `search` on the others, and predict it (Stone 1974).
 
     The year is predicted by the best listed model whose predictors it has, and failing that by the
-    mean of the other years. The options are those of `search`. With `client`, a Dask client or an
-    executor, its workers do the searches.
+    mean of the other years.
+
+    Parameters
+    ----------
+    X, y
+        The candidates, `(years, predictors)`, and the target.
+    keep
+        The length of the list of best subsets.
+    client
+        A Dask client or a `concurrent.futures` executor to work on. It is left open.
+    **options
+        Those of `search`.
+
+    Returns
+    -------
+    NestedValidation
+        Its `error` is the one to expect of a new year.
+
+    Examples
+    --------
+    >>> X = np.random.default_rng(0).normal(size=(20, 3))
+    >>> y = 10 + 2 * X[:, 1] + np.random.default_rng(1).normal(0, 0.3, 20)
+    >>> round(cvse.nested_validation(X, y).error, 2)
+    0.19
     """
     problem = read_problem(X, y, keep, options, spare=1)
     record, years, n = problem.record, problem.years.tolist(), len(problem.years)

@@ -14,6 +14,7 @@ from gpuval.cvse.fitting import overflows
 from gpuval.cvse.inputs import Record, read_record
 from gpuval.cvse.pool import Pool, SearchPlan
 from gpuval.errors import InputError, InputTypeError
+from gpuval.hints import BackendName, TargetTransform
 from gpuval.linalg import OVERFLOW_NOTE
 
 KEEP = 30
@@ -31,9 +32,9 @@ class SearchOptions(TypedDict, total=False):
     n_components: int | None
     t_critical: float
     refit_components: bool
-    transform: str | None
+    transform: TargetTransform | None
     dim: str | None
-    backend: str
+    backend: BackendName
 
 
 @dataclass(frozen=True)

@@ -18,6 +18,7 @@ from gpuval.cvse.models import ComponentRegression, build
 from gpuval.cvse.pool import Pool, wants_kernel
 from gpuval.cvse.problem import KEEP, Names, Problem, SearchOptions, read_problem
 from gpuval.cvse.rounds import NO_MODEL, Subset, shortlist
+from gpuval.hints import ArrayLike, BackendName, DataFrame, TargetTransform
 from gpuval.linalg import least_squares
 
 _PERFECT = 1e-7
@@ -29,9 +30,25 @@ _COLUMNS = (
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Search(Result):
-    """The best `models`, best first, of the `n_subsets` tried on `n` years.
+    """The best models that `search` found.
 
     The winner's CVSE flatters it, because it won. `nested_validation` gives the error to expect.
+
+    Attributes
+    ----------
+    models
+        Each a `ComponentRegression`, best first.
+    n, n_subsets
+        The years, and the subsets that were tried.
+    notes, backend
+        Remarks, and where the call ran.
+
+    Examples
+    --------
+    >>> X = np.random.default_rng(0).normal(size=(20, 3))
+    >>> y = 10 + 2 * X[:, 1] + np.random.default_rng(1).normal(0, 0.3, 20)
+    >>> cvse.search(X, y).n_subsets
+    6
     """
 
     models: tuple[ComponentRegression, ...] = field(metadata=NOT_A_COLUMN)
@@ -40,7 +57,7 @@ class Search(Result):
     notes: str
     backend: str
 
-    def to_frame(self) -> Any:
+    def to_frame(self) -> DataFrame:
         """A pandas DataFrame with a row per model, indexed by rank from 1."""
         import pandas as pd
 
@@ -66,8 +83,8 @@ def model_columns(models: Sequence[ComponentRegression]) -> dict[str, list[Any]]
 
 @on_input_device
 def search(
-    X: Any,
-    y: Any,
+    X: ArrayLike,
+    y: ArrayLike,
     *,
     keep: int = KEEP,
     force: Names = None,
@@ -77,19 +94,45 @@ def search(
     n_components: int | None = None,
     t_critical: float = T_CRITICAL,
     refit_components: bool = False,
-    transform: str | None = None,
+    transform: TargetTransform | None = None,
     dim: str | None = None,
-    backend: str = "auto",
+    backend: BackendName = "auto",
 ) -> Search:
     """Find the subsets of `X` (years, predictors) whose `pcr` has the lowest CVSE (Garen 1992).
 
-    Every single predictor is scored, and one list holds the best `keep` subsets of any size. Each
-    round extends the list's newest members by one predictor, until a round puts nothing on it.
+    Every single predictor is scored, and one list holds the best subsets of any size. Each round
+    extends the list's newest members by one predictor, until a round puts nothing on it. Cp is
+    against least squares on all the candidates, and NaN if there are too few years for that.
 
-    `force` and `exclude` take a frame's names, or an array's column positions. Each subset is
-    fitted on its own complete years, and needs `min_years` of them. A subset with fewer than
-    `n_components` predictors uses all its components. Cp is against least squares on all the
-    candidates, and NaN if there are too few years for that. The rest is as in `pcr`.
+    Parameters
+    ----------
+    X, y
+        The candidates, `(years, predictors)`, and the target.
+    keep
+        The length of the list of best subsets.
+    force, exclude
+        Predictors that every subset has, and that none has: a frame's names, or an array's column
+        positions.
+    max_predictors, min_years
+        The most predictors in a subset, and the fewest complete years that it needs.
+    n_components, t_critical, refit_components, transform
+        As in `pcr`. A subset with fewer than `n_components` predictors uses all its components.
+    dim
+        The name of the years' dimension, for xarray input.
+    backend
+        Where to compute. "auto" takes a GPU for a large job, if one works.
+
+    Returns
+    -------
+    Search
+        The list, best first.
+
+    Examples
+    --------
+    >>> X = np.random.default_rng(0).normal(size=(20, 3))
+    >>> y = 10 + 2 * X[:, 1] + np.random.default_rng(1).normal(0, 0.3, 20)
+    >>> cvse.search(X, y).models[0].predictors
+    (1,)
     """
     options = SearchOptions(
         force=force,

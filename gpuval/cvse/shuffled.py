@@ -6,12 +6,13 @@ from typing import Any, Unpack
 
 import numpy as np
 
-from gpuval.backend import Array, on_input_device
+from gpuval.backend import on_input_device
 from gpuval.boundary import Note, Result, checks, verdicts
 from gpuval.boundary.result import NOT_A_COLUMN
 from gpuval.cvse import repeats
 from gpuval.cvse.problem import KEEP, SearchOptions, read_problem
 from gpuval.cvse.rounds import NO_MODEL, TIE
+from gpuval.hints import ArrayLike, Values
 from gpuval.kernels.stream import permutations
 
 _DRAWN_AT_ONCE = 256
@@ -20,9 +21,29 @@ _TOO_FEW = Note("too-few-permutations", "too few permutations for any p to reach
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class PermutationTest(Result):
-    """`statistic` is the winner's CVSE, and `count` the shuffled targets that did as well.
+    """Whether a search found more than it would in shuffled targets.
 
-    `null_statistics` holds each shuffled target's best CVSE, NaN where it gave no model.
+    Attributes
+    ----------
+    n, statistic
+        The years, and the winner's CVSE.
+    count, n_permutations
+        The shuffled targets that did as well, and those tried.
+    pvalue, pvalue_upper, verdict
+        As in `gpuval.InvalidationResult`.
+    null_statistics
+        Each shuffled target's best CVSE, NaN where it gave no model.
+    seed
+        Pass it as `rng` to repeat the call.
+    notes, backend
+        Remarks, and where the call ran.
+
+    Examples
+    --------
+    >>> X = np.random.default_rng(0).normal(size=(20, 3))
+    >>> y = 10 + 2 * X[:, 1] + np.random.default_rng(1).normal(0, 0.3, 20)
+    >>> cvse.permutation_test(X, y, n_permutations=19, rng=1).count
+    0
     """
 
     statistic: float
@@ -32,7 +53,7 @@ class PermutationTest(Result):
     pvalue_upper: float
     n: int
     verdict: str
-    null_statistics: Array = field(metadata=NOT_A_COLUMN)
+    null_statistics: Values = field(metadata=NOT_A_COLUMN)
     notes: str
     seed: int
     backend: str
@@ -40,8 +61,8 @@ class PermutationTest(Result):
 
 @on_input_device
 def permutation_test(
-    X: Any,
-    y: Any,
+    X: ArrayLike,
+    y: ArrayLike,
     *,
     keep: int = KEEP,
     n_permutations: int = 199,
@@ -53,8 +74,36 @@ def permutation_test(
     """Repeat the whole `search` on `n_permutations` shuffles of y among the years that have it.
 
     p = (count + 1)/(n_permutations + 1). The search is "not invalidated" when p ≤ `alpha`, as in
-    `invalidation_test`. Years are taken to be exchangeable. The options are those of `search`.
-    With `client`, a Dask client or an executor, its workers do the searches.
+    `gpuval.invalidation_test`. Years are taken to be exchangeable.
+
+    Parameters
+    ----------
+    X, y
+        The candidates, `(years, predictors)`, and the target.
+    keep
+        The length of the list of best subsets.
+    n_permutations
+        The shuffles.
+    alpha
+        The level of the test.
+    rng
+        A seed or a Generator. One seed gives a series the same answer in any batch.
+    client
+        A Dask client or a `concurrent.futures` executor to work on. It is left open.
+    **options
+        Those of `search`.
+
+    Returns
+    -------
+    PermutationTest
+        The count, p and the verdict.
+
+    Examples
+    --------
+    >>> X = np.random.default_rng(0).normal(size=(20, 3))
+    >>> y = 10 + 2 * X[:, 1] + np.random.default_rng(1).normal(0, 0.3, 20)
+    >>> cvse.permutation_test(X, y, n_permutations=19, rng=1).pvalue
+    0.05
     """
     total = checks.whole_number("n_permutations", n_permutations, 1)
     alpha, seed = checks.fraction("alpha", alpha), checks.seed(rng)

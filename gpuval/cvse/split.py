@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 from functools import partial
-from typing import Any
+from typing import Literal
 
 import numpy as np
 
@@ -16,37 +16,79 @@ from gpuval.cvse.fitting import Fitter, fit_batch, fit_components, fit_least_squ
 from gpuval.cvse.inputs import Record, read_record
 from gpuval.cvse.models import component_rules
 from gpuval.errors import InputError
+from gpuval.hints import ArrayLike, BackendName, Values
 from gpuval.linalg import ROUNDING
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class SplitSample(Result):
-    """`se` is of the calibration years, and `rmse` of the `predictions` for the later ones."""
+    """What `split_sample` found, with a value for each series.
 
-    n_calibration: Array
-    n_validation: Array
-    se: Array
-    rmse: Array
-    predictions: Array = field(metadata=NOT_A_COLUMN)
-    notes: Any
+    Attributes
+    ----------
+    n_calibration, se
+        The years that were fitted, and their standard error.
+    n_validation, rmse, predictions
+        The later years, their error, and the value predicted for each.
+    notes, backend
+        Remarks, and where the call ran.
+
+    Examples
+    --------
+    >>> X = np.random.default_rng(0).normal(size=(20, 3))
+    >>> y = 10 + 2 * X[:, 1] + np.random.default_rng(1).normal(0, 0.3, 20)
+    >>> int(cvse.split_sample(X, y, calibration=0.75).n_validation)
+    5
+    """
+
+    n_calibration: Values
+    n_validation: Values
+    se: Values
+    rmse: Values
+    predictions: Values = field(metadata=NOT_A_COLUMN)
+    notes: Values
     backend: str
 
 
 @on_input_device
 def split_sample(
-    X: Any,
-    y: Any,
+    X: ArrayLike,
+    y: ArrayLike,
     *,
     calibration: float = 0.5,
-    method: str = "regress",
+    method: Literal["regress", "pcr"] = "regress",
     n_components: int | None = None,
     dim: str | None = None,
-    backend: str = "auto",
+    backend: BackendName = "auto",
 ) -> SplitSample:
     """Fit the first `calibration` share of each series' complete years, and predict the rest.
 
-    The share is rounded down. The first years are the earliest by the index, or else by row.
-    `method` is "regress" or "pcr", each with an intercept.
+    The first years are the earliest by the index, or else by row.
+
+    Parameters
+    ----------
+    X, y
+        The predictors, `(..., years, predictors)`, and the target, `(..., years)`.
+    calibration
+        The share, which is rounded down to whole years.
+    method, n_components
+        The kind of fit, each with an intercept, and for `pcr` its components.
+    dim
+        The name of the years' dimension, for xarray input.
+    backend
+        Where to compute. "auto" takes a GPU for a large job, if one works.
+
+    Returns
+    -------
+    SplitSample
+        The error on each part.
+
+    Examples
+    --------
+    >>> X = np.random.default_rng(0).normal(size=(20, 3))
+    >>> y = 10 + 2 * X[:, 1] + np.random.default_rng(1).normal(0, 0.3, 20)
+    >>> round(float(cvse.split_sample(X, y).rmse), 2)
+    0.28
     """
     share = checks.fraction("calibration", calibration)
     record = read_record(X, y, dim, backend)

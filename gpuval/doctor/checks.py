@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from gpuval import baselines, binomial, bootstrap, cvse, nulls, regression, subsets
+from gpuval import baselines, binomial, bootstrap, cvse, ensemble, nulls, regression, subsets
 from gpuval.metrics.catalogue import METRICS
 from gpuval.metrics.fit import fit_indices
 from gpuval.permutation.invalidation import invalidation_test
@@ -34,6 +34,7 @@ _FLOWS, _MODEL, _RIVAL = _rng.gamma(4, size=(3, 20, len(_DATES)))
 _MODEL += 0.1 * _FLOWS
 _FLOWS[14:][_rng.random(_FLOWS[14:].shape) < 0.04] = np.nan
 _EVENTS, _CHANCES = (_FLOWS > 4).astype(float), _MODEL / _MODEL.max()
+_MEMBERS = np.stack([_MODEL, _RIVAL], axis=1)
 
 _AGES = np.repeat(np.arange(12.0), 3)
 _STRENGTHS = 50 - 0.3 * _AGES + _rng.normal(size=(8, len(_AGES)))
@@ -93,6 +94,25 @@ CHECKS = [
     _test("null within", null=nulls.Within(_MONTHS)),
     _test("null shift", null=nulls.Shift()),
     _test("null shift, e1", null=nulls.Shift(), metric="e1"),
+    _test("strict", null=nulls.Auto(_DATES)),
+    _test("stopping early", method="sequential"),
+    _known(
+        "ensemble",
+        partial(ensemble.verify, [1, 4], [[0, 3], [2, 7]]),
+        lambda scores: scores.crps,
+        0.75,
+    ),
+    Check("ensemble", "members", partial(ensemble.verify, _FLOWS, _MEMBERS, dates=_DATES)),
+    Check(
+        "ensemble",
+        "quantiles",
+        partial(ensemble.verify_quantiles, _FLOWS, np.sort(_MEMBERS, axis=1), [0.3, 0.7]),
+    ),
+    Check(
+        "ensemble",
+        "test",
+        partial(ensemble.invalidation_test, _FLOWS, _MEMBERS, n_permutations=199, rng=1),
+    ),
     _known(
         "baselines",
         partial(baselines.climatology, [1, 10, 3, 20], [0, 1, 0, 1]),

@@ -16,6 +16,7 @@ from gpuval.backend.probe import keeping_quiet, summary
 from gpuval.backend.threads import thread_limit
 from gpuval.doctor.checks import CHECKS, Check
 from gpuval.doctor.system import System
+from gpuval.hints import BackendName
 from gpuval.kernels.cuda import bands, probe
 from gpuval.permutation.invalidation import invalidation_test
 
@@ -64,7 +65,7 @@ def examine(system: System) -> list[CheckResult]:
     return outcomes
 
 
-def time_a_job(backend: str) -> TimedJob:
+def time_a_job(backend: Any) -> TimedJob:
     """The job grows until it is long enough to time. Its result is on the host, so it is done."""
     observed, predicted = np.random.default_rng(0).normal(size=(2, *_TIMED_SHAPE))
     run = partial(invalidation_test, observed, predicted, rng=1, backend=backend)
@@ -84,6 +85,8 @@ def _load_cpu_kernels() -> None:
     """Once loaded, they serve even jobs as small as these."""
     import gpuval.kernels.cpu.pcr.subsets
     import gpuval.kernels.cpu.shuffles  # noqa: F401
+
+    kernels.waits_for_compiler = True
 
 
 def _problem(check: Check, backend: str) -> str | None:
@@ -140,14 +143,14 @@ def _portable() -> Iterator[None]:
         os.environ.update({} if before is None else {"GPUVAL_KERNELS": before})
 
 
-def _kernels(term: str, device: int, backend: str) -> str:
+def _kernels(term: str, device: int, backend: BackendName) -> str:
     """Kernels that fail are not used, so the other checks would pass without them."""
     if fault := probe.fault(term, device):
         raise RuntimeError(fault)
     return "sound"
 
 
-def _stays_on_the_gpu(backend: str) -> bool:
+def _stays_on_the_gpu(backend: BackendName) -> bool:
     values = select(backend).asarray(np.arange(20.0))
     count = invalidation_test(values, values, n_permutations=99, backend=backend).count
     return on_gpu(count) and count.device.id == values.device.id

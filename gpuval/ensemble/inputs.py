@@ -15,6 +15,7 @@ from gpuval.boundary.precision import Precision, precision_of
 from gpuval.boundary.time_axis import time_order
 from gpuval.boundary.units import unit_notes
 from gpuval.errors import InputError, InputTypeError
+from gpuval.hints import BackendName
 
 _MEMBER_NAMES = {"member", "realization", "realisation", "number", "ensemble", "quantile"}
 
@@ -29,7 +30,7 @@ class Members:
 
 
 def read_forecasts(
-    observed: Any, forecasts: dict[str, Any], member_dim: Any, dim: str | None, backend: str
+    observed: Any, forecasts: dict[str, Any], member_dim: Any, dim: str | None, backend: BackendName
 ) -> tuple[Batch, list[Members]]:
     """The observations as a batch, and each named forecast, all in order of time.
 

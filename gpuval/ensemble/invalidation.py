@@ -11,6 +11,7 @@ from gpuval.boundary.precision import FLOAT64
 from gpuval.ensemble import losses
 from gpuval.ensemble.inputs import Members, read_forecasts
 from gpuval.ensemble.subject import subject_of
+from gpuval.hints import Adjustment, ArrayLike, BackendName, Method
 from gpuval.permutation.decimals import as_written
 from gpuval.permutation.invalidation import (
     InvalidationResult,
@@ -26,21 +27,21 @@ from gpuval.permutation.run import tally
 @on_input_device
 @np.errstate(all="ignore")
 def invalidation_test(
-    observed: Any,
-    members: Any,
-    levels: Any = None,
+    observed: ArrayLike,
+    members: ArrayLike,
+    levels: ArrayLike | None = None,
     *,
     metric: Literal["crps", "fair_crps", "pinball", "wis"] | None = None,
     null: str | Null = "shuffle",
     n_permutations: int = 100_000,
-    method: Literal["auto", "random", "exact", "sequential"] = "auto",
+    method: Method = "auto",
     alpha: float = 0.05,
-    adjust: Literal["bh", "holm", "max"] | None = None,
+    adjust: Adjustment | None = None,
     return_null: bool = False,
     rng: checks.Rng = None,
     member_dim: str | int | None = None,
     dim: str | None = None,
-    backend: Literal["auto", "numpy", "cupy"] = "auto",
+    backend: BackendName = "auto",
     client: Any = None,
 ) -> InvalidationResult:
     """Test whether forecasts score better than the same forecasts in another order.
@@ -60,16 +61,19 @@ def invalidation_test(
     metric
         By default "pinball" if there are levels, and otherwise "crps". "fair_crps" and "wis" give
         another statistic, and on the same times the same p.
-    null, n_permutations, method, alpha, adjust, return_null, rng, backend, client
+    null, n_permutations, method, alpha, adjust, return_null, rng
         As in `gpuval.invalidation_test`. Under `null="auto"`, the guard sees the members' mean.
     member_dim
         The dimension, pandas level or axis of the members.
     dim
         The dimension or pandas level of time.
+    backend, client
+        As in `gpuval.invalidation_test`.
 
     Returns
     -------
     gpuval.InvalidationResult
+        Its `statistic` is the mean score.
 
     Examples
     --------

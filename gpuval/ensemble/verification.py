@@ -1,7 +1,7 @@
 """`verify` and `verify_quantiles`: how good ensemble and quantile forecasts are."""
 
 from dataclasses import dataclass, field
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from gpuval.boundary.result import NOT_A_COLUMN
 from gpuval.ensemble import climatology, scores
 from gpuval.ensemble.inputs import Members, read_forecasts, read_levels
 from gpuval.ensemble.scores import MemberSums, mean_over_time
+from gpuval.hints import ArrayLike, BackendName, Values
 from gpuval.metrics.formulas import ratio
 
 _ONE_MEMBER = Note(
@@ -43,16 +44,21 @@ class EnsembleScores(Result):
         The share of observations at each of the m + 1 ranks, lowest first, along the last axis.
     notes, backend
         Remarks on each series, and where the call ran.
+
+    Examples
+    --------
+    >>> ensemble.verify([1, 9], [[0, 3], [2, 7]]).rank_histogram.tolist()
+    [0.0, 0.5, 0.5]
     """
 
-    n: Array
-    crps: Array
-    fair_crps: Array
-    crpss: Array
-    fair_crpss: Array
-    spread_ratio: Array
-    rank_histogram: Array = field(metadata=NOT_A_COLUMN)
-    notes: Array
+    n: Values
+    crps: Values
+    fair_crps: Values
+    crpss: Values
+    fair_crpss: Values
+    spread_ratio: Values
+    rank_histogram: Values = field(metadata=NOT_A_COLUMN)
+    notes: Values
     backend: str
 
 
@@ -71,28 +77,33 @@ class QuantileScores(Result):
         included, and the share that those levels promise.
     notes, backend
         Remarks on each series, and where the call ran.
+
+    Examples
+    --------
+    >>> ensemble.verify_quantiles([1, 8], [[0, 3], [2, 7]], [0.1, 0.9]).nominal_coverage
+    0.8
     """
 
-    n: Array
-    pinball: Array
-    wis: Array
-    coverage: Array
+    n: Values
+    pinball: Values
+    wis: Values
+    coverage: Values
     nominal_coverage: float
-    notes: Array
+    notes: Values
     backend: str
 
 
 @on_input_device
 @np.errstate(all="ignore")
 def verify(
-    observed: Any,
-    members: Any,
+    observed: ArrayLike,
+    members: ArrayLike,
     *,
-    benchmark: Any = None,
-    dates: Any = None,
+    benchmark: ArrayLike | None = None,
+    dates: ArrayLike | None = None,
     member_dim: str | int | None = None,
     dim: str | None = None,
-    backend: Literal["auto", "numpy", "cupy"] = "auto",
+    backend: BackendName = "auto",
 ) -> EnsembleScores:
     """Score ensemble forecasts: their accuracy, their skill, and whether their spread is honest.
 
@@ -122,6 +133,7 @@ def verify(
     Returns
     -------
     EnsembleScores
+        The CRPS and its skill, the spread, and the rank histogram.
 
     Examples
     --------
@@ -147,13 +159,13 @@ def verify(
 @on_input_device
 @np.errstate(all="ignore")
 def verify_quantiles(
-    observed: Any,
-    quantiles: Any,
-    levels: Any = None,
+    observed: ArrayLike,
+    quantiles: ArrayLike,
+    levels: ArrayLike | None = None,
     *,
     member_dim: str | int | None = None,
     dim: str | None = None,
-    backend: Literal["auto", "numpy", "cupy"] = "auto",
+    backend: BackendName = "auto",
 ) -> QuantileScores:
     """Score quantile forecasts, and see whether their band covers what it promises.
 
@@ -179,6 +191,7 @@ def verify_quantiles(
     Returns
     -------
     QuantileScores
+        The mean loss, and the coverage.
 
     Examples
     --------
@@ -256,7 +269,9 @@ def _summary(sums: MemberSums, size: int) -> dict[str, Array]:
         "crps": mean_over_time(plain, scored),
         "fair_crps": mean_over_time(fair, several),
         "spread_ratio": ratio(variance, mean_over_time((sums.error / m) ** 2, several)) ** 0.5,
-        "rank_histogram": _rank_histogram(*map(to_host, (m, sums.below, sums.tied)), size, m),
+        "rank_histogram": _rank_histogram(
+            to_host(m), to_host(sums.below), to_host(sums.tied), size, m
+        ),
         "plain": plain,
         "fair": fair,
         "partial": xp.any(scored & (m < size), axis=1),

@@ -8,6 +8,7 @@ from gpuval.boundary.pairs import pair_counts
 from gpuval.errors import InputError
 from gpuval.evaluation import choices, groups
 from gpuval.evaluation.series import Series
+from gpuval.hints import BackendName, Values
 from gpuval.tables import Pairs
 
 COLUMNS = ["benchmark_n", "benchmark_efficiency"]
@@ -20,8 +21,8 @@ _ONE_A_YEAR = "With one value a year, nse is already the efficiency against clim
 
 
 def score(
-    pairs: Pairs, series: Series, text: str, backend: str, notes: Notes
-) -> dict[str, np.ndarray]:
+    pairs: Pairs, series: Series, text: str, backend: BackendName, notes: Notes
+) -> dict[str, Values]:
     """Anomalies leave errors as they are, so they play no part."""
     predicted, benchmark = series.plain, values(pairs, series, text, notes)
     found = baselines.efficiency(series.chosen, predicted, benchmark, backend=backend)

@@ -9,11 +9,12 @@ from gpuval.boundary.notes import Notes
 from gpuval.evaluation import benchmark, groups
 from gpuval.evaluation.series import Series
 from gpuval.evaluation.settings import FORECAST_SCORES, Settings
+from gpuval.hints import BackendName
 from gpuval.tables import Pairs
 
 
 def verify(
-    pairs: Pairs, series: Series, settings: Settings, backend: str
+    pairs: Pairs, series: Series, settings: Settings, backend: BackendName
 ) -> ensemble.EnsembleScores | ensemble.QuantileScores:
     """Anomalies move both sides alike, and so change no score."""
     if series.levels is not None:
@@ -31,7 +32,7 @@ def verify(
 
 
 def score(
-    pairs: Pairs, series: Series, settings: Settings, backend: str, notes: Notes
+    pairs: Pairs, series: Series, settings: Settings, backend: BackendName, notes: Notes
 ) -> dict[str, Any]:
     found = verify(pairs, series, settings, backend)
     notes.extend(found._notes)

@@ -1,6 +1,7 @@
 """The dates and groups of pairs, and what can go wrong with groups: spelling, size and spread."""
 
 from collections.abc import Iterator
+from typing import Any
 from unicodedata import normalize
 
 import numpy as np
@@ -43,7 +44,7 @@ def labels(pairs: Pairs, text: str, flag: str, hint: str = "") -> np.ndarray:
     column, text = choices.group_column(flag, text), text.strip()
     if column is None:
         hint = hint or f'For a column named "{text}", write column:{text} instead.'
-        by = "month" if text == "month" else "day_of_year"
+        by: Any = "month" if text == "month" else "day_of_year"
         dates(pairs, f"{flag} by {choices.group_name(text)}", hint)
         codes, distinct = pd.factorize(stamps.local(np.asarray(pairs.times)))
         numbers = np.append(baselines.calendar_groups(distinct, by), np.nan)

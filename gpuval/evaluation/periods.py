@@ -49,7 +49,7 @@ def aggregated(pairs: Pairs, settings: Settings) -> Pairs:
     days = (_days(within + 1) - _days(within)) * is_chosen
     step = _usual_steps(distinct, codes, entry, len(pairs))[entry[firsts]]
     expected = np.where(
-        step >= 28, is_chosen.sum(axis=1) / np.round(step / 30.4), days.sum(1) / step
+        step >= 28, is_chosen.sum(axis=1) / np.round(step / 30.4).clip(1), days.sum(1) / step
     )
     is_whole = count >= LEAST_SHARE * expected - 1e-9
     notes = Notes(len(pairs))

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from gpuval import baselines, nulls
+from gpuval.backend import Array
 from gpuval.boundary.advice import advice
 from gpuval.boundary.notes import Note, Notes
 from gpuval.boundary.pairs import is_complete
@@ -43,7 +44,7 @@ class Series:
     scale: Transformed
     groups: np.ndarray | None
     remarks: np.ndarray
-    members: np.ndarray | None
+    members: Array
     levels: np.ndarray | None
 
     def scored_by(self, metric: str) -> tuple[tuple[Any, Any], dict[str, Any]]:

@@ -15,6 +15,7 @@ from gpuval.errors import InputError
 from gpuval.evaluation import benchmark, forecasts, periods, rival, uncertainty, verdict_columns
 from gpuval.evaluation.series import Series, prepare
 from gpuval.evaluation.settings import FORECAST_SCORES, Settings
+from gpuval.hints import BackendName
 from gpuval.metrics.fit import fit_indices
 from gpuval.permutation import multiple, second
 from gpuval.tables import Pairs
@@ -40,7 +41,9 @@ class Part:
         return ", ".join(sorted(self.backends))
 
 
-def evaluate(pairs: Pairs, settings: Settings, backend: str = "auto", client: Any = None) -> Part:
+def evaluate(
+    pairs: Pairs, settings: Settings, backend: BackendName = "auto", client: Any = None
+) -> Part:
     """Score and test every entry, on the `client`'s workers if any. `join` then adjusts p."""
     if clash := set(pairs.keys) & _own_columns(settings):
         raise InputError(
@@ -116,7 +119,7 @@ def _alike(pairs: Pairs) -> Iterator[np.ndarray]:
             yield entries[models[entries] == model]
 
 
-def _evaluate_alike(pairs: Pairs, settings: Settings, backend: str, client: Any) -> Part:
+def _evaluate_alike(pairs: Pairs, settings: Settings, backend: BackendName, client: Any) -> Part:
     series, notes = prepare(pairs, settings), Notes(len(pairs))
     notes.extend(series.remarks)
     testing = (1 + settings.strict) * (1 + len(settings.further))
@@ -141,7 +144,9 @@ def _evaluate_alike(pairs: Pairs, settings: Settings, backend: str, client: Any)
     return Part(frame, tested.backends, tested.best)
 
 
-def _indices(series: Series, settings: Settings, backend: str, notes: Notes) -> dict[str, Any]:
+def _indices(
+    series: Series, settings: Settings, backend: BackendName, notes: Notes
+) -> dict[str, Any]:
     """The columns from `n` to `intercept`."""
     fit = fit_indices(
         series.observed,

@@ -14,6 +14,7 @@ from gpuval.evaluation import groups
 from gpuval.evaluation.rival import RIVAL
 from gpuval.evaluation.series import Series, members_of
 from gpuval.evaluation.settings import Settings
+from gpuval.hints import BackendName
 from gpuval.tables import Pairs
 
 _TEST = ["pvalue", "verdict"]
@@ -36,7 +37,7 @@ def resamplings(settings: Settings) -> int:
 
 
 def score(
-    pairs: Pairs, series: Series, settings: Settings, backend: str, notes: Notes
+    pairs: Pairs, series: Series, settings: Settings, backend: BackendName, notes: Notes
 ) -> dict[str, np.ndarray]:
     """With one seed, all of a series' columns rest on the same resamples."""
     options: dict[str, Any] = {
@@ -46,13 +47,13 @@ def score(
         "log_epsilon": settings.log_epsilon,
         "backend": backend,
     }
-    found: dict[str, np.ndarray] = {}
+    found: dict[str, Any] = {}
     edges = np.linspace(0, 1, resamplings(settings) + 1)
     portions = map(progress.portion, edges, edges[1:])
     for name in settings.named_indices:
         pair, own = series.scored_by(name)
         with next(portions):
-            ends = bootstrap.interval(*pair, confidence=settings.confidence, **own, **options)
+            ends = bootstrap.interval(*pair, **own | options, confidence=settings.confidence)
         found |= _fields(name, ends, ["low", "high"]) | {"block_length": ends.block_length}
         notes.extend(ends._notes)
     pair, own = series.scored_by(settings.metric)

@@ -12,6 +12,7 @@ from gpuval.ensemble import losses
 from gpuval.evaluation import groups
 from gpuval.evaluation.series import Series
 from gpuval.evaluation.settings import Settings
+from gpuval.hints import BackendName
 from gpuval.permutation import second
 from gpuval.permutation.invalidation import InvalidationResult, invalidation_test
 from gpuval.permutation.nulls import dependence
@@ -39,7 +40,9 @@ def prefixes(settings: Settings) -> list[str]:
     return [*kinds[1:], *(f"{name}_{kind}" for name in settings.further for kind in kinds)]
 
 
-def run(pairs: Pairs, series: Series, settings: Settings, backend: str, client: Any) -> Tested:
+def run(
+    pairs: Pairs, series: Series, settings: Settings, backend: BackendName, client: Any
+) -> Tested:
     notes, edges = Notes(len(pairs)), np.linspace(0, 1, 2 + len(prefixes(settings)))
     portions = map(progress.portion, edges, edges[1:])
 

@@ -13,6 +13,8 @@ _COMPILING_OVER_LOADING = 10
 
 loaded: set[Literal["permutation", "pcr"]] = set()
 """The families of CPU kernels that have been imported. Each enters itself."""
+waits_for_compiler = False
+"""Set where the kernels are themselves what is being checked or timed."""
 _rehearsed: set[str] = set()
 
 
@@ -51,7 +53,7 @@ def worthwhile(portable_seconds: float, rehearsal: str | None = None) -> bool:
         return numba_works()
     from gpuval.kernels import ahead
 
-    if not ahead.is_stored(rehearsal):
+    if not (waits_for_compiler or ahead.is_stored(rehearsal)):
         if is_small or not find_spec("numba"):
             return False
         if ahead.owed(rehearsal) + portable_seconds < _COMPILING_OVER_LOADING * _LOADING_SECONDS:

@@ -49,7 +49,7 @@ class Draws:
     def keys_under(self, seeds: np.ndarray) -> np.ndarray:
         """The keys of this range in the streams of `seeds`. A column of seeds gives a row each."""
         ranks = np.arange(self.start, self.stop, dtype=np.uint64)
-        return mix(mix(seeds + GAMMA) + (ranks + 1) * GAMMA)
+        return np.asarray(mix(mix(seeds + GAMMA) + (ranks + 1) * GAMMA))
 
 
 class Shuffles:

@@ -39,7 +39,7 @@ def low_volume(sample: Sample) -> Array:
 
 
 def _share(sample: Sample, share: float) -> np.ndarray:
-    return np.round(share * sample.lengths).astype(np.int64)
+    return np.asarray(np.round(share * sample.lengths), np.int64)
 
 
 def _ranks(sample: Sample) -> Array:

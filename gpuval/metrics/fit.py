@@ -22,6 +22,7 @@ from gpuval.boundary.notes import Notes
 from gpuval.boundary.precision import Precision
 from gpuval.boundary.result import NOT_A_COLUMN
 from gpuval.errors import InputError
+from gpuval.hints import ArrayLike, BackendName, Values
 from gpuval.metrics import formulas, fused, scoring
 from gpuval.metrics.catalogue import Metric, MomentMetric, lookup
 from gpuval.metrics.sample import Sample
@@ -35,16 +36,33 @@ _FUSED_TILES = 4
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class FitIndices(Result):
-    """`result["nse"]` is an index. `slope` and `intercept` are of P regressed on O."""
+    """What `fit_indices` found, with a value for each series.
 
-    n: Array
-    indices: Mapping[str, Array] = field(metadata=NOT_A_COLUMN)
-    slope: Array
-    intercept: Array
-    notes: Array
+    Attributes
+    ----------
+    n
+        The complete pairs.
+    indices
+        Each index by its name. `result["nse"]` is the same as `result.indices["nse"]`.
+    slope, intercept
+        Of P regressed on O.
+    notes, backend
+        Remarks, and where the call ran.
+
+    Examples
+    --------
+    >>> float(gpuval.fit_indices([1, 2, 3, 4], [2, 3, 4, 5]).intercept)
+    1.0
+    """
+
+    n: Values
+    indices: Mapping[str, Values] = field(metadata=NOT_A_COLUMN)
+    slope: Values
+    intercept: Values
+    notes: Values
     backend: str
 
-    def __getitem__(self, metric: str) -> Array:
+    def __getitem__(self, metric: str) -> Values:
         key = str(metric).strip().lower()
         if key not in self.indices:
             raise KeyError(f"{metric!r} is not among the metrics: {', '.join(self.indices)}.")
@@ -56,15 +74,15 @@ class FitIndices(Result):
 
 @on_input_device
 def fit_indices(
-    observed: Any,
-    predicted: Any,
+    observed: ArrayLike,
+    predicted: ArrayLike,
     *,
     metrics: str | Sequence[str] = ("nse", "v"),
     transform: Transform | None = None,
     log_epsilon: float | None = None,
     axis: int = -1,
     dim: str | None = None,
-    backend: str = "auto",
+    backend: BackendName = "auto",
     client: Any = None,
 ) -> FitIndices:
     """Score predictions against observations, series by series.
@@ -75,7 +93,7 @@ def fit_indices(
     Parameters
     ----------
     observed, predicted : array-like
-        Time is `axis`, or `dim` for xarray input, and the other axes broadcast.
+        Arrays, or pandas or xarray objects, which are paired by label.
     metrics : str or sequence of str
         Any of nse, nnse, c2m, log_nse, e<c> (E_c, such as e1), v, r, r2, wr2, spearman, ccc, kge,
         kge2012, kge2021, kge_np, kge_alpha, kge_beta, kge_gamma, d, d1, dr, ve, mse, rmse, rsr,
@@ -84,9 +102,10 @@ def fit_indices(
         Score √Q, ln(Q + ε) or 1/(Q + ε) of both sides. The slope and intercept are of those too.
     log_epsilon : float, optional
         ε, for these and for log_nse. By default it is a hundredth of the observed mean.
-    axis : int
-    dim : str, optional
-    backend : {"auto", "numpy", "cupy"}
+    axis, dim
+        The axis of time, or its name for labelled input. The other axes broadcast.
+    backend
+        Where to compute. "auto" takes a GPU for a large job, if one works.
     client : Dask client, optional
         Its workers load Dask-backed input, a block of series at a time. For arrays in memory, a
         client takes longer than it saves.
@@ -98,7 +117,7 @@ def fit_indices(
 
     Examples
     --------
-    >>> fit = fit_indices([1, 4, 9, 16], [4, 9, 16, 25], metrics="mae", transform="sqrt")
+    >>> fit = gpuval.fit_indices([1, 4, 9, 16], [4, 9, 16, 25], metrics="mae", transform="sqrt")
     >>> float(fit["mae"])
     1.0
     """
@@ -194,7 +213,9 @@ def _score_rows(
     return np.concatenate(n), joined, Notes.joined(notes)
 
 
-def _score_block(observed: Any, predicted: Any, backend: str, **options: Any) -> tuple[Scores, str]:
+def _score_block(
+    observed: Any, predicted: Any, backend: BackendName, **options: Any
+) -> tuple[Scores, str]:
     batch = read_batch({"observed": observed, "predicted": predicted}, backend=backend)
     return _score_rows(*batch.arrays, **options), batch.backend.name
 

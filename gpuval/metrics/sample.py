@@ -164,7 +164,7 @@ class Sample:
         largest = largest if self.xp is np else to_host(largest)
         extreme = (largest > _SAFE) | (largest < 1 / _SAFE)
         if surely_none(extreme):
-            self.unit = beside(observed, np.ones(len(largest))) if largest.ndim else 1.0
+            self.unit: Array = beside(observed, np.ones(len(largest))) if largest.ndim else 1.0
             return
         self.unit = beside(observed, np.where(extreme, power_of_two(largest), 1.0).reshape(-1))
         o, p = (side.values / self.unit[:, None] for side in (self.o, self.p))

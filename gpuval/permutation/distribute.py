@@ -10,6 +10,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from gpuval.backend import memory, on_gpu, progress, select, slices, workers
+from gpuval.hints import BackendName
 from gpuval.kernels.stream import Draws
 from gpuval.permutation.nulls.base import Scheme
 from gpuval.permutation.subject import Subject
@@ -105,7 +106,7 @@ def _work(
     subject: Subject,
     job: Job,
     statistic: np.ndarray,
-    backend: str,
+    backend: BackendName,
 ) -> tuple[Outcome, str]:
     chosen = select(backend)
     here = subject.on(chosen)

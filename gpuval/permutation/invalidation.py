@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from gpuval.backend.dispatch import CHOICES
 from gpuval.boundary import Batch, Notes, Result, checks, chunks, read_batch, verdicts
 from gpuval.boundary.notes import texts
 from gpuval.boundary.result import NOT_A_COLUMN
+from gpuval.hints import Adjustment, ArrayLike, BackendName, Method, Values
 from gpuval.kernels.stream import Draws
 from gpuval.metrics.catalogue import Metric
 from gpuval.metrics.transforms import Transform, read_transform
@@ -24,36 +25,61 @@ from gpuval.permutation.strict import auto
 from gpuval.permutation.subject import OwnMetric, read_metric
 
 MOST_PERMUTATIONS = 10**9
-METHODS = ("auto", "random", "exact", "sequential")
+METHODS = get_args(Method)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class InvalidationResult(Result):
-    """`count` of the `n_permutations` arrangements scored fitted as well as the real order.
+    """What `invalidation_test` found, with a value for each series.
 
-    `pvalue_adjusted` and `null_distribution` are None unless they were asked for. `engine` is
-    the tuned code that took part, or "portable"; it never changes a count.
-    `rearrangement` is what `null="auto"` chose for each series, and None under any other null.
-    `bounded` marks a series that was not permuted, since a bound showed that its count is 0.
+    Attributes
+    ----------
+    n, metric, statistic
+        The complete pairs, the metric's name, and its value in the real order.
+    count, n_permutations, exact
+        `count` of the arrangements scored fitted as well as the real order. If `exact`, those were
+        all that there are.
+    pvalue, pvalue_upper
+        (count + 1)/(n_permutations + 1), or the exact share, and a 95% upper bound on it.
+    pvalue_adjusted, null_distribution
+        None unless they were asked for.
+    verdict
+        "not invalidated", "invalidated" or "undetermined".
+    rearrangement
+        What `null="auto"` chose for each series, and None under any other null.
+    bounded
+        Marks a series that was not permuted, since a bound showed that its count is 0.
+    engine
+        The tuned code that took part, or "portable". It never changes a count.
+    seed
+        Pass it as `rng` to repeat the call.
+    notes, backend
+        Remarks, and where the call ran.
+
+    Examples
+    --------
+    >>> test = gpuval.invalidation_test([1, 2, 3, 4], [1, 3, 5, 9])
+    >>> int(test.count), int(test.n_permutations)
+    (1, 24)
     """
 
-    n: Array
+    n: Values
     metric: str
-    statistic: Array
-    count: Array
-    n_permutations: Array
-    exact: Array
-    pvalue: Array
-    pvalue_upper: Array
-    pvalue_adjusted: Array | None
-    verdict: Array
-    notes: Array
+    statistic: Values
+    count: Values
+    n_permutations: Values
+    exact: Values
+    pvalue: Values
+    pvalue_upper: Values
+    pvalue_adjusted: Values | None
+    verdict: Values
+    notes: Values
     seed: int
     backend: str
     engine: str = field(metadata=NOT_A_COLUMN)
-    null_distribution: Array | None = field(metadata=NOT_A_COLUMN)
-    rearrangement: Array | None = None
-    bounded: Array = False
+    null_distribution: Values | None = field(metadata=NOT_A_COLUMN)
+    rearrangement: Values | None = None
+    bounded: Values
     # With adjust="max", what `multiple.max_statistic` needs if the family has series elsewhere.
     _standard_scores: Array = field(default=None, metadata=NOT_A_COLUMN)
     _best_scores: Array = field(default=None, metadata=NOT_A_COLUMN)
@@ -62,48 +88,79 @@ class InvalidationResult(Result):
 @on_input_device
 @np.errstate(all="ignore")
 def invalidation_test(
-    observed: Any,
-    predicted: Any,
+    observed: ArrayLike,
+    predicted: ArrayLike,
     *,
     metric: str | Callable[..., Any] = "nse",
     greater_is_better: bool | None = None,
     n_permutations: int = 100_000,
-    method: str = "auto",
+    method: Method = "auto",
     null: str | Null = "shuffle",
     alpha: float = 0.05,
-    adjust: str | None = None,
+    adjust: Adjustment | None = None,
     return_null: bool = False,
     transform: Transform | None = None,
     log_epsilon: float | None = None,
     rng: checks.Rng = None,
     axis: int = -1,
     dim: str | None = None,
-    backend: str = "auto",
+    backend: BackendName = "auto",
     client: Any = None,
 ) -> InvalidationResult:
     """Test whether predictions fit better than the same predictions in another order.
 
-    p is the share of reorderings that fit as well or better. A model is "not invalidated" when
-    p ≤ `alpha`, which shows some predictive ability but not a good model, and "invalidated"
-    otherwise. A series that cannot be tested is "undetermined", with a note.
+    This is the test of Bardsley and Purdie (2007): p is the share of reorderings that fit as well
+    or better. A model is "not invalidated" when p ≤ `alpha`, which shows some predictive ability
+    but not a good model, and "invalidated" otherwise. It holds only for data that the model was not
+    fitted to.
 
-    metric: a name as in `fit_indices`, or a function of two `(series, n)` arrays that returns a
-        value per series, with its direction in `greater_is_better`.
-    method: "random" draws `n_permutations` orders, "exact" counts all of them (up to 14 pairs),
-        and "auto" is exact up to 11 pairs. "sequential" is "auto", but stops drawing for a series
-        once its verdict at `alpha` is sure. Its p is valid but coarse, so it refuses `adjust`.
-    null: "shuffle"; for series with seasons or persistence "years", "water-years", "years:10",
-        "blocks:30", "shift" or "within:month", which read the dates of labelled input; "auto", the
-        strict test of `gpuval.nulls.Auto`; or one of `gpuval.nulls`, given dates or groups.
-    adjust: "bh", "holm" or "max" adds `pvalue_adjusted`, which then decides the verdicts.
-    return_null: keep the metric of every arrangement in `null_distribution`.
-    transform: "sqrt", "log" or "inverse" tests the metric of those values, as in `fit_indices`.
-    rng: a seed, a Generator or None. One seed gives a series the same count in any batch.
-    client: a Dask client or a `concurrent.futures` executor. Its workers do the permuting, each
-        with a `backend` of its own choosing. It is left open.
+    Parameters
+    ----------
+    observed, predicted
+        Arrays, or pandas or xarray objects, which are paired by label. Missing pairs are dropped.
+    metric
+        A name as in `fit_indices`, or a function of two `(series, n)` arrays that returns a value
+        per series.
+    greater_is_better
+        The direction of a function that is given as `metric`.
+    n_permutations
+        The random orders to draw.
+    method
+        "random" draws them, "exact" counts all orders (up to 14 pairs), and "auto" is exact up to
+        11 pairs. "sequential" is "auto", but stops drawing for a series once its verdict is sure.
+        Its p is valid but coarse, so it refuses `adjust`.
+    null
+        "shuffle", for independent values; "auto", the strict test, for any; or "years",
+        "water-years", "years:10", "blocks:30", "shift" or "within:month". These read the dates of
+        labelled input. For arrays, pass one of `gpuval.nulls` with its dates or groups.
+    alpha
+        The level of the test.
+    adjust
+        Allow for many series. `pvalue_adjusted` then decides the verdicts.
+    return_null
+        Keep the metric of every arrangement in `null_distribution`.
+    transform, log_epsilon
+        As in `gpuval.fit_indices`.
+    rng
+        A seed or a Generator. One seed gives a series the same answer in any batch.
+    axis, dim
+        The axis of time, or its name for labelled input. The other axes broadcast.
+    backend
+        Where to compute. "auto" takes a GPU for a large job, if one works.
+    client
+        A Dask client or a `concurrent.futures` executor, whose workers do the permuting. It is left
+        open. Dask-backed input is loaded a block of series at a time.
 
-    Time is `axis`, or `dim` for xarray input, and the other axes broadcast. Dask-backed input is
-    loaded a block of series at a time.
+    Returns
+    -------
+    InvalidationResult
+        A series that cannot be tested is "undetermined", with a note.
+
+    Examples
+    --------
+    >>> test = gpuval.invalidation_test([3, 1, 4, 1, 5, 9, 2, 6], [2, 2, 5, 1, 4, 8, 3, 5])
+    >>> test.verdict, round(float(test.pvalue), 4)
+    ('not invalidated', 0.0017)
     """
     chosen, null = read_metric(metric, greater_is_better), read_null(null)
     options = n_permutations, method, alpha, adjust, return_null, rng, transform
@@ -144,7 +201,7 @@ def read_question(
     return Question(metric, epsilon, method, draws, alpha, adjust, return_null, transform)
 
 
-def read_team(client: Any, backend: str) -> Team | None:
+def read_team(client: Any, backend: BackendName) -> Team | None:
     checks.one_of("backend", backend, CHOICES)
     workers.check_client(client)
     return None if client is None else Team(client, backend)

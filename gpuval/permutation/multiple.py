@@ -1,18 +1,20 @@
 """p-values adjusted for testing many series at once. NaN takes no part in the family."""
 
 from collections.abc import Iterator, Sequence
+from typing import get_args
 
 import numpy as np
 
 from gpuval.backend import progress, to_host
 from gpuval.boundary import verdicts
+from gpuval.hints import Adjustment
 from gpuval.kernels.stream import Draws
 from gpuval.permutation import distribute
 from gpuval.permutation.distribute import Job, Team
 from gpuval.permutation.nulls.base import Scheme
 from gpuval.permutation.subject import Subject
 
-METHODS = ("bh", "holm", "max")
+METHODS = get_args(Adjustment)
 MOST_PERMUTATIONS_FOR_MAX = 10**7
 _TIE = 1e-9
 # Up to this many gains are kept for the second pass. More are scored again.

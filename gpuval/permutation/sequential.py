@@ -61,7 +61,7 @@ def pvalue(count: np.ndarray, drawn: np.ndarray, alpha: float) -> np.ndarray:
         if passes := [(look, most) for look, most in passes if most >= 0]:
             distinct, which = np.unique(count[drawn == m], return_inverse=True)
             p[drawn == m] = _with_earlier(distinct, m, *np.array(passes).T)[which]
-    return np.minimum(p, np.where((count + 1) / (drawn + 1) <= alpha, alpha, 1.0))
+    return np.asarray(np.minimum(p, np.where((count + 1) / (drawn + 1) <= alpha, alpha, 1.0)))
 
 
 def _with_earlier(count: np.ndarray, m: int, look: np.ndarray, most: np.ndarray) -> np.ndarray:

@@ -123,8 +123,8 @@ def flow_duration(observed: ArrayLike, predicted: ArrayLike, *, ax: "Axes | None
 
 
 def scatter(
-    observed: Any,
-    predicted: Any,
+    observed: ArrayLike,
+    predicted: ArrayLike,
     *,
     test: InvalidationResult | None = None,
     series: Any = None,
@@ -132,7 +132,26 @@ def scatter(
 ) -> Axes:
     """Predicted against observed, with the 1:1 line, V, r² and the p of `test`, if given.
 
-    `series` picks this series' row from a `test` of a batch.
+    Parameters
+    ----------
+    observed, predicted
+        One series, paired by label if it has labels.
+    test
+        Its invalidation test, or that of its batch.
+    series
+        Picks one series of a batch, by its label in `to_frame()`.
+    ax
+        The matplotlib axes to draw on. By default, a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        Those that were drawn on.
+
+    Examples
+    --------
+    >>> plots.scatter([1, 2, 3, 4], [1, 3, 2, 5]).get_ylabel()
+    'Predicted'
     """
     if test is None and series is not None:
         raise InputError("series picks a row of test, so pass test too, or leave series out.")
@@ -151,7 +170,25 @@ def null_distribution(
 ) -> Axes:
     """How well the rearranged predictions fit, with the real order marked.
 
-    `test` is from `invalidation_test(..., return_null=True)` or `cvse.permutation_test`.
+    Parameters
+    ----------
+    test
+        From `invalidation_test(..., return_null=True)` or `cvse.permutation_test`.
+    series
+        Picks one series of a batch, by its label in `to_frame()`.
+    ax
+        The matplotlib axes to draw on. By default, a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        Those that were drawn on.
+
+    Examples
+    --------
+    >>> test = gpuval.invalidation_test([1, 2, 3, 4], [1, 3, 2, 5], return_null=True)
+    >>> plots.null_distribution(test).get_ylabel()
+    'Arrangements'
     """
     canvas.require("test", test, InvalidationResult, PermutationTest)
     pick = Picker(test, series)
@@ -178,7 +215,7 @@ def draw_scatter(ax: "Axes | None", o: np.ndarray, p: np.ndarray, p_text: str) -
     ax.set(xlim=limits, ylim=limits, aspect="equal")
     ax.locator_params(nbins=5)
     fit = fit_indices(o, p, metrics=["v", "r2"], backend="numpy")
-    scores = [f"{metric_name(name)} = {number(fit[name], 3)}" for name in fit.indices]
+    scores = [f"{metric_name(name)} = {number(float(fit[name]), 3)}" for name in fit.indices]
     ax.set_title(",  ".join(filter(None, [*scores, p_text])), fontsize="medium", **canvas.AS_TYPED)
     ax.legend(loc="upper left", frameon=False)
     return ax

@@ -10,6 +10,7 @@ from gpuval.boundary import align, as_float, containers
 from gpuval.boundary.verdicts import INVALIDATED, NOT_INVALIDATED, UNDETERMINED
 from gpuval.ensemble import losses
 from gpuval.errors import InputError
+from gpuval.hints import ArrayLike
 from gpuval.metrics.catalogue import Metric
 from gpuval.plots import canvas
 from gpuval.plots.canvas import BLUE, GREY, ORANGE, Axes
@@ -22,12 +23,33 @@ _MARKED = 80, 60
 
 
 def overview(
-    values: Any, *, verdicts: Any = None, metric: str = "nse", ax: "Axes | None" = None
+    values: ArrayLike,
+    *,
+    verdicts: ArrayLike | None = None,
+    metric: str = "nse",
+    ax: "Axes | None" = None,
 ) -> Axes:
     """A coloured cell per site (row) and model (column): the yellower, the better its `metric`.
 
-    `values` and `verdicts` are 2-D arrays, DataFrames or DataArrays, such as the `statistic` and
-    `verdict` of a test. Verdicts other than "not invalidated" are marked, in up to 80 × 60 cells.
+    Parameters
+    ----------
+    values, verdicts
+        2-D arrays, DataFrames or DataArrays, such as the `statistic` and `verdict` of a test.
+        Verdicts other than "not invalidated" are marked, in up to 80 × 60 cells.
+    metric
+        The name of the index.
+    ax
+        The matplotlib axes to draw on. By default, a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        Those that were drawn on.
+
+    Examples
+    --------
+    >>> plots.overview([[0.8, 0.6], [0.3, 0.4]]).get_ylabel()
+    'Site'
     """
     record = losses.record(metric)
     grid, cells = read_grid(values)

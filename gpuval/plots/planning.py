@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from itertools import cycle
-from typing import Any
+from typing import Any, Literal
 
 from gpuval.boundary import checks
 from gpuval.plots import canvas
@@ -17,11 +17,32 @@ CHANGES = {
 
 
 def power_curves(
-    results: Power | Sequence[Power], *, against: str | None = None, ax: "Axes | None" = None
+    results: Power | Sequence[Power],
+    *,
+    against: Literal["mean_shift", "sd_ratio"] | None = None,
+    ax: "Axes | None" = None,
 ) -> Axes:
     """A curve for each result of `regression.power`, and for each value of the other change.
 
-    `against` is "mean_shift" or "sd_ratio"; by default the one with more values.
+    Parameters
+    ----------
+    results
+        One result of `regression.power`, or several.
+    against
+        By default, the change with more values.
+    ax
+        The matplotlib axes to draw on. By default, a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        Those that were drawn on.
+
+    Examples
+    --------
+    >>> found = regression.power(range(10), [10, 10], mean_shift=[0, 2, 4], rng=1)
+    >>> plots.power_curves(found).get_ylabel()
+    'Share of runs that reject'
     """
     import pandas as pd
 
@@ -30,7 +51,8 @@ def power_curves(
         canvas.require("results", result, Power)
     frame = pd.concat([x.to_frame().assign(curve=i) for i, x in enumerate(listed)])
     if against is None:
-        against = max(CHANGES, key=lambda name: frame[name].nunique())
+        is_of_spread = frame["sd_ratio"].nunique() > frame["mean_shift"].nunique()
+        against = "sd_ratio" if is_of_spread else "mean_shift"
     return draw_power(ax, frame, checks.one_of("against", against, CHANGES))
 
 

@@ -15,7 +15,27 @@ from gpuval.plots.canvas import BLACK, BLUE, GREY, RED, SKY, Axes
 def best_models(
     search: Search, *, nested: NestedValidation | None = None, ax: "Axes | None" = None
 ) -> Axes:
-    """The CVSE and SE of each listed model by rank, and the error that `nested` found."""
+    """The CVSE and SE of each listed model by rank, and the error that `nested` found.
+
+    Parameters
+    ----------
+    search, nested
+        From `cvse.search`, and from `cvse.nested_validation`.
+    ax
+        The matplotlib axes to draw on. By default, a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        Those that were drawn on.
+
+    Examples
+    --------
+    >>> X = np.random.default_rng(0).normal(size=(20, 3))
+    >>> y = 10 + 2 * X[:, 1] + np.random.default_rng(1).normal(0, 0.3, 20)
+    >>> plots.best_models(cvse.search(X, y)).get_ylabel()
+    "Error, in the target's units"
+    """
     canvas.require("search", search, Search)
     if not search.models:
         raise InputError(f"The search found no model to plot: {search.notes}.")
@@ -33,7 +53,27 @@ def best_models(
 
 
 def cvse_by_date(consistency: Consistency, *, ax: "Axes | None" = None) -> Axes:
-    """The CVSE of each forecast date's chosen model, beside that of its winner."""
+    """The CVSE of each forecast date's chosen model, beside that of its winner.
+
+    Parameters
+    ----------
+    consistency
+        From `cvse.consistent_models`.
+    ax
+        The matplotlib axes to draw on. By default, a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        Those that were drawn on.
+
+    Examples
+    --------
+    >>> X = np.random.default_rng(0).normal(size=(20, 3))
+    >>> y = 10 + 2 * X[:, 1] + np.random.default_rng(1).normal(0, 0.3, 20)
+    >>> plots.cvse_by_date(cvse.consistent_models([cvse.search(X, y)] * 2)).get_ylabel()
+    "CVSE, in the target's units"
+    """
     canvas.require("consistency", consistency, Consistency)
     ax = canvas.axes(ax, "Forecast date", _error_label("CVSE", consistency.models[0].transform))
     ax.plot(consistency.cvse, "o-", color=BLUE, markersize=8, label="Chosen model")
@@ -48,6 +88,24 @@ def exceedance(forecast: Forecast, *, ax: "Axes | None" = None) -> Axes:
     """Each forecast's volumes with a 90, 70, 50, 30 and 10% chance of being exceeded.
 
     The bars come from the nested error if the equation has one, and a line gives the other band.
+
+    Parameters
+    ----------
+    forecast
+        From `cvse.Equation.forecast`.
+    ax
+        The matplotlib axes to draw on. By default, a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        Those that were drawn on.
+
+    Examples
+    --------
+    >>> model = cvse.regress([[0], [0], [2], [2]], [0, 2, 4, 6])
+    >>> plots.exceedance(model.equation().forecast([[1], [2]])).get_ylabel()
+    'Volume'
     """
     canvas.require("forecast", forecast, Forecast)
     frame = forecast.to_frame()

@@ -1,7 +1,7 @@
 """Control charts of an ageing population."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -15,14 +15,33 @@ from gpuval.regression import Cycle, LimitTest, ValidationTests
 def control_chart(
     result: ValidationTests | Cycle,
     *,
-    test: str | None = None,
+    test: Literal["individuals", "xbar", "s"] | None = None,
     series: Any = None,
     ax: "Axes | None" = None,
 ) -> Axes:
     """New measurements with their limits, after those that the model was fitted to.
 
-    `test` is "individuals", "xbar" or "s"; by default "xbar" if there are replicates.
-    `series` picks one series of a batch.
+    Parameters
+    ----------
+    result
+        From `regression.validation_tests` or `regression.cycle`.
+    test
+        By default "xbar" if there are replicates, and otherwise "individuals".
+    series
+        Picks one series of a batch, by its label in `to_frame()`.
+    ax
+        The matplotlib axes to draw on. By default, a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        Those that were drawn on.
+
+    Examples
+    --------
+    >>> found = regression.validation_tests([0, 0, 2, 2], [0, 2, 4, 6], [3, 3], [7, 8])
+    >>> plots.control_chart(found).get_ylabel()
+    'Value'
     """
     canvas.require("result", result, ValidationTests, Cycle)
     periods = result.periods if isinstance(result, Cycle) else (result,)

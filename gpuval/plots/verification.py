@@ -22,7 +22,28 @@ _MOST_COUNTS_SHOWN = 15
 def reliability_diagram(
     result: Reliability, *, series: Any = None, ax: "Axes | None" = None
 ) -> Axes:
-    """How often the event happened in each class of probability, with the interval and count."""
+    """How often the event happened in each class of probability, with the interval and count.
+
+    Parameters
+    ----------
+    result
+        From `binomial.reliability`.
+    series
+        Picks one series of a batch, by its label in `to_frame()`.
+    ax
+        The matplotlib axes to draw on. By default, a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        Those that were drawn on.
+
+    Examples
+    --------
+    >>> found = binomial.reliability([0, 0, 1, 0, 1, 1], [0.2, 0.2, 0.2, 0.8, 0.8, 0.8], bins=2)
+    >>> plots.reliability_diagram(found).get_ylabel()
+    'Observed frequency'
+    """
     canvas.require("result", result, Reliability)
     pick, classes = Picker(result, series), result.classes
     used = pick(classes.n) > 0
@@ -45,7 +66,28 @@ def reliability_diagram(
 
 
 def proportions(result: Verification, *, series: Any = None, ax: "Axes | None" = None) -> Axes:
-    """The five proportions of a contingency table with their intervals, and the baseline."""
+    """The five proportions of a contingency table with their intervals, and the baseline.
+
+    Parameters
+    ----------
+    result
+        From `binomial.verify` or `binomial.from_counts`.
+    series
+        Picks one series of a batch, by its label in `to_frame()`.
+    ax
+        The matplotlib axes to draw on. By default, a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        Those that were drawn on.
+
+    Examples
+    --------
+    >>> found = binomial.from_counts(hits=300, false_alarms=100, misses=50, correct_negatives=1000)
+    >>> plots.proportions(found).get_ylabel()
+    'Measure (cases)'
+    """
     canvas.require("result", result, Verification)
     pick = Picker(result, series)
     shares = [getattr(result, name) for name in PROPORTIONS]

@@ -8,13 +8,14 @@ depends on the true coefficients.
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, get_args
 
 import numpy as np
 
 from gpuval.backend import Array, Backend, progress, tile_size, to_host
 from gpuval.boundary import Layout
 from gpuval.errors import InputError
+from gpuval.hints import SurveillanceTest
 from gpuval.linalg import least_squares, masked_mean
 from gpuval.regression import times as time_axis
 from gpuval.regression.limits import f_limit, prediction_scale, t_limit
@@ -22,7 +23,7 @@ from gpuval.regression.model import design_fault, predictors
 from gpuval.regression.replicates import find_replicates
 from gpuval.regression.samples import Points, pair_samples, read_sample
 
-TESTS = ("individuals", "xbar", "s", "xbar/s")
+TESTS = get_args(SurveillanceTest)
 Change: TypeAlias = tuple[float, float]
 """The new population's mean shift in σ, and its standard deviation over σ."""
 Rejects: TypeAlias = Callable[[float, float], Array]

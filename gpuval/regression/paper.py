@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from gpuval.backend import Array, on_input_device, progress, select
+from gpuval.backend import on_input_device, progress, select
 from gpuval.backend.dispatch import NUMPY
 from gpuval.boundary import Layout, Result, checks
+from gpuval.hints import BackendName, Values
 from gpuval.regression.design import SamplingDesign, Simulation, build_design, read_times
 from gpuval.regression.simulation import provenance, read_simulation
 
@@ -28,21 +29,42 @@ _CELLS = list(itertools.product((1, 2, 3), (1, 4, 7, 11), (1, 2, 3, 4, 5)))
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class PowerTables(Result):
-    """An entry per cell. In Tables VIII and IX, `power` is the gain over the individuals test.
+    """The paper's tables, with an entry for each cell.
 
     Fitting times are 1 to 10, each `fitting_replicates` times. The 4 × `validation_replicates` new
     units are all in year 10 + `case` for cases 1 to 4, and spread over years 11 to 14 for case 5.
+
+    Attributes
+    ----------
+    table, test, mean_shift, sd_ratio
+        The cell's table, its test and its change.
+    fitting_replicates, validation_replicates, case
+        Its plan.
+    power, standard_error
+        In Tables VIII and IX, `power` is the gain over the individuals test.
+    n_simulations, alpha
+        As they were given.
+    seed
+        Pass it as `rng` to repeat the call.
+    backend
+        Where the call ran.
+
+    Examples
+    --------
+    >>> cells = regression.paper_tables(n_simulations=100, rng=1)
+    >>> cells.to_frame()["table"].nunique()
+    9
     """
 
-    table: Array
-    test: Array
-    mean_shift: Array
-    sd_ratio: Array
-    fitting_replicates: Array
-    validation_replicates: Array
-    case: Array
-    power: Array
-    standard_error: Array
+    table: Values
+    test: Values
+    mean_shift: Values
+    sd_ratio: Values
+    fitting_replicates: Values
+    validation_replicates: Values
+    case: Values
+    power: Values
+    standard_error: Values
     n_simulations: int
     alpha: float
     seed: int
@@ -55,9 +77,32 @@ def paper_tables(
     n_simulations: int = 10_000,
     rng: checks.Rng = None,
     alpha: float = 0.05,
-    backend: str = "auto",
+    backend: BackendName = "auto",
 ) -> PowerTables:
-    """Tables I to IX of Hamada and Abes (2014). Each simulated cell has draws of its own."""
+    """Tables I to IX of Hamada and Abes (2014). Each simulated cell has draws of its own.
+
+    Parameters
+    ----------
+    n_simulations
+        The runs to simulate.
+    rng
+        A seed or a Generator. One seed gives a series the same answer in any batch.
+    alpha
+        The level of the test.
+    backend
+        Where to compute. "auto" takes a GPU for a large job, if one works.
+
+    Returns
+    -------
+    PowerTables
+        An entry for each cell.
+
+    Examples
+    --------
+    >>> cells = regression.paper_tables(n_simulations=100, rng=1)
+    >>> cells.n_simulations
+    100
+    """
     simulation = read_simulation(alpha, n_simulations, rng, select(backend))
     designs = {cell: _design(*cell) for cell in _CELLS}
     rows = {}

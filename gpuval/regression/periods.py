@@ -12,6 +12,7 @@ from gpuval.boundary.notes import Note
 from gpuval.boundary.result import NOT_A_COLUMN
 from gpuval.boundary.verdicts import INVALIDATED, UNDETERMINED
 from gpuval.errors import InputError
+from gpuval.hints import ArrayLike, BackendName, DataFrame, Values
 from gpuval.linalg import ROUNDING
 from gpuval.regression import times as time_axis
 from gpuval.regression.model import HIGHEST_DEGREE
@@ -25,21 +26,36 @@ _UNTESTED = Note("period-untested", "the fit includes an earlier period that cou
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Cycle(Result):
-    """`periods[i]` tests the points after `cutoffs[i]`, up to and including the next cut-off.
+    """What `cycle` found, with a value for each series.
 
     The verdict is "invalidated" when any period's is. Each period has its own α, so false alarms
     add up over a long cycle.
+
+    Attributes
+    ----------
+    cutoffs, periods
+        `periods[i]` tests the points after `cutoffs[i]`, up to and including the next cut-off.
+    n_tested, n_invalidated, verdict
+        The periods that could be tested, those that failed, and the verdict on all.
+    notes, backend
+        Remarks, and where the call ran.
+
+    Examples
+    --------
+    >>> ages, strengths = range(8), [9.0, 8.1, 6.9, 6.0, 5.1, 3.9, 9.0, 2.0]
+    >>> int(regression.cycle(ages, strengths, cutoffs=[3, 5]).n_invalidated)
+    1
     """
 
     cutoffs: np.ndarray = field(metadata=NOT_A_COLUMN)
     periods: tuple[ValidationTests, ...] = field(metadata=NOT_A_COLUMN)
-    n_tested: Array
-    n_invalidated: Array
-    verdict: Array
+    n_tested: Values
+    n_invalidated: Values
+    verdict: Values
     backend: str
-    notes: Array
+    notes: Values
 
-    def to_frame(self) -> Any:
+    def to_frame(self) -> DataFrame:
         """A pandas DataFrame with a row per series and period."""
         import pandas as pd
 
@@ -52,22 +68,50 @@ class Cycle(Result):
 
 @on_input_device
 def cycle(
-    times: Any,
-    values: Any,
+    times: ArrayLike,
+    values: ArrayLike,
     *,
-    cutoffs: Any,
+    cutoffs: ArrayLike,
     alpha: float = 0.05,
     degree: int = 1,
     covariates: Any = None,
     axis: int = -1,
     dim: str | None = None,
-    backend: str = "auto",
+    backend: BackendName = "auto",
 ) -> Cycle:
     """Fit up to the first of `cutoffs`, then run `validation_tests` on each period in turn.
 
     A period that passes joins the fit. One that is invalidated stays out of it, so that later
     periods still meet the last model that held. One that cannot be tested joins it, with a note.
-    A cut-off belongs to the period before it; dates without a time of day mean those whole days.
+
+    Parameters
+    ----------
+    times, values
+        All the points, in any order.
+    cutoffs
+        A cut-off belongs to the period before it. Dates without a time of day mean those whole
+        days.
+    alpha
+        The level of the test.
+    degree
+        Of the polynomial in time.
+    covariates
+        As in `validation_tests`.
+    axis, dim
+        The axis of time, or its name for labelled input. The other axes broadcast.
+    backend
+        Where to compute. "auto" takes a GPU for a large job, if one works.
+
+    Returns
+    -------
+    Cycle
+        Each period's tests, and the verdict on all.
+
+    Examples
+    --------
+    >>> ages, strengths = range(8), [9.0, 8.1, 6.9, 6.0, 5.1, 3.9, 9.0, 2.0]
+    >>> regression.cycle(ages, strengths, cutoffs=[3, 5]).verdict
+    'invalidated'
     """
     alpha = checks.fraction("alpha", alpha)
     degree = checks.whole_number("degree", degree, 0, HIGHEST_DEGREE)

@@ -8,12 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from gpuval.backend import Array, on_input_device, progress, select
+from gpuval.backend import on_input_device, progress, select
 from gpuval.backend.dispatch import NUMPY
 from gpuval.boundary import Layout, Notes, Result, checks
 from gpuval.boundary.notes import Note
 from gpuval.boundary.result import NOT_A_COLUMN
 from gpuval.errors import InputError
+from gpuval.hints import ArrayLike, BackendName, SurveillanceTest, Values
 from gpuval.regression.design import (
     TESTS,
     Change,
@@ -35,20 +36,43 @@ _CLOSE = Note(
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Plan(Result):
-    """The replicates to take at each time, and the test and power for each change asked about.
+    """The plan that `smallest_plan` found.
 
-    `tried` holds every plan that was simulated, smallest first, as a `Plan` of arrays.
+    Attributes
+    ----------
+    fitting_replicates, validation_replicates
+        The units to take at each fitting time, and at each new one.
+    n_fit, n_new
+        Those units in all.
+    mean_shift_test, mean_shift_power, sd_ratio_test, sd_ratio_power
+        The test and its power, for each change asked about.
+    standard_error
+        Of those powers.
+    tried
+        Every plan that was simulated, smallest first, as a `Plan` of arrays.
+    n_simulations, alpha
+        As they were given.
+    seed
+        Pass it as `rng` to repeat the call.
+    notes, backend
+        Remarks, and where the call ran.
+
+    Examples
+    --------
+    >>> plan = regression.smallest_plan(range(1, 11), range(11, 15), mean_shift=3, rng=1)
+    >>> bool(plan.mean_shift_power >= 0.8)
+    True
     """
 
-    fitting_replicates: Array
-    validation_replicates: Array
-    n_fit: Array
-    n_new: Array
-    mean_shift_test: Array = None
-    mean_shift_power: Array = None
-    sd_ratio_test: Array = None
-    sd_ratio_power: Array = None
-    standard_error: Array
+    fitting_replicates: Values
+    validation_replicates: Values
+    n_fit: Values
+    n_new: Values
+    mean_shift_test: Values | None = None
+    mean_shift_power: Values | None = None
+    sd_ratio_test: Values | None = None
+    sd_ratio_power: Values | None = None
+    standard_error: Values
     n_simulations: int
     alpha: float
     seed: int
@@ -59,13 +83,13 @@ class Plan(Result):
 
 @on_input_device
 def smallest_plan(
-    fit_times: Any,
-    new_times: Any,
+    fit_times: ArrayLike,
+    new_times: ArrayLike,
     *,
     power: float = 0.8,
     mean_shift: float = 0,
     sd_ratio: float = 1,
-    test: str | None = None,
+    test: SurveillanceTest | None = None,
     max_fitting_replicates: int = 20,
     max_validation_replicates: int = 20,
     n_simulations: int = 10_000,
@@ -74,14 +98,50 @@ def smallest_plan(
     degree: int = 1,
     fit_covariates: Any = None,
     new_covariates: Any = None,
-    backend: str = "auto",
+    backend: BackendName = "auto",
 ) -> Plan:
     """The fewest units in all that detect each change given with at least `power`.
 
-    A plan takes the same number of replicates of each of `fit_times`, and another number of each
-    of `new_times`. As in the paper, `mean_shift` and `sd_ratio` are separate demands, met by X̄ and
-    by S, or without replicates by the individuals test. `test` forces one test for both. When the
-    fitting data exist already, list every unit's time and pass `max_fitting_replicates=1`.
+    A plan takes the same number of replicates of each of `fit_times`, and another number of each of
+    `new_times`.
+
+    Parameters
+    ----------
+    fit_times, new_times
+        The times to sample at.
+    power
+        The chance of detection that is wanted.
+    mean_shift, sd_ratio
+        As in the paper, these are separate demands, met by X̄ and by S, or without replicates by
+        the individuals test.
+    test
+        Forces one test for both.
+    max_fitting_replicates, max_validation_replicates
+        The most to try. When the fitting data exist already, list every unit's time and set the
+        first to 1.
+    n_simulations
+        The runs to simulate.
+    rng
+        A seed or a Generator. One seed gives a series the same answer in any batch.
+    alpha
+        The level of the test.
+    degree
+        Of the polynomial in time.
+    fit_covariates, new_covariates
+        As in `validation_tests`.
+    backend
+        Where to compute. "auto" takes a GPU for a large job, if one works.
+
+    Returns
+    -------
+    Plan
+        The replicates, and the power that they give.
+
+    Examples
+    --------
+    >>> plan = regression.smallest_plan(range(1, 11), range(11, 15), mean_shift=3, rng=1)
+    >>> int(plan.fitting_replicates), int(plan.validation_replicates)
+    (2, 2)
     """
     wanted, changes = checks.fraction("power", power), _demands(mean_shift, sd_ratio)
     test = None if test is None else checks.one_of("test", test, TESTS)

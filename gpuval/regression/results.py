@@ -5,9 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from gpuval.backend import Array, to_host
+from gpuval.backend import to_host
 from gpuval.boundary import Result
 from gpuval.boundary.result import NOT_A_COLUMN
+from gpuval.hints import DataFrame, Values
 
 _TEST_COLUMNS = {
     "individuals": {"rejected": False, "pvalue": np.nan, "n_outside": 0},
@@ -19,21 +20,34 @@ _TEST_COLUMNS = {
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Fit(Result):
-    """The model, and the points that it was fitted to. `sd` is the paper's s, on `df` degrees.
+    """The model, and the points that it was fitted to.
 
-    `coefficients` are those of 1, t, t², … and then of the covariates. For dates, t counts days
-    from 1970-01-01. `slope` is that of t when the model is a straight line, and otherwise NaN.
-    `times` and `values` may be views of the arrays that were passed in.
+    Attributes
+    ----------
+    n, df, sd
+        The points, the degrees of freedom, and the paper's s.
+    coefficients
+        Those of 1, t, t², … and then of the covariates. For dates, t counts days from 1970-01-01.
+    slope
+        That of t when the model is a straight line, and otherwise NaN.
+    times, values, fitted
+        The points and the model's value at each. The first two may be views of the input.
+
+    Examples
+    --------
+    >>> found = regression.validation_tests([0, 0, 2, 2], [0, 2, 4, 6], [3, 3], [7, 8])
+    >>> round(float(found.fit.slope), 9)
+    2.0
     """
 
-    n: Array
-    df: Array
-    sd: Array
-    slope: Array
-    coefficients: Array = field(metadata=NOT_A_COLUMN)
-    times: Array = field(metadata=NOT_A_COLUMN)
-    values: Array = field(metadata=NOT_A_COLUMN)
-    fitted: Array = field(metadata=NOT_A_COLUMN)
+    n: Values
+    df: Values
+    sd: Values
+    slope: Values
+    coefficients: Values = field(metadata=NOT_A_COLUMN)
+    times: Values = field(metadata=NOT_A_COLUMN)
+    values: Values = field(metadata=NOT_A_COLUMN)
+    fitted: Values = field(metadata=NOT_A_COLUMN)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -41,26 +55,44 @@ class LimitTest(Result):
     """A control chart of `n` values, each with limits Ŷ ± t·s·√(1/m + H) at the level α/n.
 
     The individuals test has a point per new value, in the order given, and m = 1. The X̄ test has
-    one per distinct time, in order of time: the mean of its m `replicates`. `pvalues` are already
-    multiplied by n, so they compare with α, and `pvalue` is the smallest. It is NaN, and `rejected`
-    is False, for a series that the test does not apply to.
+    one per distinct time, in order of time: the mean of its m replicates.
+
+    Attributes
+    ----------
+    rejected, pvalue
+        The outcome, and the smallest of `pvalues`. They are False and NaN for a series that the
+        test does not apply to.
+    n, n_outside
+        The points, and those outside their limits.
+    times, covariates, replicates, values
+        Each point's place, its m and its value.
+    predicted, low, high, outside
+        Its Ŷ, its limits, and whether it is beyond them.
+    pvalues
+        Already multiplied by n, so they compare with α.
+
+    Examples
+    --------
+    >>> found = regression.validation_tests([0, 0, 2, 2], [0, 2, 4, 6], [3, 3], [7, 8])
+    >>> int(found.individuals.n), int(found.xbar.n)
+    (2, 1)
     """
 
-    rejected: Array
-    pvalue: Array
-    n: Array
-    n_outside: Array
-    times: Array = field(metadata=NOT_A_COLUMN)
-    covariates: dict[str, Array] = field(metadata=NOT_A_COLUMN)
-    replicates: Array = field(metadata=NOT_A_COLUMN)
-    values: Array = field(metadata=NOT_A_COLUMN)
-    predicted: Array = field(metadata=NOT_A_COLUMN)
-    low: Array = field(metadata=NOT_A_COLUMN)
-    high: Array = field(metadata=NOT_A_COLUMN)
-    pvalues: Array = field(metadata=NOT_A_COLUMN)
-    outside: Array = field(metadata=NOT_A_COLUMN)
+    rejected: Values
+    pvalue: Values
+    n: Values
+    n_outside: Values
+    times: Values = field(metadata=NOT_A_COLUMN)
+    covariates: dict[str, Values] = field(metadata=NOT_A_COLUMN)
+    replicates: Values = field(metadata=NOT_A_COLUMN)
+    values: Values = field(metadata=NOT_A_COLUMN)
+    predicted: Values = field(metadata=NOT_A_COLUMN)
+    low: Values = field(metadata=NOT_A_COLUMN)
+    high: Values = field(metadata=NOT_A_COLUMN)
+    pvalues: Values = field(metadata=NOT_A_COLUMN)
+    outside: Values = field(metadata=NOT_A_COLUMN)
 
-    def points(self) -> Any:
+    def points(self) -> DataFrame:
         """A pandas DataFrame with a row per series and point that was tested."""
         import pandas as pd
 
@@ -83,37 +115,68 @@ class LimitTest(Result):
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class SpreadTest(Result):
-    """The S test. `sd` is pooled within the new times, on `df` = Σ(m − 1) degrees of freedom.
+    """The S test, of whether new replicates are more scattered than the fitting points.
 
-    `statistic` is F = sd²/s². It rejects when `sd` is above `limit`, which is s·√F(1 − α).
+    Attributes
+    ----------
+    sd, df
+        The spread, pooled within the new times, on Σ(m − 1) degrees of freedom.
+    statistic, pvalue
+        F = sd²/s², and its p.
+    limit, rejected
+        It rejects when `sd` is above s·√F(1 − α).
+
+    Examples
+    --------
+    >>> found = regression.validation_tests([0, 0, 2, 2], [0, 2, 4, 6], [3, 3], [7, 8])
+    >>> round(float(found.s.statistic), 9)
+    0.25
     """
 
-    rejected: Array
-    pvalue: Array
-    statistic: Array
-    df: Array
-    sd: Array
-    limit: Array
+    rejected: Values
+    pvalue: Values
+    statistic: Values
+    df: Values
+    sd: Values
+    limit: Values
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class ValidationTests(Result):
-    """`xbar` and `s` are None when no series has replicates.
+    """What `validation_tests` found, with a value for each series.
 
-    `recommended` is "xbar/s" for a series with replicates and "individuals" for one without. The
-    verdict is "invalidated" when a recommended test rejects. X̄ and S are each at the level α, as
-    in the paper, so together they reject a true model up to 2α of the time.
+    X̄ and S are each at the level α, as in the paper, so together they reject a true model up to 2α
+    of the time.
+
+    Attributes
+    ----------
+    fit
+        The model.
+    individuals, xbar, s
+        The three tests. The last two are None when no series has replicates.
+    recommended
+        "xbar/s" for a series with replicates, and "individuals" for one without.
+    verdict, alpha
+        "invalidated" when a recommended test rejects at that level.
+    notes, backend
+        Remarks, and where the call ran.
+
+    Examples
+    --------
+    >>> found = regression.validation_tests([0, 0, 2, 2], [0, 2, 4, 6], [3, 3], [7, 8])
+    >>> found.recommended
+    'xbar/s'
     """
 
     fit: Fit
     individuals: LimitTest
     xbar: LimitTest | None
     s: SpreadTest | None
-    recommended: Array
-    verdict: Array
+    recommended: Values
+    verdict: Values
     alpha: float
     backend: str
-    notes: Array
+    notes: Values
 
     def _columns(self) -> dict[str, Any]:
         fit = self.fit

@@ -15,6 +15,7 @@ from gpuval.boundary.batch import read_values
 from gpuval.boundary.notes import Remarks
 from gpuval.boundary.precision import Precision, precision_of, with_precision
 from gpuval.errors import InputError
+from gpuval.hints import BackendName
 from gpuval.regression import times as time_axis
 
 
@@ -62,7 +63,13 @@ class Points:
 
 
 def read_sample(
-    prefix: str, times: Any, values: Any, covariates: Any, axis: int, dim: str | None, backend: str
+    prefix: str,
+    times: Any,
+    values: Any,
+    covariates: Any,
+    axis: int,
+    dim: str | None,
+    backend: BackendName,
 ) -> tuple[Points, Layout]:
     """The arguments `prefix`times, `prefix`values and `prefix`covariates."""
     numbers, dated = time_axis.as_numbers(f"{prefix}times", times)
@@ -85,7 +92,7 @@ def read_sample(
 
 
 def pair_samples(
-    fit: tuple[Points, Layout], new: tuple[Points, Layout], backend: str
+    fit: tuple[Points, Layout], new: tuple[Points, Layout], backend: BackendName
 ) -> tuple[Points, Points, Layout]:
     """Give both the same series, paired by label where they have labels, and on one device."""
     (fit_sample, fit_layout), (new_sample, new_layout) = fit, new

@@ -5,11 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from gpuval.backend import Array, Backend, on_input_device, select
+from gpuval.backend import Backend, on_input_device, select
 from gpuval.boundary import Layout, Notes, Result, checks
 from gpuval.boundary.batch import read_values
 from gpuval.boundary.notes import Note
 from gpuval.errors import InputError
+from gpuval.hints import ArrayLike, BackendName, SurveillanceTest, Values
 from gpuval.regression.design import TESTS, Simulation, build_design, read_times
 from gpuval.regression.model import HIGHEST_DEGREE
 
@@ -18,41 +19,92 @@ _BLIND = Note("blind-to-shift", "the S test does not respond to a shift in the m
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Power(Result):
-    """`power` is the share of runs that rejected: with no change, the type I error."""
+    """What `power` found, with a value for each change.
+
+    Attributes
+    ----------
+    test, mean_shift, sd_ratio
+        The test, and the changes that it met.
+    power, standard_error
+        The share of runs that rejected. With no change, that is the type I error.
+    n_simulations, alpha
+        As they were given.
+    seed
+        Pass it as `rng` to repeat the call.
+    notes, backend
+        Remarks, and where the call ran.
+
+    Examples
+    --------
+    >>> found = regression.power(range(10), [10, 11], test="individuals", rng=1)
+    >>> round(float(found.power), 2)
+    0.05
+    """
 
     test: str
-    mean_shift: Array
-    sd_ratio: Array
-    power: Array
-    standard_error: Array
+    mean_shift: Values
+    sd_ratio: Values
+    power: Values
+    standard_error: Values
     n_simulations: int
     alpha: float
     seed: int
     backend: str
-    notes: Array
+    notes: Values
 
 
 @on_input_device
 def power(
-    fit_times: Any,
-    new_times: Any,
+    fit_times: ArrayLike,
+    new_times: ArrayLike,
     *,
-    test: str = "xbar",
-    mean_shift: Any = 0,
-    sd_ratio: Any = 1,
+    test: SurveillanceTest = "xbar",
+    mean_shift: ArrayLike = 0,
+    sd_ratio: ArrayLike = 1,
     n_simulations: int = 10_000,
     rng: checks.Rng = None,
     alpha: float = 0.05,
     degree: int = 1,
     fit_covariates: Any = None,
     new_covariates: Any = None,
-    backend: str = "auto",
+    backend: BackendName = "auto",
 ) -> Power:
     """How often `test` rejects when units are sampled at these times, a time per unit.
 
-    `test` is "individuals", "xbar", "s", or "xbar/s" for either of those two. The new units come
-    from a normal population whose mean has moved by `mean_shift` σ and whose standard deviation is
-    `sd_ratio` σ. Arrays of the two broadcast, and share their draws, so a power curve is smooth.
+    The new units come from a normal population, as in Hamada and Abes (2014).
+
+    Parameters
+    ----------
+    fit_times, new_times
+        A time for each unit that is fitted to, and for each new one.
+    test
+        "xbar/s" stands for either of those two.
+    mean_shift, sd_ratio
+        The move of its mean and its standard deviation, both in units of σ. Arrays of the two
+        broadcast, and share their draws, so a power curve is smooth.
+    n_simulations
+        The runs to simulate.
+    rng
+        A seed or a Generator. One seed gives a series the same answer in any batch.
+    alpha
+        The level of the test.
+    degree
+        Of the polynomial in time.
+    fit_covariates, new_covariates
+        As in `validation_tests`.
+    backend
+        Where to compute. "auto" takes a GPU for a large job, if one works.
+
+    Returns
+    -------
+    Power
+        The share of runs that rejected.
+
+    Examples
+    --------
+    >>> found = regression.power(range(10), [10, 11], test="individuals", mean_shift=4, rng=1)
+    >>> round(float(found.power), 1)
+    0.8
     """
     test = checks.one_of("test", test, TESTS)
     degree = checks.whole_number("degree", degree, 0, HIGHEST_DEGREE)

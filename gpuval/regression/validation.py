@@ -12,6 +12,7 @@ from gpuval.boundary.notes import Note
 from gpuval.boundary.units import unit_notes
 from gpuval.boundary.verdicts import INVALIDATED, NOT_INVALIDATED, UNDETERMINED
 from gpuval.errors import InputError
+from gpuval.hints import ArrayLike, BackendName
 from gpuval.regression.limits import f_limit, prediction_scale, t_limit, t_pvalues
 from gpuval.regression.model import HIGHEST_DEGREE, Trend, fit_model
 from gpuval.regression.replicates import Replicates, find_replicates
@@ -29,10 +30,10 @@ VERDICTS = np.array([NOT_INVALIDATED, INVALIDATED, UNDETERMINED], dtype=object)
 
 @on_input_device
 def validation_tests(
-    fit_times: Any,
-    fit_values: Any,
-    new_times: Any,
-    new_values: Any,
+    fit_times: ArrayLike,
+    fit_values: ArrayLike,
+    new_times: ArrayLike,
+    new_values: ArrayLike,
     *,
     alpha: float = 0.05,
     degree: int = 1,
@@ -40,16 +41,41 @@ def validation_tests(
     new_covariates: Any = None,
     axis: int = -1,
     dim: str | None = None,
-    backend: str = "auto",
+    backend: BackendName = "auto",
 ) -> ValidationTests:
     """Fit a model to the fitting points, and test whether the new points still follow it.
 
-    The model is a polynomial of `degree` in time, plus any covariates: a mapping or DataFrame of
-    name to series, or an array with the covariates on an extra last axis. Times are numbers or
-    dates, in any order. New points that share a time and every covariate are replicates.
+    These are the individuals, X̄ and S tests of Hamada and Abes (2014). New points that share a
+    time and every covariate are replicates. Points with a missing value are dropped. A series that
+    cannot be tested (too few points, one distinct time, a perfect fit) raises, or in a batch is
+    undetermined, with a note.
 
-    Points with a missing value are dropped. A series that cannot be tested (too few points, one
-    distinct time, a perfect fit) raises, or in a batch is undetermined, with a note.
+    Parameters
+    ----------
+    fit_times, fit_values, new_times, new_values
+        The two sets of points. Times are numbers or dates, in any order.
+    alpha
+        The level of the test.
+    degree
+        Of the polynomial in time.
+    fit_covariates, new_covariates
+        Further terms of the model: a mapping or DataFrame of name to series, or an array with the
+        covariates on an extra last axis.
+    axis, dim
+        The axis of time, or its name for labelled input. The other axes broadcast.
+    backend
+        Where to compute. "auto" takes a GPU for a large job, if one works.
+
+    Returns
+    -------
+    ValidationTests
+        The fit, each test and the verdict.
+
+    Examples
+    --------
+    >>> found = regression.validation_tests([0, 0, 2, 2], [0, 2, 4, 6], [3, 3], [7, 8])
+    >>> found.verdict
+    'not invalidated'
     """
     alpha = checks.fraction("alpha", alpha)
     degree = checks.whole_number("degree", degree, 0, HIGHEST_DEGREE)

@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from os.path import commonprefix
 from typing import Any
 
 from gpuval.boundary.notes import Remarks
@@ -15,6 +16,7 @@ from gpuval.tables.wording import counted
 from gpuval.text import legible
 
 MOST_ROWS_SHOWN = 12
+_FULL_PATH = re.compile(r'(?<![^\s(])(?:[A-Za-z]:)?(?:[/\\][^\s/\\:,;"]+){2,}')
 _NOTES_IN_VIEW, _MOST_NOTES = 8, 500
 
 
@@ -58,7 +60,8 @@ class Findings:
 
     def as_html(self, heading: str = "h1") -> Html:
         body = (x.html if isinstance(x, Block) else tag("p", x) for x in self.body if x)
-        notes = [*self.notes, *self.file_notes, *reading(self.columns, []).splitlines()]
+        columns = [f"Columns: {'; '.join(dict.fromkeys(self.columns))}"] if self.columns else []
+        notes = [*self.notes, *_without_folders([*self.file_notes, *columns])]
         return markup.joined([tag(heading, self.headline), *body, *_notes_as_html(notes)])
 
     def for_notebook(self) -> Html:
@@ -75,7 +78,14 @@ def reading(columns: Sequence[str], file_notes: Sequence[str]) -> str:
     """How the input was read, as whole lines."""
     lines = [f"Columns: {'; '.join(dict.fromkeys(columns))}"] if columns else []
     lines += [f"Note: {note}" for note in file_notes]
-    return "".join(f"{line}\n" for line in lines)
+    return "".join(f"{line}\n" for line in _without_folders(lines))
+
+
+def _without_folders(lines: Sequence[str]) -> list[str]:
+    """Full paths lose the folders that all of them share."""
+    paths = [path for line in lines for path in _FULL_PATH.findall(line)]
+    shared = re.sub(r"[^/\\]*$", "", commonprefix(paths))  # noqa: RUF071
+    return [_FULL_PATH.sub(lambda x: x[0].removeprefix(shared), line) for line in lines]
 
 
 def tallied(found: Iterable[Remarks], for_command: bool = True, noun: str = "series") -> list[str]:

@@ -11,6 +11,7 @@ from gpuval.boundary import checks
 from gpuval.boundary.advice import in_python, worded
 from gpuval.cluster import course
 from gpuval.cluster.inputs import Watch
+from gpuval.hints import Adjustment, BackendName, DataFrame, Method
 from gpuval.metrics.transforms import Transform
 from gpuval.runs import options
 from gpuval.runs.result import Evaluation
@@ -47,10 +48,10 @@ def evaluate(
     log_epsilon: float | None = None,
     aggregate: Literal["month", "year", "water-year"] | None = None,
     n_permutations: int = 100_000,
-    method: str = "auto",
+    method: Method = "auto",
     null: str | None = None,
     alpha: float = 0.05,
-    adjust: str | None = None,
+    adjust: Adjustment | None = None,
     anomalies: str | None = None,
     benchmark: str | None = None,
     subset: str | None = None,
@@ -63,26 +64,80 @@ def evaluate(
     exceeds: float | None = None,
     versus: str | None = None,
     rng: checks.Rng = None,
-    backend: str = "auto",
+    backend: BackendName = "auto",
     client: Any = None,
 ) -> Evaluation:
     """Test which series show any predictive ability, and score their fit, as `gpuval evaluate`.
 
     Each keyword is the command's option of that name and takes the same text, such as
-    `null="blocks:30"`; `n_permutations` is --permutations and `rng` is --seed. Lists and numbers
-    may be given as such. `gpuval evaluate --help` describes them all.
+    `null="blocks:30"`. Lists and numbers may be given as such.
 
-    data: a path, a folder or pattern with a file per series, a DataFrame (pandas or polars) or a
+    Parameters
+    ----------
+    data
+        A path, a folder or pattern with a file per series, a DataFrame (pandas or polars) or a
         Dataset. Alone, it has both the observations and the predictions.
-    predictions: more of those, one for each model, or a dict of them by the models' names. They
-        are joined to `data` by series and time.
-    null: what is rearranged. Without it, both "shuffle" and the strict test, "auto", are run.
-    client: a Dask client or a `concurrent.futures` executor to work on. It is left open.
+    *predictions
+        More of those, one for each model, or a dict of them by the models' names. They are joined
+        to `data` by series and time.
+    observed, predicted
+        The columns or variables to score, where they are not obvious.
+    members, quantiles
+        The columns of an ensemble or of its quantiles, such as "m*", or the column or dimension
+        that numbers them.
+    issue_time, lead
+        Their columns or dimensions, where these are not obvious.
+    by, time
+        The columns that tell the series apart, and that of the times.
+    start, end
+        The first and the last time to use.
+    missing, where
+        Further values that mean missing, and the rows to keep, as in `{"PARAM": 1}`.
+    shift, units, area
+        A move of the predictions' times such as "-1d", units that the input does not state, and the
+        km² that convert depth to flow.
+    skip_lines, column_names, cells
+        Where a table starts, the names of its columns, and its range of a sheet.
+    metric, indices
+        What to test, and further indices to give. By default "nse" is tested, or "crps" for
+        members, or "pinball" for quantiles.
+    transform, log_epsilon
+        As in `gpuval.fit_indices`.
+    aggregate
+        Score the means of these periods.
+    n_permutations, method
+        As in `invalidation_test`.
+    null
+        What is rearranged. Without it, both "shuffle" and the strict test, "auto", are run.
+    alpha, adjust
+        The level, and the allowance for many series.
+    anomalies
+        Take out the means by "month", "day" or a column.
+    benchmark
+        Also score against "climatology", "persistence" or a column.
+    subset, threshold, separation, months
+        Keep "peaks", "low-flows" or "annual-maxima", or some months. A threshold is a value, or a
+        quantile such as "q0.95".
+    bootstrap, replicates, confidence
+        Add intervals, by a scheme such as "water-years".
+    exceeds, versus
+        With `bootstrap`, test that the metric is better than a value, or than that of a model.
+    rng
+        A seed or a Generator. One seed gives a series the same answer in any batch.
+    backend
+        Where to compute. "auto" takes a GPU for a large job, if one works.
+    client
+        A Dask client or a `concurrent.futures` executor to work on. It is left open.
 
-    Returns an `Evaluation`, which shows its summary and has `to_frame` and `write_report`.
+    Returns
+    -------
+    Evaluation
+        It shows its summary, and has `to_frame` and `write_report`.
 
-    >>> table = pandas.DataFrame({"obs": [1, 3, 2, 5, 4, 6], "sim": [1, 2, 3, 5, 4, 7]})
-    >>> evaluate(table, rng=1).to_frame()["verdict"].item()
+    Examples
+    --------
+    >>> table = pd.DataFrame({"obs": [1, 3, 2, 5, 4, 6], "sim": [1, 2, 3, 5, 4, 7]})
+    >>> gpuval.evaluate(table, rng=1).to_frame()["verdict"].item()
     'not invalidated'
     """
     spec = options.read_spec([data, *predictions], locals() | {"seed": checks.seed(rng)})
@@ -111,11 +166,42 @@ def read_pairs(
     skip_lines: Entries | int = None,
     column_names: Entries = None,
     cells: Entries = None,
-) -> Any:
-    """The pairs that `evaluate` would score, from the same arguments, as a long pandas DataFrame.
+) -> DataFrame:
+    """Give the pairs that `evaluate` would score, from the same arguments, as a long table.
 
-    Its columns are those that name the series, then model, time, observed and predicted. Remarks
-    on the reading are in its `attrs["notes"]`.
+    Parameters
+    ----------
+    data
+        A path, a folder or pattern with a file per series, a DataFrame (pandas or polars) or a
+        Dataset. Alone, it has both the observations and the predictions.
+    *predictions
+        More of those, one for each model, or a dict of them by the models' names. They are joined
+        to `data` by series and time.
+    observed, predicted
+        The columns or variables to score, where they are not obvious.
+    by, time
+        The columns that tell the series apart, and that of the times.
+    start, end
+        The first and the last time to use.
+    missing, where
+        Further values that mean missing, and the rows to keep, as in `{"PARAM": 1}`.
+    shift, units, area
+        A move of the predictions' times such as "-1d", units that the input does not state, and the
+        km² that convert depth to flow.
+    skip_lines, column_names, cells
+        Where a table starts, the names of its columns, and its range of a sheet.
+
+    Returns
+    -------
+    pandas.DataFrame
+        Its columns are those that name the series, then model, time, observed and predicted.
+        Remarks on the reading are in its `attrs["notes"]`.
+
+    Examples
+    --------
+    >>> table = pd.DataFrame({"obs": [1, 3, 2, 5, 4, 6], "sim": [1, 2, 3, 5, 4, 7]})
+    >>> list(gpuval.read_pairs(table))
+    ['model', 'time', 'observed', 'predicted']
     """
     reading = options.read_reading(locals())
     frame = tables.read_pairs([data, *predictions], **reading).to_frame()

@@ -12,6 +12,7 @@ from gpuval.boundary.advice import in_python, worded
 from gpuval.cluster.inputs import Watch
 from gpuval.cluster.manifest import RunSpec
 from gpuval.evaluation import Part
+from gpuval.hints import DataFrame
 from gpuval.report import common
 from gpuval.runs import columns, options, summary
 from gpuval.tables import Source
@@ -19,7 +20,15 @@ from gpuval.tables import Source
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Evaluation:
-    """What `gpuval.evaluate` found. It shows its summary, in a terminal and in a notebook."""
+    """What `gpuval.evaluate` found. It shows its summary, in a terminal and in a notebook.
+
+    Examples
+    --------
+    >>> table = pd.DataFrame({"obs": [1, 3, 2, 5, 4, 6], "sim": [1, 2, 3, 5, 4, 7]})
+    >>> print(gpuval.evaluate(table, rng=1).to_frame()[["n", "nse"]].round(3))
+       n    nse
+    0  6  0.829
+    """
 
     _whole: Part
     _spec: RunSpec
@@ -32,7 +41,7 @@ class Evaluation:
         """Pass it as `rng` to repeat the run."""
         return self._spec.settings.seed
 
-    def to_frame(self) -> Any:
+    def to_frame(self) -> DataFrame:
         """The table that the command writes, as a pandas DataFrame: a row per series and model."""
         return self._table(for_command=True)
 

@@ -111,7 +111,11 @@ def _cautions(frame: Any, settings: Settings) -> Iterator[str | Block]:
     doubtful = int(notes.having(passed["notes"].to_numpy(), dependence.CODE, UNEQUAL_SPREAD).sum())
     if doubtful and not settings.strict:
         yield warning(f"{some(doubtful)} the test may be too easy: see the notes on p.")
-    if poor := int((passed["nse"] <= 0).sum()):
+    if settings.forecasts == "members":
+        if poor := int((passed["crpss"] <= 0).sum()):
+            rival = "the benchmark" if settings.benchmark else "the other years' observations"
+            yield f"{some(poor)} CRPSS is 0 or less: {rival} would predict as well."
+    elif poor := int((passed["nse"] <= 0).sum()):
         means = "the observed means by group" if settings.anomalies else "the observed mean"
         yield f"{some(poor)} NSE is 0 or less: {means} would predict as well."
 

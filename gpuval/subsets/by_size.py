@@ -12,26 +12,51 @@ from gpuval.boundary.time_axis import read_span
 from gpuval.boundary.timeline import along_index, read_dates, read_times
 from gpuval.boundary.units import differ, stated_units
 from gpuval.errors import InputError
+from gpuval.hints import ArrayLike, BackendName
 from gpuval.subsets.choice import keep, read_observed, require_any
 
 
 @on_input_device
 def peaks(
-    observed: Any,
+    observed: ArrayLike,
     *,
     separation: Any,
     threshold: Any = None,
     quantile: float | None = None,
-    dates: Any = None,
+    dates: ArrayLike | None = None,
     axis: int = -1,
     dim: str | None = None,
-    backend: str = "auto",
+    backend: BackendName = "auto",
 ) -> Array:
     """Peaks above `threshold`, or above each series' own `quantile`, at least `separation` apart.
 
-    A peak is higher than the observations before and after it; a flat top counts at its start.
-    From the highest down, each peak removes the others closer than `separation`, which is a number
-    of time steps or a timedelta. With `dates`, or labelled input, absent dates count as time.
+    A peak is higher than the observations before and after it; a flat top counts at its start. From
+    the highest down, each peak removes the others that are too close.
+
+    Parameters
+    ----------
+    observed
+        An array, or a pandas or xarray object.
+    separation
+        A number of time steps, or a timedelta.
+    threshold, quantile
+        Give one: a value, or a share such as 0.95.
+    dates
+        With these, or labelled input, absent dates count as time.
+    axis, dim
+        The axis of time, or its name for labelled input. The other axes broadcast.
+    backend
+        Where to compute. "auto" takes a GPU for a large job, if one works.
+
+    Returns
+    -------
+    array
+        `observed`, with NaN outside the subset.
+
+    Examples
+    --------
+    >>> subsets.peaks([1, 6, 2, 9, 1], threshold=5, separation=3).tolist()
+    [nan, nan, nan, 9.0, nan]
     """
     span = read_span("separation", separation)
     batch, values = read_observed(observed, axis, dim, backend)
@@ -53,17 +78,38 @@ def peaks(
 
 @on_input_device
 def low_flows(
-    observed: Any,
+    observed: ArrayLike,
     *,
     threshold: Any = None,
     quantile: float | None = None,
     axis: int = -1,
     dim: str | None = None,
-    backend: str = "auto",
+    backend: BackendName = "auto",
 ) -> Array:
     """Observations at or below `threshold`, or each series' own `quantile`.
 
-    `quantile=0.1` keeps the lowest tenth: the flows up to the one exceeded 90% of the time.
+    Parameters
+    ----------
+    observed
+        An array, or a pandas or xarray object.
+    threshold
+        A value, or one for each series.
+    quantile
+        0.1 keeps the lowest tenth: the flows up to the one exceeded 90% of the time.
+    axis, dim
+        The axis of time, or its name for labelled input. The other axes broadcast.
+    backend
+        Where to compute. "auto" takes a GPU for a large job, if one works.
+
+    Returns
+    -------
+    array
+        `observed`, with NaN outside the subset.
+
+    Examples
+    --------
+    >>> subsets.low_flows([3, 8, 5, 4], threshold=4).tolist()
+    [3.0, nan, nan, 4.0]
     """
     batch, values = read_observed(observed, axis, dim, backend)
     _require_same_units(observed, threshold)
@@ -75,19 +121,43 @@ def low_flows(
 
 @on_input_device
 def annual_maxima(
-    observed: Any,
+    observed: ArrayLike,
     *,
-    dates: Any = None,
+    dates: ArrayLike | None = None,
     start_month: int = 10,
     min_coverage: float = 0.8,
     axis: int = -1,
     dim: str | None = None,
-    backend: str = "auto",
+    backend: BackendName = "auto",
 ) -> Array:
     """The highest observation of each year from `start_month`; of equal ones, the earliest.
 
-    The highest of a part year need not be that year's flood, so a year is left out if it has
-    observations on fewer days than `min_coverage` times those of the series' fullest year.
+    Parameters
+    ----------
+    observed
+        An array, or a pandas or xarray object.
+    dates
+        A date for each time, or for each value of the batch. Labelled input brings its own.
+    start_month
+        10 gives water years from October.
+    min_coverage
+        The highest of a part year need not be that year's flood. So a year is left out if it has
+        observations on fewer days than this share of those of the series' fullest year.
+    axis, dim
+        The axis of time, or its name for labelled input. The other axes broadcast.
+    backend
+        Where to compute. "auto" takes a GPU for a large job, if one works.
+
+    Returns
+    -------
+    array
+        `observed`, with NaN outside the subset.
+
+    Examples
+    --------
+    >>> days = ["2001-01-15", "2001-06-15", "2002-01-15", "2002-06-15"]
+    >>> subsets.annual_maxima([3, 8, 5, 4], dates=days, start_month=1).tolist()
+    [nan, 8.0, 5.0, nan]
     """
     start_month = checks.whole_number("start_month", start_month, 1, 12)
     if not 0 <= checks.number("min_coverage", min_coverage) <= 1:

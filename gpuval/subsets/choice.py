@@ -9,14 +9,21 @@ from gpuval.backend import Array, beside, to_host
 from gpuval.boundary import Batch, read_batch
 from gpuval.boundary.series import restore_series
 from gpuval.errors import InputError
+from gpuval.hints import BackendName
 
 
 class EmptySubsetError(InputError):
-    """There are observations, but no series has any in the subset."""
+    """There are observations, but no series has any in the subset.
+
+    Examples
+    --------
+    >>> issubclass(subsets.EmptySubsetError, ValueError)
+    True
+    """
 
 
 def read_observed(
-    observed: Any, axis: int, dim: str | None, backend: str
+    observed: Any, axis: int, dim: str | None, backend: BackendName
 ) -> tuple[Batch, np.ndarray]:
     """The batch, and its values on the host, where the choice is made, with NaN if missing."""
     batch = read_batch({"observed": observed}, axis=axis, dim=dim, backend=backend)

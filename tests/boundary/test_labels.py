@@ -61,8 +61,10 @@ def by_site(values):
 def test_pairs_are_made_by_label(method, form):
     call, options, field = METHODS[method]
     first, second = FORMS[form]
+    dated = {"dates": OBSERVED.index} if method in ("verify", "reliability") else {}
+    options = options | ({"rng": 1} if dated else {})
     found = call(first(OBSERVED), second(SHUFFLED), dim="time", **options)
-    expected = call(OBSERVED.to_numpy(), PREDICTED.to_numpy(), axis=0, **options)
+    expected = call(OBSERVED.to_numpy(), PREDICTED.to_numpy(), axis=0, **options, **dated)
     table = found.to_frame()
     assert table.index.tolist() == SITES.tolist()
     pd.testing.assert_frame_equal(table.reset_index(drop=True), expected.to_frame())

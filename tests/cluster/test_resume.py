@@ -174,7 +174,7 @@ def test_old_half_written_files_are_cleared(command, run, cli):
         (lambda text: text[:50], "damaged"),
         (lambda text: "[1]", "damaged"),
         (lambda text: text.replace('"seed": 7', '"seed": 8'), "damaged"),
-        (lambda text: text.replace('"version": 1', '"version": 2'), "Upgrade gpuval"),
+        (lambda text: text.replace('"version": 2', '"version": 3'), "Upgrade gpuval"),
     ],
 )
 def test_a_bad_manifest_is_refused(edit, told, command, run, cli):

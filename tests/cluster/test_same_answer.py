@@ -63,7 +63,8 @@ def sent(monkeypatch):
 
 def test_one_series_is_split_by_ranges_of_permutations(flows, table, cluster, client, sent):
     pd.read_csv(flows, dtype=str).query("site == '000'").to_csv(flows, index=False)
-    assert table(*job(flows, "--scheduler", cluster.address)) == table(*job(flows))
+    one_test = job(flows, "--null", "shuffle")
+    assert table(*one_test, "--scheduler", cluster.address) == table(*one_test)
     ranges = [range(task[2].draws.start, task[2].draws.stop) for task in sent]
     assert len(ranges) >= 2
     assert [j for some in ranges for j in some] == list(range(499))

@@ -56,6 +56,7 @@ def test_jobs_that_went_without_add_up_until_compiling_is_worth_the_wait(cache, 
     monkeypatch.setenv("GPUVAL_THREADS", "1")
     monkeypatch.delenv("GPUVAL_KERNELS", raising=False)
     monkeypatch.setattr(kernels, "_rehearsed", set())
+    monkeypatch.setattr(kernels, "waits_for_compiler", False)
     answers = []
     for seconds in (0.1, 2, 2, 2, 0.1):
         monkeypatch.setattr(ahead, "_owed", {})  # as in a new process

@@ -18,6 +18,7 @@ from gpuval.cluster.inputs import Watch
 from gpuval.cluster.manifest import RunSpec
 from gpuval.errors import InputError
 from gpuval.evaluation import join
+from gpuval.hints import BackendName
 from gpuval.runs.result import Evaluation
 from gpuval.tables import folders
 
@@ -67,7 +68,7 @@ def check_outputs(
 
 
 def run(
-    spec: RunSpec, run_dir: Path | None, shard: int | None, backend: str, client: Any
+    spec: RunSpec, run_dir: Path | None, shard: int | None, backend: BackendName, client: Any
 ) -> Evaluation | None:
     """None if this is one shard of the run."""
     watch = Watch(spec.paths)

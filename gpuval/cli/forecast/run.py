@@ -1,5 +1,7 @@
 """The work of `gpuval forecast`: a row of volumes for each row of predictors."""
 
+from typing import Any
+
 import pandas as pd
 
 from gpuval.boundary import checks
@@ -15,7 +17,7 @@ from gpuval.errors import InputError
 
 def run(given: ForecastCommand) -> None:
     outputs.check({"--output": given.output}, given.report, [given.equation, given.file])
-    checks.one_of("--error", given.error, ("loo", "nested"))
+    error: Any = checks.one_of("--error", given.error, ("loo", "nested"))
     equation = Equation.load(given.equation)
     names = list(map(str, equation.predictors))
     if (given.file is None) == (not given.value):
@@ -35,7 +37,7 @@ def run(given: ForecastCommand) -> None:
         keys = pd.DataFrame(index=[0])
         X = pd.DataFrame([inputs.read_values(given.value or [], names)])
         roles, remarks = {}, []
-    volumes = table_of(equation.forecast(X, error=given.error))
+    volumes = table_of(equation.forecast(X, error=error))
     frame = with_keys(keys, volumes.drop(columns="backend"))
     found = findings.of_forecasts(equation, frame, list(keys), given.error)
     outputs.deliver(

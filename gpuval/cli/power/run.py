@@ -86,7 +86,7 @@ def _plan(given: PowerCommand, settings: dict[str, Any]) -> regression.Plan:
         power=checks.fraction("--target", given.target),
         mean_shift=shifts[0] if shifts else 0,
         sd_ratio=ratios[0] if ratios else 1,
-        test=given.test,
+        test=None if given.test is None else checks.one_of("--test", given.test, TESTS),
         max_fitting_replicates=fitting,
         max_validation_replicates=validation,
         **settings,

@@ -52,7 +52,7 @@ def saved_equation(issue: Issue, equation: cvse.Equation, name: str, new: Any) -
     )
 
 
-def regression_on(issue: Issue, names: list[str], transform: str | None, new: Any) -> Existing:
+def regression_on(issue: Issue, names: list[str], transform: Any, new: Any) -> Existing:
     """Ordinary least squares, as the paper's older equations were made."""
     columns = {name: issue.column(name) for name in names}
     known = {name: x for name, x in columns.items() if np.isfinite(x).any()}

@@ -91,7 +91,7 @@ def _validation(selection: Selection) -> Iterator[str | Block]:
     for winner in selection.search.models[:1]:
         scale = f" ({winner.transform} scale)" if winner.transform else ""
         beside = "skipped" if nested is None else number(nested.error)
-        yield f"Winner's CVSE {number(winner.cvse)}, nested error {beside}{scale}."
+        yield f"Winner's CVSE {number(float(winner.cvse))}, nested error {beside}{scale}."
     if nested is not None:
         yield (
             f"Nested RMSE {number(nested.rmse)} against {number(nested.baseline_rmse)} for the "

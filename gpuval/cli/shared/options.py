@@ -2,7 +2,7 @@
 
 from importlib import import_module
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 import typer.main
@@ -45,7 +45,12 @@ Output = Annotated[
 Report = Annotated[Path | None, option("FILE", "Write a self-contained HTML report.")]
 Alpha = Annotated[float, option("A", "Significance level.")]
 Seed = Annotated[int | None, option("S", "Random seed. Without it, a fresh one is printed.")]
-Backend = Annotated[str, option("NAME", "auto, numpy or cupy.")]
+if TYPE_CHECKING:
+    from gpuval.hints import BackendName
+
+    Backend = BackendName
+else:  # Plain text, so that a wrong name gets the same message as in Python.
+    Backend = Annotated[str, option("NAME", "auto, numpy or cupy.")]
 Scheduler = Annotated[
     str | None, option("ADDRESS|FILE", "Run on a Dask cluster: its address or scheduler file.")
 ]

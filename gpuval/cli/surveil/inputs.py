@@ -52,7 +52,7 @@ class Measurements:
         return np.asarray(found)
 
     def lengths(self, series: np.ndarray) -> np.ndarray:
-        return np.append(np.diff(self.groups.offsets), 0)[series // len(self.values)]
+        return np.asarray(np.append(np.diff(self.groups.offsets), 0)[series // len(self.values)])
 
     def padded(self, series: np.ndarray) -> Padded:
         """The series −1 is empty."""

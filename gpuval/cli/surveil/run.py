@@ -85,9 +85,9 @@ def _two_tables(
 
     def test(series: np.ndarray) -> Sequence[ValidationTests]:
         old, later = fit.padded(in_fit[series]), new.padded(in_new[series])
-        covariates = {"fit_covariates": old.covariates, "new_covariates": later.covariates}
+        options: dict[str, Any] = {"fit_covariates": old.covariates, **settings}
         points = old.times, old.values, later.times, later.values
-        return [regression.validation_tests(*points, **covariates, **settings)]
+        return [regression.validation_tests(*points, new_covariates=later.covariates, **options)]
 
     return keys, in_sets(fit.lengths(in_fit) + new.lengths(in_new), test)
 

@@ -14,6 +14,7 @@ from gpuval.cli.shared.files import READING_OPTIONS
 from gpuval.cli.shared.options import split
 from gpuval.cli.verify.command import VerifyCommand
 from gpuval.errors import InputError
+from gpuval.hints import BackendName
 from gpuval.tables import Table, find_scored
 from gpuval.tables.columns.times import Timeline, find_time, named_time, read_timeline
 from gpuval.tables.ragged import blank, gather, pad
@@ -135,7 +136,7 @@ class Columns:
     forecast: Outcomes | Probabilities
     dates: np.ndarray | None
 
-    def pairs(self, series: np.ndarray, backend: str) -> Cases:
+    def pairs(self, series: np.ndarray, backend: BackendName) -> Cases:
         at, offsets = gather(self.groups.offsets, series)
         # Each series' rows of the table, and −1 after its last.
         rows = np.nan_to_num(pad(self.groups.rows[at], offsets), nan=-1).astype(int)

@@ -8,7 +8,6 @@ import pyarrow as pa
 from gpuval import tables
 from gpuval.binomial.inputs import Outcomes
 from gpuval.binomial.intervals import ratio
-from gpuval.cli.shared.options import split
 from gpuval.cli.verify.command import VerifyCommand
 from gpuval.errors import InputError
 from gpuval.runs.options import read_reading
@@ -23,7 +22,7 @@ def as_probabilities(given: VerifyCommand) -> tuple[Table, VerifyCommand]:
         raise InputError("--members needs --threshold, which says what the event is.")
     for flag in (x for x in ("forecast", "probability", "percent") if getattr(given, x)):
         raise InputError(f"--{flag} does not apply to --members. Leave it out.")
-    pairs = tables.read_pairs([given.file], **read_reading(vars(given) | {"by": split(given.by)}))
+    pairs = tables.read_pairs([given.file], **read_reading(vars(given)))
     assert pairs.forecasts is not None
     members = pairs.forecasts.values
     events, _ = Outcomes("--members", members, threshold).read(
@@ -43,7 +42,7 @@ def as_probabilities(given: VerifyCommand) -> tuple[Table, VerifyCommand]:
         members=None,
         observed="observed",
         probability="members",
-        by=list(pairs.keys),
+        by=",".join(pairs.keys),
         time="none" if pairs.times is None else "time",
         threshold=None,
         forecast_threshold=None,

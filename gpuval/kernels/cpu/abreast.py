@@ -41,7 +41,8 @@ def tile_sums(
     """As `direct_sums`. A tile grows from its shortest series to its longest, as in `screen`."""
     totals = np.empty((len(orders), WIDTH))
     for first in range(0, len(keys), len(orders)):
-        block, done = keys[first : first + len(orders)], np.int64(0)
+        block = keys[first : first + len(orders)]
+        done: Any = np.int64(0)  # A literal 0 would compile each callee twice.
         for row in range(len(offsets) - 1):
             n, lane, top = offsets[row + 1] - offsets[row], row % WIDTH, starts[row // WIDTH]
             x, y = x_tiles[top:], y_tiles[top:]

@@ -27,7 +27,7 @@ def kernel(function: Function) -> Function:
     return cast(Function, dispatcher)
 
 
-class _Stored(caching.NullCache):
+class _Stored(caching.NullCache):  # type: ignore[misc]
     """In place of Numba's cache. Whatever goes wrong with it, the kernel is compiled anew."""
 
     def __init__(self, function: Callable[..., Any]) -> None:

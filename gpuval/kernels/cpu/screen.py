@@ -4,6 +4,8 @@ Sums are taken in 16-bit integers, 32 series to a cache line. `pack` bounds thei
 any sum within that bound of a threshold is taken again in float64, so the counts are the same.
 """
 
+from typing import Any
+
 import numpy as np
 
 from gpuval.kernels.cpu import vectors
@@ -44,7 +46,8 @@ def screened_counts(
     """
     sure, doubtful, listed = np.empty(LANES, np.int32), np.empty(len(totals), np.int64), 0
     for first in range(0, len(keys), len(totals)):
-        block, done = keys[first : first + len(totals)], np.int64(0)
+        block = keys[first : first + len(totals)]
+        done: Any = np.int64(0)  # A literal 0 would compile each callee twice.
         for tile in range(len(bounds)):
             top, bottom = tile_starts[tile], tile_starts[tile + 1]
             x_tile, y_tile, limits = x_tiles[top:bottom], y_tiles[top:bottom], bounds[tile]

@@ -174,7 +174,7 @@ def _emit_block(code: _Code, distance: bool, far: bool, members: range) -> None:
             if distance:
                 (ys[0], xs[0]), (ys[1], xs[1]) = map(partial(code.factors, True), xs, ys)
             for slot, u, lanes in zip(sums[r, lane], xs, code.halves, strict=True):
-                code.add_to(slot, code.pair_sums(u, code.interleaved(*ys, lanes)))
+                code.add_to(slot, code.pair_sums(u, code.interleaved(ys[0], ys[1], lanes)))
     in_lane_order = [[*code.halves[0], *code.halves[1]].index(i) for i in range(code.width)]
     for r, lane in parts:
         low, high = map(b.load, sums[r, lane])

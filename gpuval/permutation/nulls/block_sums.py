@@ -37,7 +37,7 @@ class BlockTrial(Trial):
             blocks = zip(*(_looked_up(x, self.sizes, draws) for x in tables), strict=True)
         if self.pairs is None:
             return (terms + (self.real - self.unmoved[0]) for (terms,) in blocks)
-        return (gaps.as_real_sums(*block, self.unmoved, self.real) for block in blocks)
+        return (gaps.as_real_sums(terms, pairs, self.unmoved, self.real) for terms, pairs in blocks)
 
     def counts(self, draws: Draws) -> Iterator[tuple[float, np.ndarray]]:
         if draws.seed is None:

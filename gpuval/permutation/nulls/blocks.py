@@ -31,9 +31,21 @@ _TOO_MANY = Note("too-many-blocks", f"more than {MOST_BLOCKS:,} blocks: use long
 class Years(Null):
     """Exchange whole years of predictions, each date meeting the same date of another year.
 
-    This keeps both the seasons and the persistence within a year. `dates` has one for each time,
-    or for each value of the batch; labelled input brings its own. `start_month=10` gives water
-    years from October. 29 February stays in place, and so does a part year at either end.
+    This keeps both the seasons and the persistence within a year. 29 February stays in place, and
+    so does a part year at either end.
+
+    Parameters
+    ----------
+    dates
+        A date for each time, or for each value of the batch. Labelled input brings its own.
+    start_month
+        10 gives water years from October.
+
+    Examples
+    --------
+    >>> years = nulls.Years(np.arange("2000-01", "2005-01", dtype="datetime64[M]"))
+    >>> int(gpuval.invalidation_test(range(60), range(60), null=years).n_permutations)
+    120
     """
 
     dates: Any = None
@@ -62,8 +74,20 @@ class Years(Null):
 class Blocks(Null):
     """Exchange consecutive blocks of `length` time steps, which keeps persistence within them.
 
-    Steps left over at the end stay in place. With `dates`, or labelled input, a date that is
-    absent is a gap; otherwise each position is a step.
+    Steps left over at the end stay in place.
+
+    Parameters
+    ----------
+    length
+        The time steps in a block.
+    dates
+        With these, or labelled input, a date that is absent is a gap. Otherwise each position is a
+        step.
+
+    Examples
+    --------
+    >>> int(gpuval.invalidation_test(range(8), range(8), null=nulls.Blocks(2)).n_permutations)
+    24
     """
 
     length: int

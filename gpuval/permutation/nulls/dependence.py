@@ -85,7 +85,7 @@ def outlasts_blocks(sample: Sample, length: int) -> np.ndarray:
     blocks = sample.n / length
     lost = _inflation(sample, *spectra) / kept * (blocks - 1) / blocks
     found = _exceeds(lost, sample.n / kept) | _swings_few_times(sample, *spectra, _FEW_FOR_BLOCKS)
-    return found & (sample.lengths >= _SHORTEST)
+    return np.asarray(found & (sample.lengths >= _SHORTEST))
 
 
 def _swings_few_times(sample: Sample, o: Array, p: Array, few: int) -> np.ndarray:
@@ -113,7 +113,7 @@ def shares_a_cycle(sample: Sample) -> np.ndarray:
     stands_out = peak > _SHARP * xp.sum(xp.where(inside, near, 0.0), axis=1)
     is_line = to_host((peak > _MOST * total) | (stands_out & (peak > _MUCH * total)))
     found = is_line | _swings_few_times(sample, o, p, _FEW_FOR_SHIFTS)
-    return found & (sample.lengths >= _SHORTEST_FOR_CYCLES)
+    return np.asarray(found & (sample.lengths >= _SHORTEST_FOR_CYCLES))
 
 
 def _exceeds(inflation: Array, independent_values: Array) -> np.ndarray:

@@ -24,8 +24,18 @@ from gpuval.permutation.subject import Subject
 class Shift(Null):
     """Score every circular shift of the predictions, between the first and last complete pairs.
 
-    It suits persistent series without seasons. With `dates`, or labelled input, a date that is
-    absent is a gap; otherwise each position is a step.
+    It suits persistent series without seasons.
+
+    Parameters
+    ----------
+    dates
+        With these, or labelled input, a date that is absent is a gap. Otherwise each position is a
+        step.
+
+    Examples
+    --------
+    >>> int(gpuval.invalidation_test(range(30), range(30), null=nulls.Shift()).n_permutations)
+    30
     """
 
     dates: Any = field(default=None, kw_only=True)

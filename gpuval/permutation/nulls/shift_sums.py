@@ -137,8 +137,8 @@ def _summing(problem: SumProblem, terms: int) -> tuple[str, Callable[[Array], Ar
     if is_power and on_host and kernels.worthwhile(seconds, "shifts.rehearse"):
         from gpuval.kernels.cpu.shifts import power_sums
 
-        sides = map(np.ascontiguousarray, (problem.x, problem.y, problem.row_lengths))
-        return "numba", partial(power_sums, *sides, float(problem.exponent))
+        x, y, lengths = map(np.ascontiguousarray, (problem.x, problem.y, problem.row_lengths))
+        return "numba", partial(power_sums, x, y, lengths, float(problem.exponent))
     if is_power and on_gpu(problem.x) and kernels.enabled():
         from gpuval.kernels.cuda import nulls
 

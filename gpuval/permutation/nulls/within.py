@@ -23,7 +23,7 @@ from gpuval.permutation.nulls.base import Null, Scheme
 from gpuval.permutation.nulls.group_sums import GroupTrial, arranger
 from gpuval.permutation.subject import Subject
 
-_OF_DATES = {"month": "month", "day": "day_of_year"}
+_OF_DATES: dict[str, Any] = {"month": "month", "day": "day_of_year"}
 _FACTORIALS = np.array([float(base.factorial(n)) for n in range(21)])
 _NO_GROUP = Note("no-group", "pairs that have no group stay in place")
 
@@ -32,9 +32,19 @@ _NO_GROUP = Note("no-group", "pairs that have no group stay in place")
 class Within(Null):
     """Shuffle predictions only among times that share a label in `groups`.
 
-    A model then earns nothing for knowing the groups' means. `groups` has a label for each time,
-    or for each value of the batch. For labelled input it may be "month", or "day" of the year.
-    A pair with no label stays in place.
+    A model then earns nothing for knowing the groups' means. A pair with no label stays in place.
+
+    Parameters
+    ----------
+    groups
+        A label for each time, or for each value of the batch. For labelled input it may be "month",
+        or "day" of the year.
+
+    Examples
+    --------
+    >>> seasons = nulls.Within(["dry", "wet"] * 3)
+    >>> int(gpuval.invalidation_test(range(6), range(6), null=seasons).n_permutations)
+    36
     """
 
     groups: Any

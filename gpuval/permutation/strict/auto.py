@@ -32,7 +32,7 @@ _CYCLE = Note(
 )
 _BY_PRODUCTS = Note(
     "guard-by-products",
-    "the strict test's guard has no form for this metric, so it used the residuals' correlation",
+    "the allowance for trend and persistence has no form for this metric, and uses correlation",
 )
 MAX_AS_HOLM = advice("max-as-holm", "for the strict test, --adjust max is done as Holm's method")
 _TOO_LONG = Note("too-many-blocks", "too many years for the strict test")
@@ -42,7 +42,7 @@ _CELLS_AT_ONCE, _MOST_TERMS = 2**23, 2**24
 
 @dataclass(frozen=True, eq=False)
 class Auto(Null):
-    """The strict test: does the model know more than the calendar?
+    """The strict test, of whether the model knows more than the calendar.
 
     The dates of each series' complete pairs choose what is exchanged: whole years, parts of years,
     months, days or single pairs. p is the larger of the metric's p and that of a guard, which takes
@@ -103,7 +103,7 @@ def _gathered(found: Iterator[Pieces], n: np.ndarray) -> Iterator[Pieces]:
 def _shuffles(pieces: Pieces, batch: Batch, n: np.ndarray, notes: Notes) -> Iterator[Scheme]:
     cyclic = np.zeros(len(pieces.rows), dtype=bool)
     if not pieces.is_dated:
-        subject = Subject(*batch.arrays[:2], n, lookup("r"), None, batch.precisions)
+        subject = Subject(batch.arrays[0], batch.arrays[1], n, lookup("r"), None, batch.precisions)
         whole = GuardedShuffle(pieces, int(n[pieces.rows[0]]))
         cyclic = to_host(whole.map_residuals(subject, lambda _, left: [left.share_a_cycle])[0])
     notes.add(pieces.rows[cyclic], _CYCLE)

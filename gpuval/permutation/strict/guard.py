@@ -60,8 +60,8 @@ class _GramSchmidt:
         xp, total = namespace(regressor), total or self.total
         new = regressor * self.present
         size = total(new * new)
-        for known, fit in self.basis:
-            new = new - known * fit(new)
+        for known, coefficient in self.basis:
+            new = new - known * coefficient(new)
         squares = total(new * new)
         weight = xp.where(squares > _NOISE * size, _over(1.0, squares), 0.0)
 
@@ -81,7 +81,7 @@ def residuals(pieces: Pieces, observed: Array, predicted: Array) -> Residuals:
     there = xp.isfinite(observed) & xp.isfinite(predicted)
     sides, present = [xp.where(there, x, 0.0) for x in (observed, predicted)], _ones(there)
     before = [_sum(side * side, _ALL) for side in sides]
-    if pieces.name == MONTHS:
+    if pieces.name == MONTHS and pieces.when is not None:
         sides, present = _by_month(sides, present, beside(present, pieces.when.astype(float)))
     sides, fitted = _detrended(pieces, sides, present)
     o, p = map(_unit_length, sides, before)
@@ -186,8 +186,8 @@ def _narrowing(pieces: Pieces, fitted: np.ndarray, independent: Array) -> Array:
 def _block_times(pieces: Pieces) -> np.ndarray:
     """From −1 to 1."""
     _, blocks, parts, _ = pieces.cells.shape
-    is_timed = pieces.when is not None and parts == 1
-    time = pieces.when[:, :, 0, 0] if is_timed else np.arange(float(blocks))
+    when = pieces.when if parts == 1 else None
+    time = np.arange(float(blocks)) if when is None else when[:, :, 0, 0]
     time = time * pieces.moving.any(axis=2)
     return np.asarray(2 * time / np.maximum(time.max(axis=1, keepdims=True), 1e-300) - 1)[
         ..., None, None

@@ -185,8 +185,8 @@ def for_the_guard(subject: Subject) -> Subject:
 
 def _on_the_metrics_scale(subject: Subject, rows: np.ndarray) -> list[Array]:
     metric = cast(Metric, subject.metric)
-    sides = _pairs(subject, rows)
-    sample = Sample(*sides, subject.log_epsilon, subject.precisions)
+    observed, predicted = sides = _pairs(subject, rows)
+    sample = Sample(observed, predicted, subject.log_epsilon, subject.precisions)
     xp, unit = sample.xp, sample.unit[:, None]
     if metric.of == "ranks":
         return [guard.ranks(side) for side in sides]
@@ -242,9 +242,10 @@ def _rearrangeable(one: Pieces, observed: Array, predicted: Array) -> Rearrangea
 
     def arrange(draws: Draws) -> np.ndarray:
         orders = np.tile(np.arange(width + empty.sum()), (len(draws), 1))
-        for i in np.flatnonzero(sizes):
+        for i in np.flatnonzero(sizes).tolist():
             moving = cells[block[0, i, : sizes[i]], part[0, i]]
             orders[:, moving] = moving[strata.orders(draws, sizes, i)]
         return orders
 
-    return Rearrangeable(*(xp.concat([x, spare], axis=1) for x in (observed, predicted)), arrange)
+    observed, predicted = (xp.concat([x, spare], axis=1) for x in (observed, predicted))
+    return Rearrangeable(observed, predicted, arrange)

@@ -39,7 +39,8 @@ def key_in(header: Header, entries: Sequence[str]) -> str | None:
 
 def columns_in(columns: Iterable[str], entries: Sequence[str]) -> dict[str, str]:
     """The entry for each column that one fits: its name, a pattern, or its name less a number."""
-    header, found = Header("", columns), {}
+    header = Header("", columns)
+    found: dict[str, str] = {}
     free = [x for x in header.columns if not _has_another_role(x)]
     for entry in entries:
         name = entry if entry in header.columns else entry.partition("=")[0].strip()

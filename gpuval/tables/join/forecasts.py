@@ -117,7 +117,7 @@ def _slots(
 
 
 def _by_level(labels: dict[str, str]) -> dict[str, str]:
-    order = np.argsort(read_levels(labels)) if labels else []
+    order = np.argsort(read_levels(labels)).tolist() if labels else []
     return dict(list(labels.items())[at] for at in order)
 
 

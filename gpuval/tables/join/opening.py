@@ -74,7 +74,7 @@ def open_all(origins: list[Origin], asked: Wanted, notes: list[str]) -> list[Ope
             "own, name their folder, or a pattern in quotes, and then the predictions."
         )
     for model in (x for x in models if x.values.has_both and not first.values.has_both):
-        if listed.are_files(pair := [first.origin, model.origin]) and listed.differ(*pair, asked):
+        if listed.are_files(pair := (first.origin, model.origin)) and listed.differ(*pair, asked):
             notes.append(
                 f"{model.origin.name} has observations of its own, which differ from those of "
                 f"{first.origin.name} and are not used. Check the gauge, the units and the dates."

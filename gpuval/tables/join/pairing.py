@@ -12,6 +12,7 @@ from gpuval.boundary.ids import same_names
 from gpuval.errors import InputError
 from gpuval.tables import folders, names
 from gpuval.tables.columns import members as member_columns
+from gpuval.tables.columns.leads import LEAD
 from gpuval.tables.columns.rows import Condition
 from gpuval.tables.columns.wanted import Wanted
 from gpuval.tables.formats.origin import Origin
@@ -97,7 +98,8 @@ def _open(origins: list[Origin], asked: Wanted, start: Any, end: Any, area: str 
     times = settle_times(panels, start, end, notes)
     keys, models = _models(files, sides)
     if asked.clues:
-        models = in_observed_units(models, keys, asked.units, area, notes)
+        units = [x for x in asked.units if (LEAD, x) not in asked.found]
+        models = in_observed_units(models, keys, units, area, notes)
     else:
         notes += [note for model in models for note in unconverted(model)]
     choices = [f"{x.origin.name} ({', '.join(x.values.choices)})" for x in files]

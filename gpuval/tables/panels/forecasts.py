@@ -35,8 +35,11 @@ class ForecastPlan:
         panel.unlabelled -= {self.key}
         if lead is None or not self.timing.is_issue or LEAD not in panel.keys:
             return panel
-        said = (self.asked.said("--units", "", "", x) for x in (lead, LEAD))
-        unit = next(filter(None, [*said, units.get(lead), unit_in_name(lead)]), "")
+        unit = units.get(lead) or unit_in_name(lead)
+        for entry in self.asked.units:
+            if entry.partition("=")[0].strip() in (lead, LEAD):
+                unit = entry.partition("=")[2].strip()
+                self.asked.found.update([("--units", entry), (LEAD, entry)])
         return ValidTimePanel(panel, unit, self.asked.clock)
 
     def describe(self, values: Values) -> None:
@@ -90,12 +93,14 @@ def _plain(header: Header, asked: Wanted) -> ForecastPlan:
 
 
 def _members(header: Header, asked: Wanted, free: Iterable[str]) -> tuple[str | None, list[str]]:
+    """The key, or else the columns. A later file may have neither: it is then a single model."""
     if key := members.key_in(header, asked.members):
         asked.found.add((asked.members_flag, asked.members[0]))
         return key, []
     columns = members.columns_in(free, asked.members)
     asked.found |= {(asked.members_flag, entry) for entry in columns.values()}
-    for entry in asked.members if asked.alone or columns else ():
+    is_needed = asked.alone or columns or not any(x == asked.members_flag for x, _ in asked.found)
+    for entry in asked.members if is_needed else ():
         if entry not in columns.values():
             problem = f'no {header.noun} of numbers fits "{entry}"'
             raise header.not_found(problem, asked.members_flag)

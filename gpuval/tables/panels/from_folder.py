@@ -273,7 +273,9 @@ def _spans(panel: Panel, has_members: bool) -> Array:
     if LEAD in panel.keys and has_members:  # A file per issue has one time of each lead.
         rows = panel.read(np.arange(count))
         assert rows.steps is not None
-        return times[rows.steps[np.column_stack([rows.offsets[:-1], rows.offsets[1:] - 1])]]
+        return np.asarray(
+            times[rows.steps[np.column_stack([rows.offsets[:-1], rows.offsets[1:] - 1])]]
+        )
     if isinstance(panel, LongParquetPanel):
         panel.read(np.arange(count))
     return np.tile(times[[0, -1]], (count, 1))

@@ -62,7 +62,7 @@ def _from_table(origin: Origin, content: Table | Parquet, asked: Wanted) -> Open
     table = content if isinstance(content, Table) else content.head()
     if where := [x for x in asked.where if table.lookup(Condition.parse(x).column)]:
         asked.found |= {("--where", x) for x in where}
-        content = table = keep_rows(table if content is table else content.whole(), where)
+        content = table = keep_rows(table if isinstance(content, Table) else content.whole(), where)
     said = asked.said("--shift", origin.name, asked.shifts or asked.side)
     if ends_periods := (said is None and asked.clues and clues.ends_its_periods(table)):
         content = table = table.take(np.arange(1, len(table)))

@@ -43,7 +43,7 @@ class ValidTimePanel(Panel):
 
     def restrict(self, window: range | None) -> None:
         self._window = window or range(self._steps.max() + 1)
-        self._issued.restrict(range(self._steps.shape[1]))
+        self._issued.restrict(range(len(self._steps[0])))
         self.counts = np.minimum(self._issued.counts, len(self._window))
 
     def read(self, series: Array) -> Rows:
@@ -69,7 +69,7 @@ class ValidTimePanel(Panel):
             )
             return np.asarray(spans, "m8[us]")
         if not stamps.are_dates(clock):
-            return numbers
+            return np.asarray(numbers)
         code = next((x for x, words in _UNITS.items() if re.fullmatch(words, unit.lower())), None)
         one = np.timedelta64(1, code) if code else self._guess(numbers, unit, clock)  # type: ignore[call-overload]
         if np.datetime_data(one.dtype)[0] not in "MY":

@@ -37,7 +37,7 @@ _ZRXP_ZONES = {"MEZ": 1, "CET": 1, "MESZ": 2, "CEST": 2, "UTC": 0, "GMT": 0}
 
 
 @dataclass
-class _Series:
+class _Events:
     """One series. `events` has the line or count, the time and the value of each."""
 
     header: dict[str, str] = field(default_factory=dict)
@@ -49,7 +49,7 @@ class _PiReader:
 
     def __init__(self, name: str) -> None:
         self.name, self.zone = name, ""
-        self.blocks: list[_Series] = []
+        self.blocks: list[_Events] = []
         self._path: list[str] = []
         self._text: list[str] = []
         self.parser = expat.ParserCreate("UTF-8")
@@ -68,7 +68,7 @@ class _PiReader:
         self._path.append(tag)
         self._text.clear()
         if self._path == ["TimeSeries", "series"]:
-            self.blocks.append(_Series())
+            self.blocks.append(_Events())
         elif self._path == ["TimeSeries", "series", "event"]:
             self.blocks[-1].events.append(_event(self.parser.CurrentLineNumber, attributes))
         elif tag == "forecastDate":
@@ -103,7 +103,7 @@ def pi_json(document: dict[str, Any], origin: Origin) -> Table:
             for key, x in series["header"].items()
         }
         events = [_event(at, x) for at, x in enumerate(series.get("events", []), count + 1)]
-        blocks.append(_Series(header, events))
+        blocks.append(_Events(header, events))
         count += len(events)
     return _pi_table(blocks, str(document.get("timeZone", "")), origin, "event")
 
@@ -114,7 +114,7 @@ def _event(place: int, fields: dict[str, Any]) -> tuple[int, str, str]:
     return place, time, "" if value is None else str(value)
 
 
-def _pi_table(blocks: list[_Series], zone: str, origin: Origin, unit: str) -> Table:
+def _pi_table(blocks: list[_Events], zone: str, origin: Origin, unit: str) -> Table:
     """`zone` is hours east of Greenwich."""
     if zone and not re.fullmatch(r"[-+]?\d\d?(\.\d*)?", zone):
         raise InputError(f"{origin.name}: the timeZone {quoted(zone)} is not a number of hours.")
@@ -128,12 +128,12 @@ def _pi_table(blocks: list[_Series], zone: str, origin: Origin, unit: str) -> Ta
 
 
 def zrxp(data: bytes, origin: Origin) -> Table:
-    blocks, at = [_Series()], (0, 1)
+    blocks, at = [_Events()], (0, 1)
     for number, line in enumerate(data.decode().split("\n"), 1):
         if line.startswith("#"):
             fields = {key: text.strip() for key, text in _ZRXP_FIELD.findall(line)}
             if fields and blocks[-1].events:
-                blocks.append(_Series())
+                blocks.append(_Events())
             blocks[-1].header |= fields
             at = _zrxp_columns(blocks[-1].header.get("LAYOUT", "timestamp,value"), origin.name)
         elif cells := line.split():
@@ -188,7 +188,7 @@ def _number(text: str) -> float | str:
     return text
 
 
-def _table(blocks: list[_Series], origin: Origin, place: str) -> Table:
+def _table(blocks: list[_Events], origin: Origin, place: str) -> Table:
     """A long table, with the site and whatever else differs between the headers."""
     blocks = [block for block in blocks if block.events]
     if not blocks:

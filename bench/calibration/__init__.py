@@ -1,0 +1,1 @@
+"""How often each test passes a model without skill, and one with skill."""
