@@ -18,7 +18,7 @@ def draw_band(
 ) -> Axes:
     """`band` has three rows: the low end, the centre and the high end."""
     name, t, o, low, centre, high = fit.over_time(times, None, observed, *band)
-    ax, few = canvas.axes(ax, name, "Value"), len(t) <= DENSE // 10
+    ax, few = canvas.axes(ax, name, "Value"), len(t) <= DENSE // 4
     ax.fill_between(t, low, high, color=PALE, linewidth=0, label=label, rasterized=not few)
     ax.plot(t, centre, color=BLUE, linewidth=1 if few else 0.5, label="Centre", rasterized=not few)
     dots: dict[str, Any] = {"markersize": 3.5 if few else 1.5, "rasterized": not few}

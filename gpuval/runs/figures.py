@@ -20,7 +20,7 @@ from gpuval.tables import Pairs, Source
 from gpuval.tables.wording import counted
 from gpuval.text import metric_name, number
 
-_LONG = 200
+_LONG, _MOST_IN_A_BAND = 200, 400
 _WHOLE, _THIRD = (12.0, 2.8), (4.0, 3.2)
 # The null is drawn again for its picture: enough for a histogram, within a second or so.
 _DRAWS, _PAIRINGS = (200, 10_000), 10**8
@@ -111,9 +111,13 @@ def _band(pairs: Pairs, series: Series, size: tuple[float, float]) -> Plot:
         np.nanquantile(scored, levels, axis=0) if series.levels is None else scored[[0, -1]]
     )
     band, label = np.stack([ends[0], p, ends[1]]), f"{min(levels):.0%} to {max(levels):.0%}"
+    stop = np.flatnonzero(np.isfinite(o))[-1] + 1
+    last = slice(max(0, stop - _MOST_IN_A_BAND), stop)
+    times = np.arange(1, len(o) + 1) if pairs.times is None else pairs.times
+    part = f", at the last {_MOST_IN_A_BAND} times" if last.start else ""
     return Plot(
-        "The forecasts' band, and what was observed.",
-        lambda ax: forecasts.draw_band(ax, pairs.times, o, band, label),
+        f"The forecasts' band, and what was observed{part}.",
+        lambda ax: forecasts.draw_band(ax, times[last], o[last], band[:, last], label),
         size,
     )
 

@@ -26,14 +26,15 @@ _THIRD, _HALF = (4.0, 3.4), (6.0, 3.9)
 
 def overview(frame: Any, settings: Settings, places: Any) -> list[Plot]:
     """`places` has the coordinates of each series, or is None."""
-    metric = settings.metric
+    metric, maps = settings.metric, list(_maps(frame, settings.metric, places))
+    is_mapped = maps and len(key_columns(frame)) == 3 and sites.is_grid(*places.to_numpy().T)
     return [
         *_spread(frame, metric),
         *_distribution(frame, metric),
         *_v_and_e(frame, settings),
         *_by_lead(frame, settings),
-        *_maps(frame, metric, places),
-        *_grid(frame, metric),
+        *maps,
+        *(() if is_mapped else _grid(frame, metric)),
         *_intervals(frame, settings),
     ]
 
@@ -64,7 +65,7 @@ def _v_and_e(frame: Any, settings: Settings) -> Iterator[Plot]:
     r2, v, e = frame[["r2", "v", "nse"]].dropna().to_numpy(float).T
     if len(r2) >= _FEWEST_FOR_A_CURVE and settings.forecasts is None:
         yield Plot(
-            "V and the NSE, E, of each series. Bias puts a mark below its curve.",
+            "V and the NSE, E, of each series, beside the curves of unbiased models.",
             lambda ax: sites.draw_v_and_e(ax, r2, v, e),
             _THIRD,
         )
@@ -155,6 +156,4 @@ def _grid_size(values: Any) -> tuple[float, float]:
     names = max(len(shortened(name)) for name in values.index)
     heads = max(len(shortened(name, 24)) for name in values.columns)
     width = 2 + 0.075 * names + 0.75 * values.shape[1]
-    return np.clip(width, 4.2, 7.9), 1.4 + 0.05 * heads + 0.19 * np.clip(
-        len(values), 4, _NAMED_ROWS
-    )
+    return np.clip(width, 4.2, 12), 1.4 + 0.05 * heads + 0.19 * np.clip(len(values), 4, _NAMED_ROWS)

@@ -145,7 +145,7 @@ def test_absent_rows_are_missing_members_and_models_keep_their_own_number():
         row = frame.query("series == 'b' and lead == '2' and model == @model").iloc[0]
         assert row["crps"] == pytest.approx(ensemble.verify(y, members).crps)
         assert row["count"] == ensemble.invalidation_test(y, members, **QUICK).count
-        assert ("missing" in row["notes"]) == (model == "holed")
+        assert ("lack members" in row["notes"]) == (model == "holed")
 
 
 def test_rows_that_disagree_on_the_observation_are_left_out():
