@@ -12,7 +12,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-from gpuval.backend import thread_count
+from gpuval.backend import devices, thread_count
 from gpuval.errors import InputError
 
 CONNECT_SECONDS = 5.0
@@ -127,6 +127,7 @@ def _start(workers: int, stack: ExitStack) -> Any:
         dashboard_address=f"{_LOOPBACK}:0",
         scheduler_kwargs={"dashboard": False},
         local_directory=stack.enter_context(scratch),
+        preload=[devices.__name__],
         silence_logs=logging.CRITICAL,
     )
     stack.callback(_stop, cluster)

@@ -1,12 +1,13 @@
 """The course of a run: cut into partitions, which are computed, perhaps kept, and joined."""
 
 from collections.abc import Callable
-from contextlib import closing
+from contextlib import AbstractContextManager, closing, nullcontext
 from pathlib import Path
 from typing import Any
 
 from gpuval._version import __version__
 from gpuval.backend import workers
+from gpuval.backend.dispatch import every_gpu
 from gpuval.cluster import plan
 from gpuval.cluster.compute import compute
 from gpuval.cluster.folder import RunFolder
@@ -19,10 +20,20 @@ from gpuval.tables import Source
 
 def run(spec: RunSpec, source: Source, watch: Watch, backend: BackendName, client: Any) -> Part:
     """The whole table, with nothing kept."""
-    edges = _edges(spec, source, client, stored=False)
-    found = compute(source, spec, edges, range(len(edges) - 1), backend, client)
-    with closing(found):
-        return join(watch.over(found) if source.lazy else found, spec.settings)
+    with or_every_gpu(client, spec, source, backend) as team:
+        edges = _edges(spec, source, team, stored=False)
+        found = compute(source, spec, edges, range(len(edges) - 1), backend, team)
+        with closing(found):
+            return join(watch.over(found) if source.lazy else found, spec.settings)
+
+
+def or_every_gpu(
+    client: Any, spec: RunSpec, source: Source, backend: BackendName
+) -> AbstractContextManager[Any]:
+    """The client, or without one a thread for each of this machine's GPUs, or None."""
+    if client is not None:
+        return nullcontext(client)
+    return every_gpu(backend, int(source.sizes.sum()), spec.settings.permutations)
 
 
 def open_folder(path: Path, spec: RunSpec, source: Source, client: Any) -> RunFolder:

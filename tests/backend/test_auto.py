@@ -1,15 +1,18 @@
 """Owning a GPU never breaks a program that works without one."""
 
 import pickle
+import threading
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import stats
 
 from gpuval import bootstrap, fit_indices, invalidation_test, linalg
 from gpuval.backend import dispatch, driver, map_threads, probe, rule, select, workers
 from gpuval.backend.threads import thread_limit
+from gpuval.cluster import compute, connect
 from gpuval.doctor import examination
 from gpuval.doctor.checks import CHECKS
 
@@ -165,3 +168,34 @@ def test_an_eigh_that_did_not_converge_is_done_again(gpu, monkeypatch, spoil):
     monkeypatch.setattr(xp.linalg, "eigh", stopped_early)
     values, vectors = (part.get() for part in linalg.eigh(gpu.asarray(matrices)))
     np.testing.assert_allclose(vectors * values[:, None, :] @ vectors.mT, matrices, rtol=1e-12)
+
+
+@pytest.fixture
+def sites(tmp_path):
+    names = {"site": np.repeat(range(16), 60), "obs": OBSERVED.ravel(), "sim": PREDICTED.ravel()}
+    pd.DataFrame(names).to_csv(tmp_path / "sites.csv", index=False)
+    return "evaluate", tmp_path / "sites.csv", "--seed", 1, "--permutations", 99
+
+
+@pytest.mark.parametrize("stored", [False, True])
+def test_one_large_evaluate_uses_every_gpu(gpu, mock, sites, cli, tmp_path, monkeypatch, stored):
+    cli(*sites, "--backend", "numpy", "-o", tmp_path / "cpu.csv")
+    used, plain, both = set(), compute._on_worker, threading.Barrier(2, timeout=60)
+
+    def recording(*task):
+        used.add(gpu.cuda.Device().id)
+        both.wait()
+        return plain(*task)
+
+    monkeypatch.setattr(compute, "_on_worker", recording)
+    folder = ["--run-dir", tmp_path / "run"] if stored else []
+    ran = cli(*sites, "--partition-size", 8, *folder, "-o", tmp_path / "gpus.csv")
+    assert (used, "cupy" in ran.out) == ({0, 1}, True)
+    pd.testing.assert_frame_equal(*(pd.read_csv(tmp_path / x) for x in ("gpus.csv", "cpu.csv")))
+
+
+def test_each_local_worker_takes_a_gpu_of_its_own(gpu, mock, monkeypatch):
+    monkeypatch.delenv("CUDA_VISIBLE_DEVICES")
+    with connect.connected(None, 2, print) as client:
+        chosen = client.run(lambda: select("cupy").device.id)
+    assert sorted(chosen.values()) == [0, 1]

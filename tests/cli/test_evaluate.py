@@ -1,6 +1,7 @@
 """The main job, from a file to a table and a summary."""
 
 import json
+import re
 from pathlib import Path
 
 import numpy as np
@@ -47,7 +48,7 @@ def test_real_seasonal_forecasts_agree_with_scipy(cli, data, tmp_path):
 def test_real_daily_flow_needs_no_flags(cli, data):
     ran = cli("evaluate", data / "daily-flow" / "01030500.csv")
     assert ran.code == 0
-    assert "NSE 0.5541233673, p < 3.0e-05" in ran.out
+    assert re.search(r"sim +6940 +0.5541 .* p < 3.0e-05", ran.out)
 
 
 def test_a_row_is_the_librarys_answer_for_its_series(cli, tmp_path):

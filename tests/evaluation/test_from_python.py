@@ -25,7 +25,7 @@ QUICK = {"predicted": ["good", "poor"], "n_permutations": 199, "rng": 7}
 def test_every_option_has_a_flag_and_a_keyword_with_its_default():
     flags, keywords = (inspect.signature(x).parameters for x in (command, gpuval.evaluate))
     assert set(inspect.signature(gpuval.read_pairs).parameters) == (
-        {"data", "predictions", *READING} - {"extra"}
+        {"data", "predictions", *READING} - {"extra", "members", "quantiles", "issue_time", "lead"}
     )
     for name in DEFAULTS.keys() - {"extra"}:
         for parameter in (flags[name], keywords[KEYWORDS.get(name, name)]):

@@ -81,7 +81,7 @@ def test_a_row_has_one_bound_alone_or_padded_on_any_device(kind, put):
 
 @pytest.mark.parametrize("metric", ["nse", "kge", "v", "e1", "d", "spearman"])
 def test_a_series_that_is_not_permuted_has_the_count_that_drawing_gives(metric, monkeypatch):
-    x, noise = np.random.default_rng(0).normal(size=(2, 12, 600))
+    x, noise = np.random.default_rng(0).normal(size=(2, 12, 1500))
     spread = np.geomspace(0.1, 100, 12)[:, None]
     o, p = np.exp(x / 3), np.exp((x + spread * noise) / np.hypot(1, spread) / 3)
     o[::2, :40] = np.nan

@@ -47,7 +47,8 @@ def test_name_keeps_its_arguments_and_members(name):
 @pytest.mark.parametrize("command", RELEASED["flags"])
 def test_command_keeps_its_flags(command):
     released, now = RELEASED["flags"][command], surface.flags()[command]
-    if command == "evaluate":  # No --null means the shuffle, as the runs without one show.
+    if command == "evaluate":  # Left out, these mean what they did, as the runs without them show.
+        now["--metric"]["default"] = now["--metric"]["default"] or "nse"
         now["--null"]["default"] = now["--null"]["default"] or "shuffle"
     assert_same(released, now)
     assert not [flag for flag in now.keys() - released.keys() if now[flag]["required"]]

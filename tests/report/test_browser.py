@@ -72,7 +72,7 @@ def sort_by(page, name):
 
 def test_it_opens_with_every_plot_and_few_elements(page):
     widths = page.evaluate("[...document.images].map(image => image.naturalWidth)")
-    assert len(widths) == 14
+    assert len(widths) == 16
     assert min(widths) > 0
     assert page.evaluate("document.querySelectorAll('*').length") < 1000
     assert page.locator("output").inner_text() == "Rows 1–15 of 10,000"

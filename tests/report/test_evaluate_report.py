@@ -33,12 +33,15 @@ def test_verdicts_then_table_then_plots_then_settings(report, tmp_path):
     np.testing.assert_allclose(shown["nse"].astype(float), results["nse"], rtol=5e-3)
 
     weakest = results.sort_values(["strict_pvalue", "pvalue"]).iloc[-1]
-    titles, (spread, grid, *details) = page.texts("article/h3"), page.plots
+    titles, (spread, curves, v_and_e, grid, *details) = page.texts("article/h3"), page.plots
     assert titles[1] == f"site: {weakest['site']}, model: {weakest['model']} invalidated"
     assert page.texts("div[@class='small scroll']//tbody/tr/th")[0] == weakest["site"]
     assert titles[-1] == "site: site 11, model: predicted not invalidated"
     assert {"Series", "not invalidated", "invalidated"} <= set(spread)
     assert {"site 0", "site 11", "guess", f"{weakest['nse']:.2f} ×"} <= set(grid)
+    medians = results.groupby("model")["nse"].median()
+    assert {f"{model}, median {x:#.3g}" for model, x in medians.items()} <= set(curves)
+    assert {"Unbiased V", "V = E"} <= set(v_and_e)
     assert len(details) == 4 * 3
     assert any(x.startswith(f"V = {weakest['v']:#.3g},") for x in details[1])
     assert any(x.startswith("V = 0.99") for x in details[-2])
@@ -78,7 +81,7 @@ def test_users_text_stays_text(report, tmp_path, overview_only):
     legible = [*AWKWARD, "esc\\x1b[31m\\u202e"]
     assert list(page.tables[0]["site"]) == legible
     assert page.texts("div[@class='listing']//tbody/tr/td[1]") == legible
-    assert set(legible) <= set(page.plots[0])
+    assert set(legible) <= set(page.plots[2])
     assert len(page.texts("script")) == 2
     links = [x.get(name) for x in page.root.iter() for name in ("src", "href") if x.get(name)]
     assert all(link.startswith(("#", "data:image/svg+xml;")) for link in links)
@@ -137,11 +140,44 @@ def test_ten_thousand_series_make_a_small_page_and_load_a_few(tmp_path, monkeypa
     assert page.tables[0].shape[0] == 10_000
     assert page.tables[0]["site"].iloc[0] == "00000000"
     assert len(page.texts("div[@class='listing']//tbody/tr")) == table.PAGE
-    assert len(page.plots) == 14
+    assert len(page.plots) == 16
 
 
 def test_real_seasonal_hindcasts(report, data, overview_only):
     file = data / "seasonal-volumes" / "pairs.csv"
     page = report("evaluate", file, "--by", "site,issued", "--time", "year", *QUICK)
     assert re.match(r"Of 724 series, 5\d\d know more than the calendar", page.headline)
-    assert {"libby_reservoir_inflow", "Jan-01", "Jul-22", "issued"} <= set(page.plots[1])
+    assert {"libby_reservoir_inflow", "Jan-01", "Jul-22", "issued"} <= set(page.plots[3])
+
+
+@pytest.mark.parametrize("kind", ["csv", "parquet", "nc", "folder"])
+def test_a_map_has_each_gauge_where_its_file_puts_it(kind, tmp_path):
+    rng = np.random.default_rng(0)
+    places = pd.DataFrame(
+        {"site": list("dcba"), "lon": [-120, -99, -105, -88.5], "lat": [35, 47, 41, 44]}
+    )
+    table = places.merge(pd.DataFrame({"year": range(2000, 2012)}), "cross")
+    table = table.assign(obs=rng.normal(size=48), sim=rng.normal(size=48)).sort_values("year")
+    path = tmp_path / f"in.{kind}"
+    if kind == "nc":
+        cube = table.set_index(["site", "year"])[["obs", "sim"]].to_xarray()
+        cube.assign_coords(places.set_index("site").sort_index().to_xarray()).to_netcdf(path)
+    elif kind == "folder":
+        path.mkdir()
+        for site, rows in table.groupby("site"):
+            rows.to_csv(path / f"{site}.csv", index=False)
+    else:
+        getattr(table, f"to_{kind}")(path, index=False)
+    run = gpuval.evaluate(path, observed="obs", predicted="sim", n_permutations=99, rng=1)
+    expected = places.set_index("site").loc[run.to_frame().iloc[:, 0]]
+    np.testing.assert_array_equal(run._source.places(), expected)
+    run.write_report(tmp_path / "r.html")
+    assert any("Latitude" in plot for plot in Page(tmp_path / "r.html").plots)
+
+
+def test_peaks_are_marked_on_the_whole_record(report):
+    peaks = "--subset", "peaks", "--threshold", "q0.95", "--separation", 7
+    page = report(
+        "evaluate", EXAMPLES / "synthetic_daily.csv", "--predicted", "model", *peaks, *QUICK
+    )
+    assert {"Chosen", "Its prediction", "Observed"} <= set(page.plots[0])

@@ -241,3 +241,23 @@ def test_without_matplotlib_the_cure_is_named(monkeypatch):
         monkeypatch.setitem(sys.modules, name, None)
     with pytest.raises(ImportError, match=r"pip install .*\[plot\]"):
         plots.overview([[1]])
+
+
+def test_the_distribution_counts_the_sites_at_or_below_each_value():
+    ax = plots.distribution(pd.DataFrame({"a": [0.9, np.nan, -5, 0.2], "b": [0.1, 0.2, 0.3, 0.4]}))
+    np.testing.assert_allclose(ax.lines[0].get_xydata()[1:], [[-5, 1 / 3], [0.2, 2 / 3], [0.9, 1]])
+    assert (len(ax.lines), ax.get_xlim()) == (2, (-1, 1))
+
+
+def test_a_map_draws_gauges_as_marks_and_a_grid_as_cells():
+    told = ["invalidated", "not invalidated", "not invalidated"]
+    dots, crosses, *_ = plots.site_map(
+        [1, 2, 3], [179, -179, 178], [5, 6, 9], verdicts=told
+    ).collections
+    assert (dots.get_offsets().tolist(), crosses.get_offsets().tolist()) == (
+        [[181, 6], [178, 9]],
+        [[179, 5]],
+    )
+    values = np.arange(12.0).reshape(3, 4) / 12
+    [mesh] = plots.site_map(values, np.arange(4), np.array([[30], [20], [10]])).collections
+    np.testing.assert_array_equal(mesh.get_array(), values[::-1])

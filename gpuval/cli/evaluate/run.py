@@ -80,8 +80,11 @@ def run(
     folder = course.open_folder(run_dir, spec, source, client)
     watch.check(now=True)
     todo = course.still_to_do(folder, shard, spec.shards, say)
-    found = compute(source, spec, folder.manifest.edges, todo, backend, client)
-    with showing_progress(), closing(found):
+    with (
+        course.or_every_gpu(client, spec, source, backend) as team,
+        showing_progress(),
+        closing(compute(source, spec, folder.manifest.edges, todo, backend, team)) as found,
+    ):
         for done, (index, part) in enumerate(watch.over(found), 1):
             folder.save(index, part)
             if not sys.stderr.isatty():

@@ -1,6 +1,6 @@
 """The guard: a test on what is left of each series once all that the calendar knows is out.
 
-1. Take from each side its own seasonal means and its own trend, and any step that both share.
+1. Take from each side its own weekday and seasonal means and trend, and any shared step.
 2. Find F, by which persistence that outlasts the pieces raises the variance of the residuals'
    cross-product over that of their rearrangements (Bartlett's formula).
 3. Count the rearranged cross-products that reach the real one divided by √F.
@@ -83,6 +83,8 @@ def residuals(pieces: Pieces, observed: Array, predicted: Array) -> Residuals:
     before = [_sum(side * side, _ALL) for side in sides]
     if pieces.name == MONTHS and pieces.when is not None:
         sides, present = _by_month(sides, present, beside(present, pieces.when.astype(float)))
+    if (weekdays := pieces.weekdays) is not None:
+        sides = _less_weekday_means(sides, present, weekdays)
     sides, fitted = _detrended(pieces, sides, present)
     o, p = map(_unit_length, sides, before)
     inflation, independent, cycle = _persistence(o, p, present)
@@ -99,6 +101,17 @@ def _shared_spread(o: Array, p: Array, present: Array, time: np.ndarray) -> Arra
     slopes = [_sum(_sum(side * side, (2, 3)) * time, 1) for side in (o, p)]
     shared = _over(slopes[0] * slopes[1] * n, _sum(time * time * counts, 1))
     return 1 + xp.clip(shared - _over(_SPREAD_BY_CHANCE, n), 0.0, None)[:, 0, 0, 0]
+
+
+def _less_weekday_means(sides: list[Array], present: Array, weekdays: np.ndarray) -> list[Array]:
+    """A week does not keep its dates from year to year, so the seasonal means leave it in."""
+    xp, series = namespace(present), present.shape[0]
+    day = xp.reshape(beside(present, weekdays), (series, 1, -1))
+    rows = xp.reshape(xp.stack([present, *sides], axis=1), (series, 3, -1))
+    on_day = _ones(day == beside(present, np.arange(7, dtype=np.int8)[:, None]))
+    sums = rows @ xp.matrix_transpose(on_day)
+    means = _over(sums[:, 1:, :], sums[:, :1, :]) @ on_day
+    return [x - xp.reshape(means[:, i, :], x.shape) * present for i, x in enumerate(sides)]
 
 
 def _by_month(sides: list[Array], present: Array, day: Array) -> tuple[list[Array], Array]:

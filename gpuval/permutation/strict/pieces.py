@@ -40,6 +40,7 @@ class Pieces:
 
     A piece is one part of one block, and changes places with the same part of other blocks.
     `when` has the shape of `cells`: a shuffled pair's time, or a sample's day of the month.
+    `week` has a table of the weekday at each position, and the row in it of every series.
     """
 
     name: str
@@ -47,6 +48,7 @@ class Pieces:
     cells: np.ndarray
     when: np.ndarray | None = None
     is_dated: bool = True
+    week: tuple[np.ndarray, np.ndarray] | None = None
 
     def __getitem__(self, some: slice | np.ndarray) -> "Pieces":
         if isinstance(some, np.ndarray) and np.array_equal(some, np.arange(len(self.rows))):
@@ -58,6 +60,17 @@ class Pieces:
     def moving(self) -> np.ndarray:
         """`(series, block, part)`."""
         return np.asarray(self.cells.max(axis=3) >= 0)
+
+    @property
+    def weekdays(self) -> np.ndarray | None:
+        """Of each cell, where years of days or of finer steps are exchanged."""
+        _, _, parts, slots = self.cells.shape
+        if self.week is None or self.name not in (YEARS, PART_YEARS) or parts * slots < 365:
+            return None
+        table, row = self.week
+        return np.asarray(
+            table.take(self.cells + table.shape[1] * row[self.rows, None, None, None])
+        )
 
     @property
     def sizes(self) -> np.ndarray:
@@ -124,11 +137,14 @@ def lay_out(
         which[rows] = i
     n = np.count_nonzero(complete, axis=1)
     dated = np.array([times.is_dated for times in axes] + [False])[which]
+    weekdays = np.zeros((len(axes), complete.shape[1]), np.int8)
+    for table, times in zip(weekdays, axes, strict=True):
+        table[times.positions] = times.calendar.days % 7 if times.is_dated else 0
 
     def run(rows: np.ndarray) -> list[Pieces]:
         clock = _read_clock(rows, axes, which[rows], complete[rows])
         if dated[rows[0]]:
-            return list(_by_dates(clock))
+            return [replace(x, week=(weekdays, which)) for x in _by_dates(clock)]
         if not timed:
             clock = replace(clock, time=np.cumsum(clock.inside, axis=1, dtype=np.float64))
         return [replace(_shuffled(clock), is_dated=False)]

@@ -11,7 +11,7 @@ from gpuval.errors import InputError
 from gpuval.tables import names
 from gpuval.tables.columns.scored import (
     Candidates,
-    Values,
+    Scored,
     named_values,
     not_obvious,
     pick_both,
@@ -60,7 +60,7 @@ Shape: TypeAlias = Long | Wide | Transposed
 
 def find_scored(
     table: Table, observed: str | None, predicted: Sequence[str], flag: str, by: Sequence[str] = ()
-) -> Values:
+) -> Scored:
     """The columns that `find_roles` would score in a long table, which may here say yes or no.
 
     Those that are given are kept. `flag` is the option that names the predictions.
@@ -71,7 +71,7 @@ def find_scored(
         return table.holds_numbers(column) or (not is_id and len(set(table.text(column))) <= 3)
 
     observed = observed and table.column(observed, "--observed")
-    given = Values(observed, [table.column(name, flag) for name in predicted])
+    given = Scored(observed, [table.column(name, flag) for name in predicted])
     taken = {*map(table.lookup, by), *table.obvious([*names.LOTS, *names.SITES])}
     free = [x for x in table.columns if x not in taken]
     values = pick_both(Candidates(table, free, holds_values), given, flag)
@@ -79,7 +79,7 @@ def find_scored(
     return values
 
 
-def find_roles(table: Table, asked: Wanted) -> tuple[Shape, Values]:
+def find_roles(table: Table, asked: Wanted) -> tuple[Shape, Scored]:
     """The table's shape, and what is scored in it."""
     by, extra = _given_by(table, asked), asked.extra_in(table)
     named = named_values(table, asked).columns
@@ -153,7 +153,7 @@ def _time(table: Table, asked: Wanted, skip: list[str]) -> str | None:
 
 def _wide(
     candidates: Candidates, asked: Wanted, time: str | None, extra: list[str], last_resort: bool
-) -> tuple[Wide, Values] | None:
+) -> tuple[Wide, Scored] | None:
     """A column per series, if their names show it or nothing else is left."""
     if asked.alone:
         return _paired(candidates, asked, time, extra)
@@ -178,16 +178,16 @@ def _wide(
     return Wide(asked.name_for_series(), list(series), time, columns, extra), _unnamed(asked, notes)
 
 
-def _unnamed(asked: Wanted, notes: list[str]) -> Values:
+def _unnamed(asked: Wanted, notes: list[str]) -> Scored:
     """For a table whose columns are series or times, so that its values have no name."""
     if asked.wants_observed:
-        return Values(asked.side, [], notes)
-    return Values(None, [asked.side], notes)
+        return Scored(asked.side, [], notes)
+    return Scored(None, [asked.side], notes)
 
 
 def _paired(
     candidates: Candidates, asked: Wanted, time: str | None, extra: list[str]
-) -> tuple[Wide, Values] | None:
+) -> tuple[Wide, Scored] | None:
     """Columns such as Elk_obs and Elk_sim, QOMEAS3 and QOSIM3, or "Elk (observed)" and Elk."""
     observed = {rest: x for x, (_, rest) in candidates.marked(names.OBSERVED).items() if rest}
     models: dict[str, dict[str, str]] = defaultdict(dict)
@@ -204,7 +204,7 @@ def _paired(
     used = {column for x in columns.values() for column in x}
     unused = [column for column in candidates.numeric() if column not in used]
     note = f"{candidates.header.name}: without a partner, so not scored: {listed(unused)}."
-    values = Values("observed", list(models), [note] if unused else [])
+    values = Scored("observed", list(models), [note] if unused else [])
     return Wide(asked.name_for_series(), series, time, columns, extra), values
 
 
@@ -216,7 +216,7 @@ def _names_a_site(name: str, column: str, asked: Wanted) -> bool:
     return asked.in_folder and bool(re.search(r"\d{3}", name))
 
 
-def _transposed(table: Table, by: list[str], asked: Wanted) -> tuple[Transposed, Values] | None:
+def _transposed(table: Table, by: list[str], asked: Wanted) -> tuple[Transposed, Scored] | None:
     columns = [x for x in table.columns if re.fullmatch(r"[12]\d{3}", x) or _is_spelled_date(x)]
     if len(columns) < max(2, len(table.columns) / 2):
         return None

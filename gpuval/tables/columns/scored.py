@@ -19,7 +19,7 @@ _MEMBER = re.compile(r"(ensemble|ens|member|mem|mbr|realization|trace|run|seed)\
 
 
 @dataclass
-class Values:
+class Scored:
     """The fields that are scored. `extra` has the field of each further name that was asked for.
 
     `choices` tells the user which columns were taken for what. `has_both` is whether one of
@@ -85,17 +85,17 @@ class Candidates:
         return [x for x in self.header.obvious(names.VALUES) if x in self.free]
 
 
-def named_values(header: Header, asked: Wanted) -> Values:
+def named_values(header: Header, asked: Wanted) -> Scored:
     """The columns that the flags name in this file."""
     wanted = asked.observed if asked.wants_observed else None
     observed = header.column(wanted, "--observed") if wanted else None
     given = asked.predicted if asked.wants_predicted else []
-    return Values(
+    return Scored(
         observed, list(dict.fromkeys(asked.resolve(header, "--predicted", given).values()))
     )
 
 
-def pick_values(candidates: Candidates, asked: Wanted) -> Values | None:
+def pick_values(candidates: Candidates, asked: Wanted) -> Scored | None:
     """The named or obvious columns. None if this one of several files has no obvious column."""
     given = named_values(candidates.header, asked)
     if asked.alone:
@@ -104,7 +104,7 @@ def pick_values(candidates: Candidates, asked: Wanted) -> Values | None:
     if not asked.wants_observed:
         predicted = given.predicted or ([only] if only else [])
         predicted = predicted or _predictions(candidates, asked.observed_as)
-        return Values(None, predicted) if predicted else None
+        return Scored(None, predicted) if predicted else None
     observed = given.observed or only or _observations(candidates, [])
     unused = [x for x in candidates.marked(names.PREDICTED) if x != observed]
     note = (
@@ -112,7 +112,7 @@ def pick_values(candidates: Candidates, asked: Wanted) -> Values | None:
         "observations. To score it, name that file a second time."
     )
     notes = [note] if unused and not asked.first_again else []
-    return Values(observed, [], notes) if observed else None
+    return Scored(observed, [], notes) if observed else None
 
 
 def not_obvious(header: Header, flag: str) -> InputError:
@@ -153,14 +153,14 @@ def _like_members(candidates: Candidates, observed: str, rest: list[str]) -> lis
     return [partner] if partner else [x for x in rest if _MEMBER.fullmatch(names.bare(x))]
 
 
-def pick_both(candidates: Candidates, given: Values, flag: str = "--predicted") -> Values:
+def pick_both(candidates: Candidates, given: Scored, flag: str = "--predicted") -> Scored:
     """The observed and predicted columns of one file, where `given` leaves them open."""
     header, marked = candidates.header, candidates.marked(names.PREDICTED)
     observed = given.observed or _observations(candidates, given.predicted or list(marked))
     if observed is None:
         raise not_obvious(header, "--observed")
     if given.predicted:
-        return Values(observed, given.predicted)
+        return Scored(observed, given.predicted)
     rest = [x for x in candidates.numeric() if x != observed]
     predicted = [x for x in _like(marked, observed) if x != observed]
     if not predicted and len(rest) == 1:
@@ -175,4 +175,4 @@ def pick_both(candidates: Candidates, given: Values, flag: str = "--predicted") 
         raise not_obvious(header, flag)
     unused = [x for x in rest if x not in predicted]
     note = f"{header.name}: not scored: {listed(unused)}. {flag} takes a list of models."
-    return Values(observed, predicted, [note] if unused else [])
+    return Scored(observed, predicted, [note] if unused else [])

@@ -10,7 +10,7 @@ from gpuval.boundary import stamps
 from gpuval.boundary.notes import Note, Notes
 from gpuval.errors import InputError
 from gpuval.tables.columns.members import MEMBER, read_levels
-from gpuval.tables.join.pairs import Forecasts, Pairs
+from gpuval.tables.join.pairs import Pairs, WholeForecasts
 from gpuval.tables.join.source import Source
 from gpuval.tables.ragged import Array, blank, gather, offsets_of
 from gpuval.tables.wording import listed
@@ -73,7 +73,7 @@ class ForecastSource(Source):
         observed = _agreed(plain.observed, rows, new, notes)
         _gather_remarks(plain, entry, slots, notes)
         keys = self.keys.iloc[np.repeat(series, count)].reset_index(drop=True)
-        forecasts = Forecasts(members, self._widths, self._levels)
+        forecasts = WholeForecasts(members, self._widths, self._levels)
         return replace(
             plain,
             keys=keys.assign(model=np.tile(np.array(self.models, str), len(series))),

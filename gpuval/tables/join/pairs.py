@@ -17,7 +17,7 @@ from gpuval.tables.ragged import Array, gather, pad
 
 
 @dataclass(frozen=True, eq=False)
-class Forecasts:
+class WholeForecasts:
     """`values` has a row for each pair, in which a model's first `widths` are its members.
 
     With `levels`, which rise, they are quantiles.
@@ -61,7 +61,7 @@ class Pairs:
     choices: list[str]
     observed_precision: Precision = FLOAT64
     predicted_precision: Precision = FLOAT64
-    forecasts: Forecasts | None = None
+    forecasts: WholeForecasts | None = None
 
     def __len__(self) -> int:
         return len(self.offsets) - 1

@@ -10,7 +10,7 @@ from gpuval.boundary.units import is_known
 from gpuval.errors import InputError
 from gpuval.tables import names
 from gpuval.tables.columns.roles import Long, Shape, Wide
-from gpuval.tables.columns.scored import Values
+from gpuval.tables.columns.scored import Scored
 from gpuval.tables.columns.wanted import Wanted
 from gpuval.tables.panels.panel import Panel
 from gpuval.tables.ragged import Array
@@ -26,13 +26,13 @@ _SHIFT = re.compile(r"([-+−]?\d{1,7}(?:\.\d+)?) ?(|d|days?|h|hours?|min|minute
 _SECONDS = {"d": 86_400, "h": 3_600, "m": 60, "s": 1}
 
 
-def side_of(field: str, values: Values) -> str:
+def side_of(field: str, values: Scored) -> str:
     if field == values.observed:
         return "observed"
     return "predicted" if field in values.predicted else ""
 
 
-def state_units(panel: Panel, table: Table, shape: Shape, values: Values, asked: Wanted) -> None:
+def state_units(panel: Panel, table: Table, shape: Shape, values: Scored, asked: Wanted) -> None:
     """Give the panel the units of each field: those of --units, or else the file's."""
 
     def units(field: str, column: str) -> str:

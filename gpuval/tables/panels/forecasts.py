@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 from gpuval.tables.columns import leads, members
 from gpuval.tables.columns.leads import LEAD, Dating
 from gpuval.tables.columns.members import MEMBER
-from gpuval.tables.columns.scored import Values
+from gpuval.tables.columns.scored import Scored
 from gpuval.tables.columns.wanted import Wanted
 from gpuval.tables.formats.cube import Cube, is_cube, open_cube
 from gpuval.tables.formats.origin import Origin
@@ -42,7 +42,7 @@ class ForecastPlan:
                 self.asked.found.update([("--units", entry), (LEAD, entry)])
         return ValidTimePanel(panel, unit, self.asked.clock)
 
-    def describe(self, values: Values) -> None:
+    def describe(self, values: Scored) -> None:
         kind, time = self.asked.members_flag[2:], self.timing
         if self.columns:
             values.choices = [x.replace("predicted:", f"{kind}:") for x in values.choices]

@@ -17,7 +17,7 @@ from gpuval.boundary.precision import FLOAT64, Precision, coarsest
 from gpuval.errors import InputError
 from gpuval.tables import folders, names
 from gpuval.tables.columns.leads import LEAD
-from gpuval.tables.columns.scored import Values
+from gpuval.tables.columns.scored import Scored
 from gpuval.tables.columns.times import Timeline
 from gpuval.tables.columns.wanted import Wanted
 from gpuval.tables.formats.cube import is_zarr
@@ -40,7 +40,7 @@ class _Survey:
 
     origin: Origin
     header: Header
-    values: Values
+    values: Scored
     fields: dict[str, str]
     keys: dict[str, list[str]]
     counts: Array
@@ -92,7 +92,7 @@ def open_folder(origin: Origin, asked: Wanted, files: Sequence[Origin] = ()) -> 
     predicted = [x for x in panel.fields if x != _OBSERVED and not x.startswith(_EXTRA)]
     extra = {x.removeprefix(_EXTRA): x for x in panel.fields if x.startswith(_EXTRA)}
     choices = [counted(len(surveys), "file"), *first.choices, *panel.choices]
-    values = Values(first.observed and _OBSERVED, predicted, [], extra, choices)
+    values = Scored(first.observed and _OBSERVED, predicted, [], extra, choices)
     header, every = surveys[0].header, dict.fromkeys(panel.fields, panel)
     return Opened(origin, header, dict(every), values, first.observed)
 

@@ -9,7 +9,7 @@ from gpuval.errors import InputError
 from gpuval.tables import names
 from gpuval.tables.columns.roles import Long, Shape, Transposed, find_roles, names_series
 from gpuval.tables.columns.rows import Condition, keep_rows
-from gpuval.tables.columns.scored import Candidates, Values, named_values, not_obvious, pick_values
+from gpuval.tables.columns.scored import Candidates, Scored, named_values, not_obvious, pick_values
 from gpuval.tables.columns.wanted import Wanted
 from gpuval.tables.formats import limits
 from gpuval.tables.formats.cube import Cube
@@ -33,7 +33,7 @@ class Opened:
     origin: Origin
     header: Header
     panels: dict[str, Panel]
-    values: Values
+    values: Scored
     observed_as: str | None = None
 
 
