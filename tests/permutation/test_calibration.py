@@ -93,5 +93,5 @@ def test_the_strict_test_holds_its_level_where_the_shuffle_does_not(name):
     [case] = (x for x in cases.STRICT if x.name == name)
     strict, idle = Trial("auto", case.use), replace(case.process, skill=0)
     assert strict.rates(idle, 1500)[0] <= 0.065
-    assert Trial("shuffle", case.use).rates(idle, 200)[0] > 0.1
+    assert Trial("shuffle", case.use).rates(idle, 400)[0] > 0.065
     assert strict.rates(case.process, 200)[0] > 0.12

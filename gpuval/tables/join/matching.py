@@ -37,6 +37,7 @@ def match(
     _require_labels(observed, predicted, ours, theirs, shared)
     notes = [x for column in shared for x in _respell(ours, theirs, column, observed, predicted)]
     notes += _parameter_notes(observed, ours, shared) + _parameter_notes(predicted, theirs, shared)
+    notes += [] if shared else _unshared_notes(predicted, theirs, observed)
     if not shared and len(ours.columns) and len(ours) == 1:
         notes.append(
             f"{predicted.name} is taken to predict {listed(_names(ours))}, as it has no id."
@@ -116,6 +117,17 @@ def _parameter_notes(panel: Panel, keys: Any, shared: list[str]) -> list[str]:
         f"different things. To keep one, pass --where {quoted(f'{column}={found[0]}')}."
         for column in keys
         if column not in shared and names.bare(column) in names.PARAMETERS
+        if len(found := keys[column].unique()) > 1
+    ]
+
+
+def _unshared_notes(panel: Panel, keys: Any, other: Panel) -> list[str]:
+    """A key that is not known for a model or a lead may well name sites."""
+    return [
+        f"{panel.name}: every {column} ({listed(found, 3)}) is scored against the same values of "
+        f"{other.name}. If these are sites, pass --by {column}, or keep one with --where."
+        for column in keys
+        if names.bare(column) not in names.FACETS and panel.name != other.name
         if len(found := keys[column].unique()) > 1
     ]
 
