@@ -14,7 +14,7 @@ from bench.calibration.trials import Trial
 from bench.measure import print_table
 
 SERIES, MOST_FALSE = 4000, 0.065
-_REAL = [*((years, "values") for years in (2, 3, 4, 8)), (4, "yes/no"), (8, "peaks")]
+_REAL = [*((years, "values") for years in (2, 3, 4, 5, 8)), (4, "yes/no"), (8, "peaks")]
 
 
 def _judged(share: float) -> str:

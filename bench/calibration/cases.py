@@ -51,6 +51,7 @@ STRICT = [
     _yearly(30, "trend, gaps", trend=3, gaps="each"),
     _yearly(30, "skewed, growing", trend=2, skewed=True),
     _yearly(30, "step", trend=2, shape="step"),
+    _yearly(15, "step", trend=2, shape="step"),
     _yearly(30, "curved trend", trend=3, shape="curve"),
     _yearly(30, "random walk", phi=1),
     *(_monthly(years, "seasonal", skill=0.6 if years < 4 else 0.4) for years in (2, 3, 5, 30)),

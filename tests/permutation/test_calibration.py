@@ -95,3 +95,8 @@ def test_the_strict_test_holds_its_level_where_the_shuffle_does_not(name):
     assert strict.rates(idle, 1500)[0] <= 0.065
     assert Trial("shuffle", case.use).rates(idle, 400)[0] > 0.065
     assert strict.rates(case.process, 200)[0] > 0.12
+
+
+def test_whole_years_warn_of_a_shared_trend():
+    passed, warned = Trial("years").rates(replace(MONTHLY_BOTH, trend=3), 200)
+    assert min(passed, warned) > 0.9

@@ -11,6 +11,7 @@ import numpy as np
 from gpuval.backend import Array, beside, namespace, slices, take
 from gpuval.boundary import Batch, Notes, checks
 from gpuval.boundary.notes import Note
+from gpuval.boundary.pairs import take_rows
 from gpuval.boundary.timeline import read_dates
 from gpuval.errors import InputError
 from gpuval.kernels import stream
@@ -67,7 +68,9 @@ class Years(Null):
                 grid = np.full(shape, -1)
                 grid[year[slot >= 0], slot[slot >= 0]] = times.positions[slot >= 0]
                 grid = _without_part_ends(grid[:, (grid >= 0).any(axis=0)])
-                yield from _block_schemes(rows, grid, present, notes, "whole years")
+                for found in _block_schemes(rows, grid, present, notes, "whole years"):
+                    notes.add(found.trending(batch), dependence.NOTE_TREND)
+                    yield found
 
 
 @dataclass(frozen=True, eq=False)
@@ -189,6 +192,16 @@ class _BlockScheme(gaps.InPlace):
         first = np.argsort(~self.moving, axis=1, stable=True)[:, : self.most]
         moves = beside(values, np.arange(self.most)[:, None] < self.lengths[:, None, None])
         return xp.where(moves, take(every, first + blocks * np.arange(series)[:, None]), math.nan)
+
+    def trending(self, batch: Batch) -> np.ndarray:
+        """The rows whose two sides rise or fall together from block to block."""
+
+        def run(part: "_BlockScheme") -> np.ndarray:
+            sides = (gaps.filled(part.placed(take_rows(x, part.rows))) for x in batch.arrays)
+            means = [batch.backend.xp.sum(gaps.anomalies(*side, axis=1), axis=2) for side in sides]
+            return np.asarray(part.rows[dependence.share_a_trend(means, part.lengths)])
+
+        return np.concatenate(self.map_tiles(batch.arrays[0], run))
 
     def trial(self, subject: Subject, metric: Metric) -> Trial:
         return BlockTrial(subject, metric, self)

@@ -27,6 +27,7 @@ NOTE = _warning("persistence or seasons make the shuffle's")
 NOTE_WITHIN = _warning("persistence within the groups makes")
 NOTE_BLOCKS = _warning("seasons, or persistence that outlasts the blocks, make")
 NOTE_SHIFT = _warning("seasons or slow swings in both series can make")
+NOTE_TREND = _warning("a trend in both series makes")
 FOR_EVENTS = _warning("seasons or persistence in the events make")
 
 _SHORTEST, _SHORTEST_FOR_CYCLES = 12, 20
@@ -35,7 +36,7 @@ _FEWEST_CYCLES, _NEIGHBOURS = 3, np.arange(-5, 7)
 _SHARP, _MUCH, _MOST = 0.8, 0.25, 0.75
 # With a quarter more variance, a test at 5% passes 7% of models that have no skill.
 TOLERATED = 1.25
-_STANDARD_ERRORS = 3.5
+_STANDARD_ERRORS, _TREND_T, _FEWEST_FOR_A_TREND = 3.5, 2.5, 5
 _SLOW, _FEW_FOR_BLOCKS, _FEW_FOR_SHIFTS = 1.5, 40, 30
 
 
@@ -114,6 +115,22 @@ def shares_a_cycle(sample: Sample) -> np.ndarray:
     is_line = to_host((peak > _MOST * total) | (stands_out & (peak > _MUCH * total)))
     found = is_line | _swings_few_times(sample, o, p, _FEW_FOR_SHIFTS)
     return np.asarray(found & (sample.lengths >= _SHORTEST_FOR_CYCLES))
+
+
+def share_a_trend(means: list[Array], years: np.ndarray) -> np.ndarray:
+    """Whether the two sides' yearly means, padded after each row's `years`, slope the same way."""
+    place = np.arange(means[0].shape[1])
+    inside = place < years[:, None]
+    time = (place - (years[:, None] - 1) / 2) * inside
+    t = []
+    for side in (to_host(x) * inside for x in means):
+        side = (side - side.sum(axis=1, keepdims=True) / years[:, None]) * inside
+        r = formulas.ratio(
+            np.vecdot(side, time), np.sqrt(np.vecdot(side, side) * np.vecdot(time, time))
+        )
+        t.append(r * np.sqrt((years - 2) / np.maximum(1 - r * r, 1e-12)))
+    steep = np.minimum(*np.abs(t)) > _TREND_T
+    return np.asarray(steep & (t[0] * t[1] > 0) & (years >= _FEWEST_FOR_A_TREND))
 
 
 def _exceeds(inflation: Array, independent_values: Array) -> np.ndarray:

@@ -29,6 +29,8 @@ _DAYS_PER_DEGREE = 8
 _SAMPLES_PER_DEGREE = (4, 12, 30)
 _SHARED_STEP, _SHARED_TREND, _FOR_SKILL = 3.75, 1.5, 1.25
 """Limits on `_evidence`, and its weight for skill: set by simulation, for level and power."""
+_CUT_SEASON = 1.15
+"""Thirds and quarters of a year cut a flood season, where F is too low. Set on real gauges."""
 _SPREAD_BY_CHANCE = 4.0
 """Over the number of values, about twice the standard error of the covariance of two spreads."""
 
@@ -90,6 +92,8 @@ def residuals(pieces: Pieces, observed: Array, predicted: Array) -> Residuals:
     inflation, independent, cycle = _persistence(o, p, present)
     inflation = inflation * _narrowing(pieces, fitted, independent)
     inflation = inflation * _shared_spread(o, p, present, _block_times(pieces))
+    if pieces.cells.shape[2] in (3, 4):
+        inflation = inflation * _CUT_SEASON
     return Residuals(o, p, present, inflation, cycle)
 
 

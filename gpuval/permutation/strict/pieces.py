@@ -26,9 +26,8 @@ NONE = "none"
 YEAR = 365 * DAY
 SHORTEST, LONGEST_FOR_DAYS = 660 * DAY, 92 * DAY
 """Two years may lack some weeks at their ends."""
-_PARTS = (1, 2, 3, 4, 6, 12)
-_FREE_YEARS, _FREE_PIECES = 6, 9
-"""Beyond the first. With fewer years, each is cut until so many pieces can move."""
+_FREE_PIECES = {1: 6, 2: 8, 3: 9, 4: 9, 6: 9, 12: 0}
+"""The year is cut into the fewest parts that leave so many pieces free, beyond each one's first."""
 _LEAST_KEPT = 0.5
 _MOST_CELLS_PER_PAIR = 50
 _CELLS_AT_ONCE = 2**18
@@ -268,11 +267,11 @@ def _on_grid(clock: PairTimes, ticks: np.ndarray, per_block: int) -> np.ndarray:
 
 def _parts(twelfths: np.ndarray) -> np.ndarray:
     """Into how few parts the year can be cut, given the pairs in each twelfth of each year."""
-    parts = np.full(len(twelfths), _PARTS[-1])
-    for count in reversed(_PARTS):
+    parts = np.zeros(len(twelfths), dtype=int)
+    for count, needed in reversed(_FREE_PIECES.items()):
         pairs = twelfths.reshape(*twelfths.shape[:2], count, -1).sum(axis=3)
         free = np.maximum(_are_full(pairs).sum(axis=1) - 1, 0).sum(axis=1)
-        parts[free >= (_FREE_YEARS if count == 1 else _FREE_PIECES)] = count
+        parts[free >= needed] = count
     return parts
 
 
