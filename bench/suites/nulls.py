@@ -19,6 +19,7 @@ NULLS: dict[str, tuple[Any, int]] = {
     f"the plain shuffle, k = {SHUFFLES:,}": ("shuffle", SHUFFLES),
     f"within months, k = {SHUFFLES:,}": (nulls.Within(MONTHS), SHUFFLES),
     f"whole years, k = {EXCHANGES:,}": (nulls.Years(DATES, start_month=10), EXCHANGES),
+    f"the strict test, k = {EXCHANGES:,}": (nulls.Auto(DATES), EXCHANGES),
     f"blocks of 90 days, k = {EXCHANGES // 5:,}": (nulls.Blocks(90), EXCHANGES // 5),
     "all shifts": (nulls.Shift(), EXCHANGES),
 }

@@ -200,3 +200,9 @@ def test_an_ensemble_is_compared_with_another_or_with_a_single_value():
     found = bootstrap.compare(y, q, x[:, 0], metric="wis", levels=[0.1, 0.5, 0.9], rng=0)
     assert_allclose(found.rival_statistic, error)
     assert set(bootstrap.exceeds(y, x, threshold=5, metric="crps", rng=0).verdict) == {"better"}
+
+
+def test_false_passes_on_skewed_ensembles_are_as_stated():
+    values = np.exp(1.5 * np.random.default_rng(0).normal(size=(2000, 6, 25)))
+    found = ensemble.invalidation_test(values[:, 0], values[:, 1:], n_permutations=99, rng=0)
+    assert np.mean(found.pvalue <= 0.05) == pytest.approx(0.05, abs=0.015)

@@ -85,7 +85,7 @@ def test_small_groups_are_not_taken_for_persistence():
         "daily, 2 years, skewed",
         "daily, 3 years, weekly cycle",
         "daily, 3 years, irregular samples",
-        "daily, 3 years, peaks",
+        "daily, 10 years, peaks",
         "hourly, 30 days, daily cycle",
     ],
 )

@@ -24,6 +24,8 @@ SHARED_BYTES = 48 * 1024
 
 STREAM = "STREAM"
 _BLOCKS_PER_PROCESSOR = 16
+# The shared memory that `team_total` needs.
+_TEAM_BYTES = THREADS * 8
 # Eight float32 values are the least that a GPU reads from memory.
 _SMALLEST_TEAM = 8
 # With fewer series than this, most of a tile would be idle.
@@ -110,7 +112,9 @@ class Band:
             *map(np.float64, (problem.exponent, *error_bound(problem))),
             *(self.series, *self.screen),
         )
-        _kernel(self.term, "screen")((units * lanes,), (THREADS,), arguments)
+        _kernel(self.term, "screen")(
+            (units * lanes,), (THREADS,), arguments, shared_mem=_TEAM_BYTES
+        )
 
 
 @dataclass(frozen=True)
@@ -165,7 +169,7 @@ def _tiles(band: Band) -> _Grid:
 def _rows(band: Band) -> _Grid:
     """A thread of a team gets about one run of terms."""
     team = min(max(1 << (band.height // RUN).bit_length(), _SMALLEST_TEAM), THREADS)
-    return _Grid(band.rows, team, THREADS // team, THREADS * 8)
+    return _Grid(band.rows, team, THREADS // team, _TEAM_BYTES)
 
 
 def _launch(name: str, grid: _Grid, staged: int, band: Band, orders: Array, *more: Array) -> None:
