@@ -37,9 +37,9 @@ def cupy_problem() -> str | None:
             return problem
         try:
             devices.take_own()
-        except RuntimeError as error:
+            return _try_device(process, import_module("cupy").cuda.Device().id)
+        except (RuntimeError, MemoryError) as error:
             return _explain(error)
-        return _try_device(process, import_module("cupy").cuda.Device().id)
 
 
 def cupy_namespace() -> Any:
@@ -90,6 +90,8 @@ def _try_device(process: int, device: int) -> str | None:
         if problem := _too_old(xp.cuda):
             return problem
         found = [result.get() for result in _tiny_job(xp, xp.asarray(values))]
+    except MemoryError:
+        raise  # Memory may be free later, so this answer is not kept.
     except Exception as error:
         return _explain(error)
     if all(map(functools.partial(np.allclose, rtol=1e-9, atol=1e-9), found, _tiny_job(np, values))):

@@ -1,6 +1,9 @@
 """Owning a GPU never breaks a program that works without one."""
 
 import pickle
+import re
+import subprocess
+import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
 
@@ -86,7 +89,7 @@ def test_metrics_written_for_numpy_work_by_default(gpu, name):
         for choice in ({}, {"backend": "numpy"})
     ]
     assert (tests[0].backend, tests[0].count.tolist()) == ("numpy", tests[1].count.tolist())
-    assert bootstrap.exceeds(OBSERVED, PREDICTED, 0, n_replicates=99, **own).backend == "numpy"
+    assert bootstrap.exceeds(OBSERVED, PREDICTED, threshold=0, **own).backend == "numpy"
     assert invalidation_test(OBSERVED, PREDICTED, n_permutations=99).backend == "cupy"
 
 
@@ -143,13 +146,16 @@ def test_threads_keep_the_callers_device(gpu, mock):
 
 
 def test_an_old_card_is_told_to_use_cuda_12(mock, monkeypatch):
-    monkeypatch.setattr(probe, "_try_device", probe._try_device.__wrapped__)
     assert driver.cuda_version()[0] == 13
     assert "cupy-cuda13x[ctk]" in probe._install()
     mock.machine.compute_capability = 61
     assert "cupy-cuda12x[ctk]" in probe._install()
-    with pytest.raises(ValueError, match=r"capability 6\.1.*uninstall cupy-cuda13x.*cupy-cuda12x"):
-        select("cupy")
+    # CuPy remembers a device's capability, so this takes a new process.
+    monkeypatch.delenv("CUDA_VISIBLE_DEVICES")
+    monkeypatch.setenv("GPUVAL_EMULATOR_CAPABILITY", "61")
+    command = [sys.executable, "-m", "gpuval", "doctor", "--backend", "cupy"]
+    said = subprocess.run(command, capture_output=True, text=True).stderr
+    assert re.search(r"capability 6\.1.*uninstall cupy-cuda13x.*cupy-cuda12x", said)
 
 
 @pytest.mark.parametrize("spoil", [1e-7, np.nan])

@@ -53,6 +53,6 @@ def plant(gpu, monkeypatch):
         )
 
     monkeypatch.setattr(launch, "_kernel", cache(launch._kernel.__wrapped__))
-    monkeypatch.setattr(probe, "fault", probe.fault.__wrapped__)
+    monkeypatch.setattr(probe, "fault", cache(probe.fault.__wrapped__))
     monkeypatch.setattr(cupy_probe, "_told", set())
     return change

@@ -77,13 +77,14 @@ def test_host_results_open_without_cupy(gpu):
 def test_transfers_do_not_grow_with_the_permutations(mock):
     run()
     traffic, machine = [], mock.machine
+    observed, predicted = np.tile(OBSERVED, 5), np.tile(PREDICTED, 5)
     for k in (20, 400):
         machine.uploaded = machine.downloaded = 0
-        run(n_permutations=k)
+        invalidation_test(observed, predicted, n_permutations=k, rng=1, backend="cupy")
         traffic.append((machine.uploaded, machine.downloaded))
     assert traffic[0] == traffic[1]
-    assert traffic[0][0] < 1.1 * (OBSERVED.nbytes + PREDICTED.nbytes)
-    assert traffic[0][1] < 0.2 * OBSERVED.nbytes
+    assert traffic[0][0] < 1.1 * (observed.nbytes + predicted.nbytes)
+    assert traffic[0][1] < 0.2 * observed.nbytes
 
 
 @pytest.mark.parametrize("limited", ["device", "pool"])
@@ -104,7 +105,12 @@ def test_chunks_are_sized_from_free_memory(gpu, mock, limited):
 
 @pytest.mark.parametrize(
     ("kernels", "options"),
-    [("on", {}), ("off", {}), ("on", OWN), ("on", {"null": nulls.Blocks(3)})],
+    [
+        ("on", {}),
+        ("off", {}),
+        ("on", OWN),
+        ("on", {"null": nulls.Blocks(3), "n_permutations": 2000}),
+    ],
 )
 def test_chunks_shrink_when_memory_runs_out(gpu, mock, monkeypatch, kernels, options):
     run()
@@ -112,7 +118,7 @@ def test_chunks_shrink_when_memory_runs_out(gpu, mock, monkeypatch, kernels, opt
     machine = mock.machine
     machine.refusals = 0
     monkeypatch.setenv("GPUVAL_KERNELS", kernels)
-    machine.largest_allocation, options = 60_000, options | {"n_permutations": 400}
+    machine.largest_allocation, options = 60_000, {"n_permutations": 400} | options
     assert run("cupy", **options).count.tolist() == run("numpy", **options).count.tolist()
     assert machine.refusals > 0
 

@@ -98,7 +98,7 @@ def test_auto_falls_back_quietly_without_a_gpu():
 
 
 def test_asking_for_cupy_explains_itself():
-    assert re.search(f"ValueError: .*({NO_GPU})", python("-c", CALL.format("cupy")).stderr)
+    assert re.search(f"InputError: .*({NO_GPU})", python("-c", CALL.format("cupy")).stderr)
 
 
 def test_an_unwritable_cache_is_named(tmp_path):

@@ -25,7 +25,7 @@ def basin(data):
 
 def flows():
     o, p = np.random.default_rng(0).gamma(2, size=(2, 3, 200)).round(1) + 0.1
-    p[0], p[2] = p[0] + o[0], 6 * p[2]
+    p[0], p[2] = (p[0] + o[0]).round(1), 6 * p[2]
     o[1, 5:40], p[1, 100:120] = np.nan, np.nan
     return o, p
 
