@@ -73,7 +73,9 @@ def _against_nilearn() -> list[str]:
 
     best = min(seconds(lambda n=jobs: theirs(n), 2, False) for jobs in {1, thread_count()})
     taken = seconds(ours)
-    np.testing.assert_allclose(found["ours"], found["theirs"], atol=5 / k**0.5)
+    # Each series is standardised here by its own draws, which moves a middling p by up to a tenth.
+    apart = abs(found["ours"] - found["theirs"])
+    np.testing.assert_array_less([apart.mean(), apart.max()], [0.005, 0.2])
     return _row("the same, one observed series", "nilearn", taken, best, 1)
 
 

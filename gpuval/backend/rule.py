@@ -39,6 +39,8 @@ def broadcast_size(inputs: Iterable[Any]) -> int:
     """How many values each input grows to. A single series is only ever time, which all share."""
     shapes = {_shape(x) for x in inputs}
     largest = max(map(math.prod, shapes), default=0)
+    if len(shapes) < 2:
+        return largest
     batches = [shape for shape in shapes if len(shape) > 1]
     try:
         return max(largest, math.prod(np.broadcast_shapes(*batches))) if batches[1:] else largest
@@ -47,6 +49,8 @@ def broadcast_size(inputs: Iterable[Any]) -> int:
 
 
 def _shape(values: Any) -> tuple[int, ...]:
+    if type(values) is np.ndarray:
+        return values.shape
     if isinstance(values, list | tuple):
         return (len(values), *(_shape(values[0]) if values else ()))
     shape = getattr(values, "shape", ())

@@ -1,5 +1,6 @@
 """The thread budget, and a map over it that Ctrl-C can stop."""
 
+import functools
 import math
 import os
 from collections import deque
@@ -82,6 +83,7 @@ def map_beside(
     return map_threads(function, tasks) if isinstance(array, np.ndarray) else map(function, tasks)
 
 
+@functools.cache
 def _container_cores(root: Path = Path("/sys/fs/cgroup")) -> float:
     """The CPU quota of cgroup v2 or v1, which the affinity mask does not show."""
     for files in (["cpu.max"], ["cpu/cpu.cfs_quota_us", "cpu/cpu.cfs_period_us"]):

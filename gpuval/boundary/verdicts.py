@@ -39,8 +39,8 @@ def upper_bound(count: Any, total: Any, exact: Any = False) -> np.ndarray:
 
 def verdict(p: Any, alpha: float, decidable: Any = True) -> np.ndarray:
     """Never "valid": a poor model can pass. `decidable` is false where no p could reach alpha."""
-    decided = np.where(np.less_equal(p, alpha), NOT_INVALIDATED, INVALIDATED)
-    return np.where(np.isnan(p) | ~np.asarray(decidable), UNDETERMINED, decided).astype(object)
+    which = np.where(np.isnan(p) | ~np.asarray(decidable), 2, np.less_equal(p, alpha))
+    return np.asarray(np.array([INVALIDATED, NOT_INVALIDATED, UNDETERMINED], object)[which], object)
 
 
 def describe(p: float, upper: float, count: int) -> str:

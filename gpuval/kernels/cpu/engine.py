@@ -19,7 +19,7 @@ from gpuval.kernels.sums import POWER, PRODUCT, Arrange, SumProblem, can_be_scre
 _SCREENED_PAIRINGS, _DIRECT_PAIRINGS, _POW_PAIRINGS = 2**30, 2**25, 2**22
 _ABREAST_PAIRINGS = 2**29
 # Less screening than this is done sooner than threads are started.
-_FEWEST_PAIRINGS = 2**23
+_FEWEST_PAIRINGS = 2**25
 _ORDERS_AT_ONCE = 512
 _ALL_THREADS_BYTES = 2**27
 

@@ -11,7 +11,7 @@ import numpy as np
 from gpuval.kernels.cpu import vectors
 from gpuval.kernels.cpu.direct import distance_sum, product_sum
 from gpuval.kernels.cpu.jit import kernel
-from gpuval.kernels.cpu.pack import MAYBE_HIGH, MAYBE_LOW, SHORT, SURE_HIGH, SURE_LOW, layout
+from gpuval.kernels.cpu.pack import SHORT, layout
 from gpuval.kernels.cpu.shuffles import U, advance, insert, place
 from gpuval.kernels.cpu.vectors import LANES, ORDERS_PER_PASS
 
@@ -44,29 +44,36 @@ def screened_counts(
     `orders` for a pass more. A tile is summed at the length of its shortest series, then grown
     step by step to each of the others.
     """
-    sure, doubtful, listed = np.empty(LANES, np.int32), np.empty(len(totals), np.int64), 0
+    sure, doubtful = np.empty(LANES, np.int32), np.empty(len(totals), np.int64)
     for first in range(0, len(keys), len(totals)):
         block = keys[first : first + len(totals)]
         done: Any = np.int64(0)  # A literal 0 would compile each callee twice.
         for tile in range(len(bounds)):
             top, bottom = tile_starts[tile], tile_starts[tile + 1]
             x_tile, y_tile, limits = x_tiles[top:bottom], y_tiles[top:bottom], bounds[tile]
-            for lane in range(min(LANES, len(counts) - tile * LANES)):
-                row = tile * LANES + lane
-                start, stop = offsets[row], offsets[row + 1]
-                n = stop - start
+            rows, lane = tile * LANES, 0
+            lanes = min(LANES, len(counts) - rows)
+            if bottom - top <= SHORT:  # or nearly every recheck would wait for memory
+                for at in range(offsets[rows], offsets[rows + lanes], 8):
+                    vectors.fetch_ahead(x, y, at)
+            while lane < lanes:
+                n, alike = offsets[rows + lane + 1] - offsets[rows + lane], 0
                 if lane == 0:
                     advance(orders, block, n if given else done, n)
                     _sum_tile(distance, x_tile, y_tile, orders, len(block), n, pairs, totals)
-                elif n > done:
+                else:
                     _grow(distance, x_tile, y_tile, orders, block, done, n, totals)
-                if lane == 0 or n > done:
-                    listed = vectors.sort_out(sure, doubtful, totals, len(block), limits)
-                done = n
-                counts[row] += sure[lane]
-                for i in range(listed):
-                    j = U(doubtful[i])
-                    if _in_doubt(totals[j, U(lane)], limits, U(lane)):
+                listed, done = vectors.sort_out(sure, doubtful, totals, len(block), limits), n
+                while lane < lanes and offsets[rows + lane + 1] - offsets[rows + lane] == n:
+                    counts[rows + lane] += sure[lane]
+                    alike |= 1 << lane
+                    lane += 1
+                for entry in doubtful[:listed]:
+                    j, left = entry >> LANES, entry & alike
+                    while left:
+                        row = rows + vectors.lowest_bit(left)
+                        left &= left - 1
+                        start, stop = offsets[row], offsets[row + 1]
                         if distance:
                             total = distance_sum(x[start:stop], y[start:stop], orders[j])
                         else:
@@ -152,10 +159,3 @@ def _add_term(
         vectors.add_distance_term(totals, j, x, i, y, pick, sign, shift)
     else:
         vectors.add_product_term(totals, j, x, i, y, pick, sign, shift)
-
-
-@kernel
-def _in_doubt(total: int, limits: np.ndarray, lane: np.uint64) -> bool:
-    sure = (total < limits[SURE_LOW, lane]) | (total > limits[SURE_HIGH, lane])
-    possible = (total < limits[MAYBE_LOW, lane]) | (total > limits[MAYBE_HIGH, lane])
-    return possible != sure  # type: ignore[no-any-return]

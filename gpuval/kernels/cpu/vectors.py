@@ -231,7 +231,8 @@ add_product_term, add_distance_term = _add_term(False), _add_term(True)
 def sort_out(typing, sure, doubtful, totals, count, limits):  # type: ignore[no-untyped-def]
     """Count, lane by lane, the totals that surely reach; list the orders with a lane in doubt.
 
-    The rows of `limits` are `pack`'s. The length of the list is returned.
+    An entry has the order in its high half, and a bit for each such lane in its low half. The rows
+    of `limits` are `pack`'s. The length of the list is returned.
     """
 
     def generate(*site: Any) -> Any:
@@ -242,14 +243,32 @@ def sort_out(typing, sure, doubtful, totals, count, limits):  # type: ignore[no-
         with cgutils.for_range(b, count) as loop:
             total = code.load(totals, loop.index, 0, row)
             surely, maybe = (
-                b.sext(b.or_(b.icmp_signed("<", total, low), b.icmp_signed(">", total, high)), row)
+                b.or_(b.icmp_signed("<", total, low), b.icmp_signed(">", total, high))
                 for low, high in ((limit[0], limit[3]), (limit[1], limit[2]))
             )
-            b.store(b.sub(b.load(tally), surely), tally)
-            b.store(loop.index, b.gep(doubtful, [b.load(listed)]))
-            differ = code.call(f"llvm.vector.reduce.or.v{LANES}i32", _I32, b.xor(surely, maybe))
-            code.add_to(listed, b.zext(b.icmp_signed("!=", differ, _I32(0)), _I64))
+            b.store(b.sub(b.load(tally), b.sext(surely, row)), tally)
+            differ = b.zext(b.bitcast(b.xor(surely, maybe), _I32), _I64)
+            b.store(
+                b.or_(b.shl(loop.index, _I64(LANES)), differ), b.gep(doubtful, [b.load(listed)])
+            )
+            code.add_to(listed, b.zext(b.icmp_signed("!=", differ, _I64(0)), _I64))
         b.store(b.load(tally), code.at(sure, _I64(0), 0, row), align=4)
         return b.load(listed)
 
     return types.int64(sure, doubtful, totals, count, limits), generate
+
+
+@intrinsic
+def lowest_bit(typing, bits):  # type: ignore[no-untyped-def]
+    """The place of the lowest bit that is set."""
+    return types.int64(bits), lambda _, b, __, given: b.cttz(given[0], cgutils.true_bit)
+
+
+@intrinsic
+def fetch_ahead(typing, x, y, at):  # type: ignore[no-untyped-def]
+    def generate(*site: Any) -> None:
+        code = _Code(*site)
+        for array in code.arguments[:2]:
+            code.prefetch(code.b.gep(array, [code.arguments[2]]))
+
+    return types.none(x, y, at), generate
