@@ -50,7 +50,7 @@ def broadcast_size(inputs: Iterable[Any]) -> int:
 
 def _shape(values: Any) -> tuple[int, ...]:
     if type(values) is np.ndarray:
-        return values.shape
+        return tuple(values.shape)
     if isinstance(values, list | tuple):
         return (len(values), *(_shape(values[0]) if values else ()))
     shape = getattr(values, "shape", ())

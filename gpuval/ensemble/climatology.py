@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from gpuval.backend import Array, beside, namespace, take, to_host
+from gpuval.backend import Array, beside, map_beside, namespace, slices, take, tile_size, to_host
 from gpuval.boundary import Batch, Note, Notes
 from gpuval.boundary.pairs import take_rows
 from gpuval.boundary.time_axis import TimeAxis
@@ -32,13 +32,11 @@ def skill(
         y, plain, fair = (take_rows(x, rows) for x in (observed, *losses))
         grid, enough = _seasons(times), np.zeros(len(rows), dtype=bool)
         if grid is not None:
-            found[0, rows], share = _skill(y, plain, grid, fair=False)
-            found[1, rows], _ = _skill(y, fair, grid, fair=True)
+            found[0, rows], found[1, rows], share = _skills(y, plain, fair, grid)
             enough = share >= 0.5
             notes.add(rows[share < 0.5], _ONE_YEAR)
         if not enough.all():
-            whole = np.arange(y.shape[1])[None]
-            pooled = [_skill(y, plain, whole, False)[0], _skill(y, fair, whole, True)[0]]
+            pooled = _skills(y, plain, fair, np.arange(y.shape[1])[None])[:2]
             found[:, rows] = np.where(enough, found[:, rows], pooled)
     return found[0], found[1]
 
@@ -58,18 +56,39 @@ def _seasons(times: TimeAxis) -> np.ndarray | None:
     return grid
 
 
-def _skill(y: Array, loss: Array, grid: np.ndarray, fair: bool) -> tuple[np.ndarray, np.ndarray]:
-    """The skill, and the share of the forecasts that it rests on: those with enough other years."""
+def _skills(y: Array, plain: Array, fair: Array, grid: np.ndarray) -> np.ndarray:
+    """Rows: the plain and the fair skill, and the share of forecasts with enough other years."""
+    xp, cells = namespace(y), np.maximum(grid, 0)
+
+    def run(rows: slice) -> np.ndarray:
+        values, *losses = (take(x[rows, :], cells, axis=1) for x in (y, plain, fair))
+        masks = [xp.isfinite(loss) & beside(y, grid >= 0) for loss in losses]
+        first = _half_distances(values, masks[0])
+        is_same = bool(xp.all(masks[0] == masks[1]))
+        (k, half), (j, other) = first, first if is_same else _half_distances(values, masks[1])
+        skills = [
+            _skill(losses[0], masks[0], half * k / (k - 1) ** 2, k > 1),
+            _skill(losses[1], masks[1], other / (j - 1), j > 2),
+        ]
+        everywhere = xp.sum(xp.astype(xp.isfinite(plain[rows, :]), xp.float64), axis=1)
+        share = ratio(xp.sum(xp.where(k > 1, k, 0.0), axis=1), everywhere)
+        return to_host(xp.stack([*skills, share]))
+
+    parts = slices(y.shape[0], tile_size(y) // grid.size)
+    return np.concatenate(list(map_beside(y, run, parts)), axis=1)
+
+
+def _half_distances(y: Array, scored: Array) -> tuple[Array, Array]:
+    """k and S/2, of each series and time of year."""
     xp = namespace(y)
-    everywhere = xp.sum(xp.astype(xp.isfinite(loss), xp.float64), axis=1)
-    y, loss = take(y, np.maximum(grid, 0), axis=1), take(loss, np.maximum(grid, 0), axis=1)
-    scored = xp.isfinite(loss) & beside(y, grid >= 0)
     k = xp.sum(xp.astype(scored, xp.float64), axis=2)
     ordered = xp.sort(xp.where(scored, y, math.inf), axis=2, stable=False)
-    rank = beside(y, np.arange(float(grid.shape[1])))
+    rank = beside(y, np.arange(float(y.shape[2])))
     above_least = xp.where(rank < k[..., None], ordered - ordered[..., :1], 0.0)
-    half = xp.sum(above_least * (2 * rank + 1 - k[..., None]), axis=2)
-    reference = half / (k - 1) if fair else half * k / (k - 1) ** 2
-    ours, usable = xp.sum(xp.where(scored, loss, 0.0), axis=2), k > (2 if fair else 1)
-    ours, reference, used = (xp.sum(xp.where(usable, x, 0.0), axis=1) for x in (ours, reference, k))
-    return to_host(1 - ratio(ours, reference)), to_host(ratio(used, everywhere))
+    return k, xp.vecdot(above_least, 2 * rank + 1 - k[..., None])
+
+
+def _skill(loss: Array, scored: Array, reference: Array, usable: Array) -> Array:
+    xp = namespace(loss)
+    ours = xp.sum(xp.where(scored, loss, 0.0), axis=2)
+    return 1 - ratio(*(xp.sum(xp.where(usable, x, 0.0), axis=1) for x in (ours, reference)))

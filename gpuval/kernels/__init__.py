@@ -2,6 +2,7 @@
 
 import functools
 import os
+from collections import defaultdict
 from importlib import import_module
 from importlib.util import find_spec
 from typing import Literal
@@ -16,6 +17,7 @@ loaded: set[Literal["permutation", "pcr"]] = set()
 waits_for_compiler = False
 """Set where the kernels are themselves what is being checked or timed."""
 _rehearsed: set[str] = set()
+_spent: dict[str | None, float] = defaultdict(float)
 
 
 def enabled() -> bool:
@@ -38,23 +40,23 @@ def numba_works() -> bool:
 def worthwhile(portable_seconds: float, rehearsal: str | None = None) -> bool:
     """Whether to run CPU kernels for a job that portable code would do in about this time.
 
-    A small job does not wait for Numba to load, unless a larger one has loaded it. Nor does a job
-    wait for the kernels of a `rehearsal` to compile (see `ahead`), until the jobs that went
-    without them add up to the time that this takes. If the answer is yes, they are loaded.
+    A job waits neither for Numba to load nor for the kernels of a `rehearsal` to compile (see
+    `ahead`), until the jobs that went without them add up to the time that this takes. If the
+    answer is yes, they are loaded.
     """
     if not enabled():
         return False
     if rehearsal in _rehearsed:
         return True
-    is_small = portable_seconds < _LOADING_SECONDS
-    if is_small and "permutation" not in loaded:
+    _spent[rehearsal] += portable_seconds
+    if _spent[rehearsal] < _LOADING_SECONDS and "permutation" not in loaded:
         return False
     if rehearsal is None:
         return numba_works()
     from gpuval.kernels import ahead
 
     if not (waits_for_compiler or ahead.is_stored(rehearsal)):
-        if is_small or not find_spec("numba"):
+        if _spent[rehearsal] < _LOADING_SECONDS or not find_spec("numba"):
             return False
         if ahead.owed(rehearsal) + portable_seconds < _COMPILING_OVER_LOADING * _LOADING_SECONDS:
             ahead.defer(rehearsal, portable_seconds)

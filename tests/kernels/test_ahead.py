@@ -3,6 +3,7 @@
 import os
 import subprocess
 import sys
+from collections import defaultdict
 
 import pytest
 
@@ -56,6 +57,7 @@ def test_jobs_that_went_without_add_up_until_compiling_is_worth_the_wait(cache, 
     monkeypatch.setenv("GPUVAL_THREADS", "1")
     monkeypatch.delenv("GPUVAL_KERNELS", raising=False)
     monkeypatch.setattr(kernels, "_rehearsed", set())
+    monkeypatch.setattr(kernels, "_spent", defaultdict(float))
     monkeypatch.setattr(kernels, "waits_for_compiler", False)
     answers = []
     for seconds in (0.1, 2, 2, 2, 0.1):
