@@ -10,6 +10,7 @@ import scipy
 
 import gpuval
 from bench import suites
+from gpuval import kernels
 from gpuval.backend import thread_count
 
 
@@ -24,6 +25,7 @@ def main() -> None:
         f"gpuval {gpuval.__version__}, NumPy {np.__version__}, SciPy {scipy.__version__}, "
         f"Python {platform.python_version()}, {platform.machine()}, {thread_count()} threads"
     )
+    kernels.waits_for_compiler = True  # Warm calls are timed, also on a first run.
     for name in chosen:
         print(f"\n## {name}")
         import_module(f"bench.suites.{name}").run()

@@ -29,7 +29,8 @@ def skill(
     """The plain and the fair skill, from the forecasts' plain and fair CRPS at each time."""
     observed, found = batch.arrays[0], np.full((2, batch.layout.size), np.nan)
     for rows, times in read_times(dates, batch) if observed.shape[1] else []:
-        y, plain, fair = (take_rows(x, rows) for x in (observed, *losses))
+        is_all = len(rows) == batch.layout.size and (np.diff(rows) > 0).all()
+        y, plain, fair = (x if is_all else take_rows(x, rows) for x in (observed, *losses))
         grid, enough = _seasons(times), np.zeros(len(rows), dtype=bool)
         if grid is not None:
             found[0, rows], found[1, rows], share = _skills(y, plain, fair, grid)

@@ -19,7 +19,7 @@ CROSSING = Note("crossing-quantiles", "some quantiles cross, and are scored as g
 
 _SECONDS_PER_VALUE = 15e-9
 _MOST_MEMBERS_FOR_KERNEL = 1024
-_TILES_AT_ONCE = 8
+_TILES_AT_ONCE = 16
 
 
 class MemberSums(NamedTuple):

@@ -288,15 +288,21 @@ def _rank_histogram(
     calibrated ensemble's histogram flat.
     """
     series, bins = len(m), size + 1
-    start, stop = (x * bins / (m + 1) for x in (below, below + tied + 1))
-    height, steps = np.where(m > 0, 1 / (stop - start), 0), np.zeros(series * (bins + 2))
+    row, is_plain = np.arange(series)[:, None], (m == size) & (tied == 0)
+    plain = np.bincount(
+        (below.astype(np.intp) + bins * row).ravel(), is_plain.ravel(), series * bins
+    )
+    rest = np.nonzero((m > 0) & ~is_plain)
+    start, stop = ((below[rest] + x) * bins / (m[rest] + 1) for x in (0, tied[rest] + 1))
+    height, steps = 1 / (stop - start), np.zeros(series * (bins + 2))
     for edge, rise in ((start, height), (stop, -height)):
         whole = np.floor(edge)
-        cells = (whole.astype(np.intp) + (bins + 2) * np.arange(series)[:, None]).ravel()
-        later = (rise * (edge - whole)).ravel()
-        steps += np.bincount(cells, rise.ravel() - later, len(steps))
+        cells = whole.astype(np.intp) + (bins + 2) * rest[0]
+        later = rise * (edge - whole)
+        steps += np.bincount(cells, rise - later, len(steps))
         steps += np.bincount(cells + 1, later, len(steps))
     counts = np.cumsum(steps.reshape(series, bins + 2), axis=1)[:, :bins]
+    counts += plain.reshape(series, bins)
     shares = counts / np.count_nonzero(m, axis=1)[:, None]
     return beside(like, np.where(shares < 1e-13, 0.0, shares))
 
