@@ -254,3 +254,21 @@ def test_real_quantiles_give_the_key(data):
     assert len(frame) == 724
     pooled = np.average(frame[["wis", "coverage"]], axis=0, weights=frame["n"])
     assert pooled == pytest.approx([133.17533408, 0.822306629834])
+
+
+@pytest.mark.parametrize("has_lead", [True, False])
+def test_issue_dates_that_could_be_day_first_are_settled_by_the_flag_that_is_named(has_lead):
+    rows = wide().query("issue_time <= '2001-01-12'").assign(valid_time=valid)
+    rows = rows.drop(columns="valid_time" if has_lead else "lead")
+    expected = gpuval.evaluate(OBSERVED, rows, members="m*", **QUICK).to_frame()
+    rows["issue_time"] = rows["issue_time"].dt.strftime("%d/%m/%Y")
+    with pytest.raises(ValueError, match="issue_time:dmy"):
+        gpuval.evaluate(OBSERVED, rows, members="m*")
+    run = gpuval.evaluate(OBSERVED, rows, members="m*", time="issue_time:dmy", **QUICK)
+    assert run.to_frame()["crps"].tolist() == expected["crps"].tolist()
+
+
+def test_leads_with_a_unit_are_not_added_to_plain_numbers():
+    rows = pd.DataFrame({"issued": range(40_000, 40_009), "lead_months": 1, "obs": 1, "m1": 2})
+    with pytest.raises(ValueError, match="plain numbers"):
+        gpuval.evaluate(rows, members="m*")

@@ -78,9 +78,11 @@ def of_table(table: Table, asked: Wanted, skip: Sequence[str]) -> tuple[Table, D
                 f"was issued, or when it is for. Pass --issue-time {valid} or --time {valid}."
             )
         return table, Dating(valid, lead)
+    if asked.time is not None and _first_column(table, asked.time) == issue:
+        issue = named_time(table, asked.time)  # It may state the order of day and month.
     if lead is not None:
         return table, Dating(valid or issue, lead, is_issue=valid is None)
-    if table.holds_numbers(issue) or (issued := _dates(table, issue)) is None:
+    if (issued := _dates(table, issue)) is None:
         return table, Dating(valid)
     if valid is not None and (later := _dates(table, valid)) is not None:
         codes, spans = pd.factorize(later - issued, use_na_sentinel=False)
@@ -115,18 +117,26 @@ def span_labels(spans: np.ndarray) -> list[str]:
 
 
 def _valid_time(table: Table, asked: Wanted, skip: list[str]) -> str | None:
-    if asked.time is not None and all(map(table.lookup, re.split("[,:]", asked.time)[:1])):
+    if asked.time is not None and (first := _first_column(table, asked.time)):
         asked.found.add(("--time", asked.time))
-        return None if table.lookup(asked.time) in skip else named_time(table, asked.time)
+        if first not in skip:
+            return named_time(table, asked.time)
     targets = [x for x in table.columns if re.fullmatch("target(date|time)+", names.bare(x))]
     return next(iter(targets), None) or find_time(table, skip)
 
 
-def _dates(table: Table, column: str) -> np.ndarray | None:
-    try:
-        times = read_times(table, column)
-    except InputError:
+def _first_column(table: Table, spec: str) -> str | None:
+    return table.lookup(spec) or table.lookup(re.split("[,:]", spec)[0])
+
+
+def _dates(table: Table, spec: str) -> np.ndarray | None:
+    """None for numbers, and for labels such as "Apr" that only tell series apart."""
+    column = str(_first_column(table, spec))
+    if table.lookup(spec) and not any(
+        re.search(r"\d{4}|\d\W\d+\W\d", x) for x in table.labelled(column)[1][:9]
+    ):
         return None
+    times = read_times(table, spec)
     return times if times.dtype.kind == "M" else None
 
 

@@ -23,7 +23,7 @@ from gpuval.tables.wording import Places
 
 # The line below an RDB header gives each column's width and type, such as "5s 15s 20d 14n".
 _RDB_TYPES = re.compile(rb"\n\d*[sdnSDN](?:\t\d*[sdnSDN])+\t?(?=\n|$)")
-_RDB_START = re.compile(rb"(?:#.*\n|\s*\n)*+.*\t.*\n\d+[sdnSDN]\t\d+[sdnSDN]\b")
+_RDB_START = re.compile(rb"(?:#.*\n|\s*\n)*+.*\t.*(?=\n\d+[sdnSDN]\t\d)" + _RDB_TYPES.pattern)
 # USGS parameter codes: discharge, gauge height and water temperature.
 _USGS_UNITS = {"00060": "ft3/s", "30208": "m3/s", "00065": "ft", "30207": "m", "00010": "degC"}
 _USGS_CODE = re.compile(rf"({'|'.join(_USGS_UNITS)})(_\d{{5}})?")

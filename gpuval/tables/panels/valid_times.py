@@ -69,6 +69,11 @@ class ValidTimePanel(Panel):
             )
             return np.asarray(spans, "m8[us]")
         if not stamps.are_dates(clock):
+            if unit and not re.fullmatch(_UNITS["Y"], unit.lower()):
+                raise InputError(
+                    f"{self.name}: the leads are in {quoted(unit)}, but the times are plain "
+                    "numbers. Write them as dates, such as 2001-10-31."
+                )
             return np.asarray(numbers)
         code = next((x for x, words in _UNITS.items() if re.fullmatch(words, unit.lower())), None)
         one = np.timedelta64(1, code) if code else self._guess(numbers, unit, clock)  # type: ignore[call-overload]
