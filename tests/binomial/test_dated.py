@@ -88,7 +88,7 @@ def test_the_command_finds_the_dates_in_any_order(floods, cli, tmp_path, flags):
     expected = score(floods["obs"], floods[flags[1]], rng=1).to_frame()[STRICT]
     assert pd.read_csv(out)[STRICT].iloc[0].tolist() == pytest.approx(expected.iloc[0].tolist())
     cli("verify", file, *flags, "--time", "none", "--where", "obs=True", "-o", out)
-    assert pd.read_csv(out).iloc[0].index[-1] == "notes"
+    assert set(STRICT).isdisjoint(pd.read_csv(out))
     assert pd.read_csv(out)["n"].item() == floods["obs"].sum()
 
 

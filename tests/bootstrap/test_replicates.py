@@ -160,7 +160,7 @@ def test_unsorted_dates_give_the_sorted_answer(put, resample):
 
 def test_series_may_have_their_own_dates():
     o, p = flows()
-    dates = np.stack([MONTHS, MONTHS + 5, MONTHS])
+    dates = np.stack([MONTHS, MONTHS + np.timedelta64(5, "M"), MONTHS])
     o[2, 100:], dates[2, 100:] = NAN, np.datetime64("NaT", "D")
     together = replicated(o, p, resample=bootstrap.Years(dates))
     for row, stop in enumerate([None, None, 100]):

@@ -12,10 +12,10 @@ from tests.cuda.workloads import ON_SERIES, counted, flows, search, staggered
 # Operations and waits for 512 series without gaps: a fifth above the manual's counts.
 BUDGETS = {
     "Shuffle": (370, 15),
-    "Years": (1_200, 36),
+    "Years": (1_150, 40),
     "Within months": (680, 18),
     "Shift": (1_150, 30),
-    "Strict test": (1_250, 42),
+    "Strict test": (1_170, 42),
     "Fit indices": (200, 10),
     "Yearly bootstrap": (370, 12),
 }

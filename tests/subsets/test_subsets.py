@@ -67,7 +67,7 @@ def test_annual_maxima_equal_pandas_without_the_part_year():
 
 
 def test_series_with_their_own_dates_match_their_single_calls(put):
-    flows, dates = FLOWS.copy(), np.stack([DAYS, DAYS + 100, DAYS])
+    flows, dates = FLOWS.copy(), np.stack([DAYS, DAYS + np.timedelta64(100, "D"), DAYS])
     flows[1, 900:], dates[1, 900:] = NAN, np.datetime64("NaT", "D")
     flows[2], dates[2] = NAN, np.datetime64("NaT", "D")
     for choose in [

@@ -100,7 +100,7 @@ def encode(dates: Any, is_noisy: bool = True) -> Array:
     ]
     year, month, day, second, micro = np.array(fields, np.int64).reshape(-1, 5).T
     months = ((year - 1970) * 12 + month - 1).astype("M8[M]")
-    start, end = months.astype("M8[us]"), (months + 1).astype("M8[us]")
+    start, end = months.astype("M8[us]"), (months + np.timedelta64(1, "M")).astype("M8[us]")
     times = start + (((day - 1) * _DAY + second) * 10**6 + micro).astype("m8[us]")
     beyond = day - (end - start).astype("m8[D]").astype(int)
     if is_noisy:
