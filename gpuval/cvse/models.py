@@ -196,16 +196,16 @@ def pcr(
 ) -> ComponentRegression:
     """Principal components regression, with coefficients in the predictors' original units.
 
-    Components are added by falling eigenvalue while the newest has |t| ≥ `t_critical` and 4 degrees
-    of freedom remain. The model kept is the longest in which every coefficient has the sign of its
-    predictor's correlation with y (Garen 1992). For k components p = k + 1.
+    Components are added by falling eigenvalue while the newest has `|t|` ≥ `t_critical` and 4
+    degrees of freedom remain. The model kept is the longest in which every coefficient has the sign
+    of its predictor's correlation with y (Garen 1992). For k components p = k + 1.
 
     Parameters
     ----------
     X, y
         The predictors, `(..., years, predictors)`, and the target, `(..., years)`.
     n_components, t_critical
-        Fix the number of components, or else the |t| that each must reach.
+        Fix the number of components, or else the `|t|` that each must reach.
     refit_components
         Leave-one-out finds the same number anew without each year. By default it holds them fixed.
     transform, full_variance
