@@ -7,6 +7,9 @@ FINDS = {
         b"# USGS\nsite_no\tdatetime\t1_00060_00003\n15s\t20d\t14?0100\t2003-03-11\t10.5\n"
         b"09000100\t2003-03-12\t9.25\n"
     ),
+    "an RDB file that names a column twice": (
+        b"# USGS\nsite_no\tdatetime\tdatetime\n15s\t20d\t20d\n0900\t2003-03-11\t2003-03-12\n"
+    ),
 }
 
 

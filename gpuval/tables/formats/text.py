@@ -120,6 +120,8 @@ def _rdb(data: bytes, places: Places) -> tuple[list[str], Cells]:
     for mark, start, stop in zip(marks, starts, [*starts[1:], len(data)], strict=True):
         line, counted_to = line + data.count(b"\n", counted_to, start), start
         header = data[start : mark.start()].decode().split("\t")
+        if len(set(header)) < len(header):
+            raise InputError(f"{places.name}: several columns have one name. Rename all but one.")
         layout = TextLayout("\t", header, 3, frozenset(), [])
         block = read_cells(data[start:stop], layout, replace(places, first=places.first + line))
         block.table = block.table.rename_columns(_shared_names(header, len(marks) > 1))
