@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from packaging.version import Version
 
 import gpuval
 from gpuval.errors import InputError
@@ -17,6 +18,7 @@ from gpuval.tables import read_pairs, write_table
 from gpuval.tables.formats.origin import identify
 from gpuval.tables.formats.registry import opened
 
+IS_OLDER_NETCDF4 = Version(netCDF4.__version__) < Version("1.7.6")
 TYPES = ["i1", "u1", "i2", "u2", "i4", "u4", "i8", "u8", "f4", "f8"]
 PACKINGS = [
     {},
@@ -67,7 +69,11 @@ def test_gaps_are_those_that_netcdf4_finds(write):
             if route == 2 and held[0][name].dtype == "i8" and "_Unsigned" in held[0][name].attrs:
                 continue
             about = f"{route}, {held[0][name].dtype}, {held[0][name].attrs}"
-            np.testing.assert_allclose(found[name], values, 1e-6, 1e-6, err_msg=about)
+            # An older netCDF4 masks the default fill of bytes, which have none, and misses that
+            # of `_Unsigned` types. It is no reference for their values that were never written.
+            is_moot = held[0][name].dtype.itemsize == 1 or "_Unsigned" in held[0][name].attrs
+            kept = slice(30 if IS_OLDER_NETCDF4 and is_moot else None)
+            np.testing.assert_allclose(found[name][kept], values[kept], 1e-6, 1e-6, err_msg=about)
 
 
 @pytest.mark.parametrize("kind", ["u2", "u4", "i8", "i2"])
