@@ -36,7 +36,9 @@ check() {
     echo "ok: $1"
 }
 
-long_job=(evaluate synthetic_daily.csv --predicted "model,seasons_only" --seed 1)
+# Large enough for Numba to be used, so that its cache is written.
+long_job=(evaluate synthetic_daily.csv --predicted "model,seasons_only" --seed 1
+    --null within:month --permutations 200000)
 wide_job=(evaluate synthetic_forecasts.csv --by "site,issued" --seed 1 --permutations 2000)
 
 own_user() {
