@@ -15,6 +15,8 @@ from gpuval.text import NO_MATPLOTLIB
 _PIXELS_PER_INCH, _HALF_A_PAGE = 96, 6
 # A plot wider than this is drawn again for phones, on which its text would be too small.
 _WIDE, _PHONE = 6.5, (4.2, 2.9)
+# A plot grows to fill its row, but not past the inches of height that a screen shows at once.
+_MOST_GROWTH, _TALL = 1.6, 6.0
 STYLE: dict[str, Any] = {
     "font.size": 9,
     "font.sans-serif": ["DejaVu Sans", "Arial"],
@@ -80,12 +82,14 @@ def _figure(plot: Plot) -> Html:
         # Values near the limits of a float can defeat an axis. The other plots still stand.
         return tag("p", f"Could not be drawn ({error}): {plot.caption}", class_="warning")
     width = plot.size[0] * _PIXELS_PER_INCH
+    widest = width * min(_MOST_GROWTH, max(1, _TALL / plot.size[1]))
+    shape = plot.size[0] / plot.size[1]
     for_phones = tag("source", media="(max-width: 40rem)", srcset=narrow) if narrow else None
     return tag(
         "figure",
         tag("picture", for_phones, tag("img", src=source, alt=plot.caption)),
         tag("figcaption", plot.caption, aria_hidden="true"),
-        style=f"--width:{width:.0f}px;flex-grow:{plot.size[0] / plot.size[1]:.2f}",
+        style=f"--width:{width:.0f}px;--widest:{widest:.0f}px;flex-grow:{shape:.2f}",
     )
 
 
