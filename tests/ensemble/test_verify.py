@@ -66,9 +66,10 @@ def test_scores_equal_their_definitions_with_gaps(put):
 
 
 @pytest.mark.parametrize("size", [1, 2, 3, 11, 16, 51, 130])
-def test_the_kernel_equals_its_twin(size):
+@pytest.mark.parametrize("times", [6, 64, 75, 2100])
+def test_the_kernel_equals_its_twin(size, times):
     cpu = pytest.importorskip("gpuval.kernels.cpu.members")
-    y, x = rain(members=size, times=75, gaps=0.1)
+    y, x = rain(members=size, times=times, gaps=0.1)
     x[0, 0, 0], x[1, 0, 3], y[2, 5] = np.inf, -np.inf, np.inf
     with np.errstate(all="ignore"):
         expected = scores.member_sums(y, x, y - 0.15, y)

@@ -10,6 +10,7 @@ import numpy as np
 
 from gpuval.backend import map_threads, slices, thread_count
 from gpuval.kernels.cpu import abreast, direct, pack, screen
+from gpuval.kernels.cpu.alignment import aligned_zeros
 from gpuval.kernels.cpu.shuffles import index_type
 from gpuval.kernels.cpu.vectors import LANES, ORDERS_PER_PASS
 from gpuval.kernels.stream import Draws
@@ -106,7 +107,7 @@ def sums(
 
 def _abreast(rows: _EndToEnd) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     starts = _tile_starts(rows, abreast.WIDTH)
-    x, y = (_aligned_zeros(starts[-1], np.float64, abreast.WIDTH) for _ in "xy")
+    x, y = (aligned_zeros(starts[-1], abreast.WIDTH) for _ in "xy")
     abreast.lay_out(rows.x, rows.offsets, starts, x)
     abreast.lay_out(rows.y, rows.offsets, starts, y)
     return x, y, starts
@@ -130,8 +131,8 @@ def _screened_counts(
 
     def run(task: Draws) -> tuple[int, np.ndarray]:
         keys, orders, given = _orders(task, arrange, room, rows.longest, ORDERS_PER_PASS)
-        totals = _aligned_zeros(len(orders) - ORDERS_PER_PASS, np.int32)
-        pairs = _aligned_zeros(pack.BLOCK, np.int16)
+        totals = aligned_zeros(len(orders) - ORDERS_PER_PASS, LANES, dtype=np.int32)
+        pairs = aligned_zeros(pack.BLOCK, LANES, dtype=np.int16)
         found = np.zeros(len(rows.low), dtype=np.int64)
         arguments: tuple[Any, ...] = (*packed, keys, orders, given, totals, pairs, found)
         screen.screened_counts(*arguments)
@@ -154,7 +155,8 @@ def _pack(rows: _EndToEnd) -> tuple[Any, ...]:
     tiles = len(starts) - 1
     packed = (
         *(rows.kind == POWER, rows.x, rows.y, rows.offsets, rows.low, rows.high, starts),
-        *(_aligned_zeros(starts[-1], np.int16), _aligned_zeros(starts[-1], np.int16)),
+        aligned_zeros(starts[-1], LANES, dtype=np.int16),
+        aligned_zeros(starts[-1], LANES, dtype=np.int16),
         np.zeros((tiles, 4, LANES), dtype=np.int32),
     )
     pack.pack(*packed, 0, 0)
@@ -194,11 +196,3 @@ def _orders(
 
 def _thread_bytes() -> int:
     return min(2**24, _ALL_THREADS_BYTES // thread_count())
-
-
-def _aligned_zeros(rows: int, dtype: type, lanes: int = LANES) -> np.ndarray:
-    """`(rows, lanes)` zeros that start on a cache line."""
-    size = rows * lanes * np.dtype(dtype).itemsize
-    memory = np.zeros(size + 64, dtype=np.uint8)
-    start = -memory.ctypes.data % 64
-    return memory[start : start + size].view(dtype).reshape(rows, lanes)

@@ -5,27 +5,26 @@ times side by side in vector registers, with no branch.
 """
 
 import functools
-from typing import Any
 
 import numpy as np
-from llvmlite import ir
-from numba import types
-from numba.extending import intrinsic
 
 from gpuval.kernels.cpu.jit import kernel
+from gpuval.kernels.cpu.lanes import WIDTH, Lanes, aligned, load, rows, spread, where
 
 U = np.uint64
-_LANES, _SUMS = 32, 7
+_SUMS = 7
+_BLOCKS = 32
+"""So many blocks of `WIDTH` times are laid out at once, so that memory is read in long runs."""
 
 
 def member_sums(
     observed: np.ndarray, members: np.ndarray, low: np.ndarray, high: np.ndarray
 ) -> np.ndarray:
     """The fields of `MemberSums`, stacked."""
-    sums, network = np.zeros((_SUMS, *observed.shape)), _network(members.shape[1])
-    for row in range(len(observed)):
-        y, x, least, most = (_read_only(v[row]) for v in (observed, members, low, high))
-        _add_up(y, x, least, most, network, sums, row)
+    sums, count = np.empty((_SUMS, *observed.shape)), members.shape[1]
+    y, x, low, high = map(_read_only, (observed, members, low, high))
+    blocks = aligned(min(_BLOCKS, -(-y.shape[1] // WIDTH)), count + 3)
+    _add_up(y, x, low, high, _network(count), blocks, aligned(_SUMS), sums)
     return sums
 
 
@@ -55,22 +54,6 @@ def _network(count: int) -> np.ndarray:
     return np.array(pairs, dtype=np.int64).reshape(-1, 2)
 
 
-@intrinsic
-def _exchange(typing, block, first, second):  # type: ignore[no-untyped-def]
-    """In each lane, put the lesser of two rows in the first. Numba cannot see that they differ."""
-
-    def generate(context: Any, b: Any, signature: Any, values: Any) -> None:
-        data = context.make_array(signature.args[0])(context, b, values[0]).data
-        rows = b.bitcast(data, ir.VectorType(ir.DoubleType(), _LANES).as_pointer())
-        kind = ir.VectorType(ir.DoubleType(), _LANES)
-        places = [b.gep(rows, [row], source_etype=kind) for row in values[1:]]
-        x, y = (b.load(place, align=8, typ=kind) for place in places)
-        b.store(b.select(b.fcmp_ordered("<", x, y), x, y), places[0], align=8)
-        b.store(b.select(b.fcmp_ordered("<", y, x), x, y), places[1], align=8)
-
-    return types.none(block, first, second), generate
-
-
 @kernel
 def _add_up(
     y: np.ndarray,
@@ -78,77 +61,59 @@ def _add_up(
     low: np.ndarray,
     high: np.ndarray,
     network: np.ndarray,
+    blocks: np.ndarray,
+    found: np.ndarray,
     sums: np.ndarray,
-    row: int,
 ) -> None:
-    block = np.zeros((len(x), _LANES))
-    m, error, distance = sums[0, row], sums[1, row], sums[2, row]
-    apart, squares, below, tied = sums[3, row], sums[4, row], sums[5, row], sums[6, row]
-    errors = np.empty(x.shape)
-    for k in range(len(x)):
-        _errors(x[k], y, errors[k], m)
-        _ranks(x[k], errors[k], low, high, below, tied)
-    for start in range(0, len(y), _LANES):
-        width = U(min(_LANES, len(y) - start))
-        for k in range(len(x)):
-            for lane in range(width):
-                block[k, lane] = errors[k, U(start) + lane]
-        for pair in range(len(network)):
-            _exchange(block, network[pair, 0], network[pair, 1])
-        for k in range(len(x)):
-            for lane in range(width):
-                errors[k, U(start) + lane] = block[k, lane]
-    for k in range(len(x)):
-        _about_zero(errors[k], error, distance)
+    """A block's rows are the members, then `y`, `low` and `high`. Spare lanes are ignored."""
+    series, count, times = x.shape
+    for row in range(series):
+        for first in range(0, times, _BLOCKS * WIDTH):
+            last = min(first + _BLOCKS * WIDTH, times)
+            for k in range(count):
+                _lay_out(x[row, k], first, last, blocks, k)
+            for k, values in enumerate((y, low, high)):
+                _lay_out(values[row], first, last, blocks, count + k)
+            for i, start in enumerate(range(first, last, WIDTH)):
+                _block_sums(rows(blocks[i]), count, network, rows(found))
+                for field in range(_SUMS):
+                    for lane in range(U(min(WIDTH, last - start))):
+                        sums[field, row, U(start) + lane] = found[field, lane]
+
+
+@kernel
+def _lay_out(values: np.ndarray, first: int, last: int, blocks: np.ndarray, k: int) -> None:
+    whole = (last - first) // WIDTH
+    for i in range(whole):
+        rows(blocks[i])[k] = load(values, first + i * WIDTH)
+    for lane in range((last - first) % WIDTH):
+        blocks[whole, k, lane] = values[first + whole * WIDTH + lane]
+
+
+@kernel
+def _block_sums(block: Lanes, count: int, network: np.ndarray, found: Lanes) -> None:
+    """The members give way to their errors. One that is missing is infinite, and sorts last."""
+    y, low, high = block[count], block[count + 1], block[count + 2]
+    m = below = above = spread(0.0)
+    for k in range(count):
+        x = block[k]
+        present = abs(x - y) < np.inf
+        block[k] = where(present, x - y, np.inf)
+        m = m + present
+        below = below + where(x < low, present, 0.0)
+        above = above + where(x > high, present, 0.0)
+    for pair in range(len(network)):
+        i, j = network[pair, 0], network[pair, 1]
+        a, b = block[i], block[j]
+        block[i], block[j] = where(a < b, a, b), where(b < a, a, b)
+    error = distance = apart = squares = spread(0.0)
+    for k in range(count):
+        value = where(block[k] < np.inf, block[k], 0.0)
+        error, distance = error + value, distance + abs(value)
     mean = error / m
-    for k in range(len(x)):
-        _about_mean(errors[k], mean, m, 2.0 * k + 1, apart, squares)
-
-
-@kernel
-def _errors(x: np.ndarray, y: np.ndarray, errors: np.ndarray, m: np.ndarray) -> None:
-    """One that is missing is infinite, so that it sorts last."""
-    for t in range(len(y)):
-        error = x[t] - y[t]
-        present = abs(error) < np.inf
-        errors[t] = error if present else np.inf
-        m[t] += 1.0 if present else 0.0
-
-
-@kernel
-def _ranks(
-    x: np.ndarray,
-    errors: np.ndarray,
-    low: np.ndarray,
-    high: np.ndarray,
-    below: np.ndarray,
-    tied: np.ndarray,
-) -> None:
-    for t in range(len(x)):
-        present, under = errors[t] < np.inf, x[t] < low[t]
-        below[t] += 1.0 if present & under else 0.0
-        tied[t] += 1.0 if present & (x[t] >= low[t]) & (x[t] <= high[t]) else 0.0
-
-
-@kernel
-def _about_zero(errors: np.ndarray, error: np.ndarray, distance: np.ndarray) -> None:
-    for t in range(len(errors)):
-        value = errors[t] if errors[t] < np.inf else 0.0
-        error[t] += value
-        distance[t] += abs(value)
-
-
-@kernel
-def _about_mean(
-    errors: np.ndarray,
-    mean: np.ndarray,
-    m: np.ndarray,
-    odd: float,
-    apart: np.ndarray,
-    squares: np.ndarray,
-) -> None:
-    for t in range(len(errors)):
-        difference = errors[t] - mean[t]
-        deviation = difference if errors[t] < np.inf else 0.0
-        apart[t] += deviation * (odd - m[t])
-        squares[t] += deviation * deviation
+    for k in range(count):
+        deviation = where(block[k] < np.inf, block[k] - mean, 0.0)
+        apart = apart + deviation * (2 * k + 1 - m)
+        squares = squares + deviation * deviation
+    found[0], found[1], found[2], found[3] = m, error, distance, apart
+    found[4], found[5], found[6] = squares, below, m - below - above

@@ -13,6 +13,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
+from gpuval.kernels.cpu.alignment import aligned_zeros
 from gpuval.kernels.cpu.jit import kernel
 
 _TERMS = 8
@@ -28,7 +29,7 @@ def adder(
     def add_up(fractions: np.ndarray, edges: np.ndarray | None) -> np.ndarray:
         found, table = (
             np.empty((len(terms), len(fractions), _TERMS)),
-            _lines(2 * terms.shape[2] + 1),
+            aligned_zeros(2 * terms.shape[2] + 1, _TERMS),
         )
         if edges is None:
             _add_units(terms, units, fractions.astype(np.uint32), table, found)
@@ -45,13 +46,6 @@ def rehearse() -> None:
     add_up = adder(np.zeros((1, _TERMS, 2)), np.array([2]))
     for edges in (None, np.array([[0, 1, 2]])):
         add_up(np.zeros((1, 2), dtype=np.int64), edges)
-
-
-def _lines(count: int) -> np.ndarray:
-    """`(count, 8)`, starting on a cache line."""
-    room = np.empty((count + 1) * _TERMS)
-    first = -room.ctypes.data % 64 // 8
-    return room[first : first + count * _TERMS].reshape(count, _TERMS)
 
 
 @intrinsic

@@ -8,6 +8,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
+from gpuval.kernels.cpu.alignment import aligned_zeros
 from gpuval.kernels.cpu.jit import kernel
 from gpuval.kernels.cpu.shuffles import U, advance, index_type, insert, place
 from gpuval.kernels.sums import POWER, SumProblem
@@ -46,8 +47,7 @@ class GroupTiles:
         self.rows = np.ascontiguousarray(np.argsort(sizes.T, axis=1, stable=True))
         self.sizes = np.ascontiguousarray(np.take_along_axis(sizes.T, self.rows, axis=1))
         shape = 2, -(-len(sizes) // _LANES), int(edges[-1]), _LANES
-        memory = np.zeros(np.prod(shape) + _LANES)
-        self.tiles = memory[-memory.ctypes.data % 64 // 8 :][: np.prod(shape)].reshape(shape)
+        self.tiles = aligned_zeros(*shape)
         for tiles, values in zip(self.tiles, (problem.x, problem.y), strict=True):
             _lay_out(np.ascontiguousarray(values), self.rows, self.edges, tiles)
 

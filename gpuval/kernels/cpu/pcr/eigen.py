@@ -10,7 +10,7 @@ its answer checks out, and the others go to the portable code.
 import math
 
 from gpuval.kernels.cpu.jit import kernel
-from gpuval.kernels.cpu.pcr.lanes import Lanes, spread, where
+from gpuval.kernels.cpu.lanes import Lanes, spread, where
 
 _BISECTIONS = 20
 _REFINEMENTS = 3

@@ -13,8 +13,8 @@ import numpy as np
 
 from gpuval import kernels
 from gpuval.kernels.cpu.jit import kernel
+from gpuval.kernels.cpu.lanes import WIDTH, Lanes, aligned, rows, spread, total, where
 from gpuval.kernels.cpu.pcr.eigen import at, eigenpair, tridiagonalise
-from gpuval.kernels.cpu.pcr.lanes import WIDTH, Lanes, aligned, rows, spread, total, where
 
 UNSURE = -1.0
 

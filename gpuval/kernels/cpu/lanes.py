@@ -1,8 +1,8 @@
 """A Numba number type that holds `WIDTH` float64 values, one SIMD lane each.
 
-Small eigenproblems are too short to vectorise along their own rows. Solving `WIDTH` of them in
-step does it, and with this type the code still reads like the scalar algorithm. Comparisons give
-1.0 or 0.0 per lane, so `*` is "and". Scalars are spread over the lanes.
+Small eigenproblems and sorts are too short to vectorise along their own rows. Solving `WIDTH` of
+them in step does it, and with this type the code still reads like the scalar algorithm. Comparisons
+give 1.0 or 0.0 per lane, so `*` is "and". Scalars are spread over the lanes.
 """
 
 import math
@@ -16,6 +16,8 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
+from gpuval.kernels.cpu.alignment import aligned_zeros
+
 WIDTH = 32
 
 Lanes: TypeAlias = Any
@@ -28,7 +30,7 @@ _FUSE = ("contract",)
 
 class _LanesType(types.Type):  # type: ignore[misc]
     def __init__(self) -> None:
-        super().__init__(name=f"pcr_lanes{WIDTH}")
+        super().__init__(name=f"lanes{WIDTH}")
 
 
 _LANES = _LanesType()
@@ -37,10 +39,7 @@ register_model(_LanesType)(lambda manager, kind: models.PrimitiveModel(manager, 
 
 def aligned(*shape: int) -> np.ndarray:
     """Zeros of shape (*shape, WIDTH), at an address from which `rows` may load."""
-    size = math.prod(shape) * WIDTH
-    spare = np.zeros(size + WIDTH)
-    start = -spare.ctypes.data % (8 * WIDTH) // 8
-    return spare[start : start + size].reshape(*shape, WIDTH)
+    return aligned_zeros(*shape, WIDTH)
 
 
 @intrinsic  # type: ignore[untyped-decorator]
@@ -52,6 +51,18 @@ def rows(_: Any, array: Any) -> Any:
         return builder.bitcast(data, context.get_value_type(signature.return_type))
 
     return types.CPointer(_LANES)(array), generate
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def load(_: Any, array: Any, start: Any) -> Any:
+    """`array[start : start + WIDTH]`, of contiguous float64 values at any address."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        data = context.make_array(array)(context, builder, arguments[0]).data
+        place = builder.bitcast(builder.gep(data, [arguments[1]]), _VECTOR.as_pointer())
+        return builder.load(place, align=1)
+
+    return _LANES(array, types.int64), generate
 
 
 def _spread(context: Any, builder: Any, value: Any, kind: Any) -> Any:
