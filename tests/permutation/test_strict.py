@@ -72,6 +72,17 @@ def test_one_answer(name, metric, put, tuned, portable, small_chunks, monkeypatc
 
 
 @pytest.mark.parametrize("name", RECORDS)
+def test_series_with_the_same_gaps_get_their_own_counts(name):
+    values, dates = gappy(name)
+    alike = replace(RECORDS[name][0], skill=0.1).draw(4, 2)
+    alike[0][:, np.isnan(values[0, 1])] = np.nan
+    options = {"null": Auto(dates), "n_permutations": 150, "rng": 3, "method": "random"}
+    among_others = invalidation_test(*np.concatenate([alike, values], axis=1), **options).count[:4]
+    assert len(set(among_others)) > 1
+    assert invalidation_test(*alike, **options).count.tolist() == among_others.tolist()
+
+
+@pytest.mark.parametrize("name", RECORDS)
 def test_labelled_and_chunked_input_give_the_same_count(name):
     pytest.importorskip("dask")
     values, dates = gappy(name)

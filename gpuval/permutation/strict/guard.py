@@ -21,6 +21,7 @@ from gpuval.permutation.nulls.dependence import fast_length
 from gpuval.permutation.strict.pieces import DAYS, MONTHS, SHUFFLE, Pieces
 
 _ALL = (1, 2, 3)
+_WEEK = np.arange(7, dtype=np.int8)
 _NOISE = 1e-9
 """A share of a sum of squares, or a correlation, that is only rounding."""
 _BINS_PER_PIECE = 16
@@ -110,12 +111,18 @@ def _shared_spread(o: Array, p: Array, present: Array, time: np.ndarray) -> Arra
 def _less_weekday_means(sides: list[Array], present: Array, weekdays: np.ndarray) -> list[Array]:
     """A week does not keep its dates from year to year, so the seasonal means leave it in."""
     xp, series = namespace(present), present.shape[0]
-    day = xp.reshape(beside(present, weekdays), (series, 1, -1))
-    rows = xp.reshape(xp.stack([present, *sides], axis=1), (series, 3, -1))
-    on_day = _ones(day == beside(present, np.arange(7, dtype=np.int8)[:, None]))
-    sums = rows @ xp.matrix_transpose(on_day)
-    means = _over(sums[:, 1:, :], sums[:, :1, :]) @ on_day
-    return [x - xp.reshape(means[:, i, :], x.shape) * present for i, x in enumerate(sides)]
+    rows = [xp.reshape(x, (series, -1)) for x in (present, *sides)]
+    day = weekdays.reshape(series, -1)
+    if isinstance(present, np.ndarray):
+        group = (day + 7 * np.arange(series)[:, None]).ravel()
+        days, *sums = (np.bincount(group, x.ravel()) for x in rows)
+        means = [_over(x, days).take(group) for x in sums]
+    else:
+        # The standard has no sum by group.
+        on_day = _ones(beside(present, day[:, None]) == beside(present, _WEEK[:, None]))
+        totals = xp.stack(rows, axis=1) @ xp.matrix_transpose(on_day)
+        means = xp.unstack(_over(totals[:, 1:, :], totals[:, :1, :]) @ on_day, axis=1)
+    return [x - xp.reshape(mean, x.shape) * present for x, mean in zip(sides, means, strict=True)]
 
 
 def _by_month(sides: list[Array], present: Array, day: Array) -> tuple[list[Array], Array]:
@@ -289,7 +296,8 @@ def _binned(values: Array) -> tuple[Array, np.ndarray]:
     bins = slot[-1] + 1
     if bins < slots:
         members = beside(values, 1.0 * (slot[:, None] == np.arange(bins)))
-        values = xp.reshape(values, (-1, slots)) @ members
+        # A product for each series is too small for BLAS to start threads that fight with ours.
+        values = xp.reshape(values, (series, -1, slots)) @ members
     first = np.arange(blocks * parts).reshape(blocks, parts, 1) * bins
     return xp.reshape(values, (series, -1)), 1.0 * (first + slot)
 

@@ -55,6 +55,10 @@ class Pieces:
         when = None if self.when is None else self.when[some]
         return replace(self, rows=self.rows[some], cells=self.cells[some], when=when)
 
+    def repeated(self, rows: np.ndarray) -> "Pieces":
+        """The pieces of one series, for `rows` whose pairs are at the same times."""
+        return replace(self[np.zeros(len(rows), dtype=int)], rows=rows)
+
     @cached_property
     def moving(self) -> np.ndarray:
         """`(series, block, part)`."""
@@ -141,6 +145,11 @@ def lay_out(
         table[times.positions] = times.calendar.days % 7 if times.is_dated else 0
 
     def run(rows: np.ndarray) -> list[Pieces]:
+        if (which[rows] == which[rows[0]]).all() and (complete[rows] == complete[rows[0]]).all():
+            return [x.repeated(rows) for x in each(rows[:1])]
+        return each(rows)
+
+    def each(rows: np.ndarray) -> list[Pieces]:
         clock = _read_clock(rows, axes, which[rows], complete[rows])
         if dated[rows[0]]:
             return [replace(x, week=(weekdays, which)) for x in _by_dates(clock)]
