@@ -24,7 +24,7 @@ from gpuval.boundary import (
 )
 from gpuval.boundary.batch import read_values
 from gpuval.boundary.notes import Remarks
-from gpuval.boundary.precision import coarsest, precision_of
+from gpuval.boundary.precision import precision_of, series_bounds
 from gpuval.errors import InputError
 from gpuval.hints import BackendName
 
@@ -93,7 +93,7 @@ class Outcomes:
         if self.threshold is None:
             return values, (values != 0) & (values != 1)
         sign, level = _comparison(self.threshold)
-        low, high = coarsest([precision, precision_of(self.threshold)]).bounds(level)
+        low, high = series_bounds(values, precision, level, precision_of(self.threshold))
         above = values > high if sign in (">", "<=") else values >= low
         events = above if sign.startswith(">") else ~above
         return xp.astype(events, xp.float64), xp.zeros_like(events)

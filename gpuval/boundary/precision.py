@@ -102,13 +102,14 @@ def series_bounds(
     """`Precision.bounds` for `(series, time)` values, with a level for all or for each series.
 
     A table may mix types, so a series with a value that the type cannot hold counts as float64.
-    The bounds are those of `level`, or else one for each series.
+    The bounds lie beside the values, and broadcast against them.
     """
-    bounds = coarsest([precision, of_level]).bounds(level)
-    if precision.dtype == "float64" or (narrow := precision.holds(values)).all():
-        return bounds
-    wide = coarsest([replace(precision, dtype="float64"), of_level]).bounds(level)
-    return np.where(narrow, bounds[0], wide[0]), np.where(narrow, bounds[1], wide[1])
+    low, high = coarsest([precision, of_level]).bounds(level)
+    if precision.dtype != "float64":
+        narrow = precision.holds(values)
+        wide = coarsest([replace(precision, dtype="float64"), of_level]).bounds(level)
+        low, high = np.where(narrow, low, wide[0]), np.where(narrow, high, wide[1])
+    return beside(values, np.asarray(low)[..., None]), beside(values, np.asarray(high)[..., None])
 
 
 def of_type(dtype: Any, scale_factor: Any = None, add_offset: Any = None) -> Precision:

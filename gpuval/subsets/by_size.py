@@ -7,7 +7,7 @@ import numpy as np
 
 from gpuval.backend import Array, on_input_device, to_host
 from gpuval.boundary import Batch, align, as_float, checks, containers
-from gpuval.boundary.precision import coarsest, precision_of
+from gpuval.boundary.precision import precision_of, series_bounds
 from gpuval.boundary.time_axis import read_span
 from gpuval.boundary.timeline import along_index, read_dates, read_times
 from gpuval.boundary.units import differ, stated_units
@@ -197,11 +197,13 @@ def _levels(
     if quantile is not None:
         share = checks.fraction("quantile", quantile)
         return quantiles(values, share), f"the {share:g} quantile"
-    precision = coarsest([batch.precisions[0], precision_of(threshold)])
     if isinstance(threshold, Real | str):
         level = checks.number("threshold", threshold)
-        return np.full(len(values), precision.bounds(level)[1]), f"the threshold {level:g}"
-    return precision.bounds(_one_per_series(threshold, batch))[1], "its series' threshold"
+        levels, words = np.full(len(values), level), f"the threshold {level:g}"
+    else:
+        levels, words = _one_per_series(threshold, batch), "its series' threshold"
+    _, high = series_bounds(values, batch.precisions[0], levels, precision_of(threshold))
+    return high[:, 0], words
 
 
 def _one_per_series(threshold: Any, batch: Batch) -> np.ndarray:

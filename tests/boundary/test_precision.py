@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 import xarray as xr
 
+from gpuval import binomial, subsets
 from gpuval.boundary import Precision, read_batch
 from gpuval.boundary.precision import FLOAT64, precision_of, with_precision
 
@@ -62,3 +63,23 @@ def test_a_float64_series_beside_float32_keeps_its_digits():
     least = np.array([np.float32(0.9), 1e9 + 0.1])
     greatest = np.array([np.nextafter(np.float32(0.9), np.float32(1)), 1e9 + 3])
     assert SINGLE.is_constant(least, greatest).tolist() == [True, False]
+
+
+def mixed(level, nudge):
+    """A float32 column whose first value is `level`, and a float64 one that just misses it."""
+    rest = [0, 1, 0]
+    return pd.DataFrame({"a": np.float32([level, *rest]), "b": [level + nudge, *rest]})
+
+
+@pytest.mark.parametrize(
+    ("threshold", "nudge", "events"), [(0.1, 1e-9, [1, 2]), (">=0.1", -1e-9, [2, 1])]
+)
+def test_each_column_meets_a_threshold_at_its_own_precision(threshold, nudge, events):
+    frame = mixed(0.1, nudge)
+    assert binomial.verify(frame, frame, threshold=threshold).hits.tolist() == events
+
+
+@pytest.mark.parametrize("threshold", [0.1, [0.1, 0.1]])
+def test_each_column_is_a_subset_at_its_own_precision(threshold):
+    frame = mixed(0.1, 1e-9)
+    assert subsets.low_flows(frame, threshold=threshold).count().tolist() == [3, 2]
