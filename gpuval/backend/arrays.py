@@ -101,6 +101,18 @@ def take(array: Array, indices: np.ndarray, axis: int = 0) -> Array:
     return xp.reshape(xp.take(array, flat, axis=axis), shape)
 
 
+def sums_by_group(groups: np.ndarray, size: int, *values: np.ndarray) -> list[np.ndarray]:
+    """The `(row, group)` sums of each of `values`, on the host. Groups are 0…size − 1."""
+    rows = len(groups)
+    cells = (groups.astype(np.intp, copy=False) + size * np.arange(rows)[:, None]).ravel()
+    return [np.bincount(cells, x.ravel(), rows * size).reshape(rows, size) for x in values]
+
+
+def read_only(values: np.ndarray) -> np.ndarray:
+    """A view for Numba, which compiles anew for writable arrays and warns of broadcast ones."""
+    return np.broadcast_to(values, values.shape)
+
+
 def tile_size(array: Array) -> int:
     """How many elements to work on at once: a cache's worth on the host, more on a device."""
     if isinstance(array, np.ndarray):

@@ -7,7 +7,7 @@ over runs of neighbouring cases show how much more it varies than for independen
 import numpy as np
 from scipy import special
 
-from gpuval.backend import Array, namespace, to_host
+from gpuval.backend import Array, namespace, sums_by_group, to_host
 from gpuval.binomial.intervals import ratio
 from gpuval.boundary import Note
 from gpuval.permutation.nulls.dependence import TOLERATED
@@ -77,6 +77,4 @@ def worth(k: np.ndarray, n: np.ndarray, run: np.ndarray, confidence: float) -> n
 
 
 def _by_run(values: np.ndarray, run: np.ndarray) -> np.ndarray:
-    size, width = len(run), int(run.max(initial=0)) + 1
-    at = run + width * np.arange(size)[:, None]
-    return np.bincount(at.ravel(), values.ravel(), size * width).reshape(size, width)
+    return sums_by_group(run, int(run.max(initial=0)) + 1, values)[0]

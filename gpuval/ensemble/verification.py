@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from gpuval.backend import Array, beside, namespace, on_input_device, to_host
+from gpuval.backend import Array, beside, namespace, on_input_device, sums_by_group, to_host
 from gpuval.boundary import Batch, Note, Notes, Result
 from gpuval.boundary.notes import NO_PAIRS
 from gpuval.boundary.precision import coarsest
@@ -288,10 +288,7 @@ def _rank_histogram(
     calibrated ensemble's histogram flat.
     """
     series, bins = len(m), size + 1
-    row, is_plain = np.arange(series)[:, None], (m == size) & (tied == 0)
-    plain = np.bincount(
-        (below.astype(np.intp) + bins * row).ravel(), is_plain.ravel(), series * bins
-    )
+    is_plain = (m == size) & (tied == 0)
     rest = np.nonzero((m > 0) & ~is_plain)
     start, stop = ((below[rest] + x) * bins / (m[rest] + 1) for x in (0, tied[rest] + 1))
     height, steps = 1 / (stop - start), np.zeros(series * (bins + 2))
@@ -302,7 +299,7 @@ def _rank_histogram(
         steps += np.bincount(cells, rise - later, len(steps))
         steps += np.bincount(cells + 1, later, len(steps))
     counts = np.cumsum(steps.reshape(series, bins + 2), axis=1)[:, :bins]
-    counts += plain.reshape(series, bins)
+    counts += sums_by_group(below, bins, is_plain)[0]
     shares = counts / np.count_nonzero(m, axis=1)[:, None]
     return beside(like, np.where(shares < 1e-13, 0.0, shares))
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gpuval import kernels
-from gpuval.backend import Array
+from gpuval.backend import Array, read_only
 from gpuval.boundary.pairs import is_complete
 
 _SECONDS_PER_PAIR, _SECONDS_PER_CALL = 10e-9, 50e-6
@@ -56,7 +56,7 @@ def summary(observed: np.ndarray, predicted: np.ndarray) -> Gathered:
     """By the kernel."""
     assert _kernel is not None
     lengths, found = np.empty(len(observed), dtype=np.int64), np.empty((11, len(observed)))
-    _kernel.summarise(_read_only(observed), _read_only(predicted), lengths, found)
+    _kernel.summarise(read_only(observed), read_only(predicted), lengths, found)
     return Gathered(lengths, found[:2], found[2:4], found[4:6], *found[6:])
 
 
@@ -101,10 +101,5 @@ def _in_few_steps(observed: np.ndarray, predicted: np.ndarray) -> Gathered:
 def packed(observed: np.ndarray, predicted: np.ndarray, width: int) -> list[np.ndarray]:
     assert _kernel is not None
     sides = np.empty((2, len(observed), width))
-    _kernel.pack(_read_only(observed), _read_only(predicted), sides)
+    _kernel.pack(read_only(observed), read_only(predicted), sides)
     return list(sides)
-
-
-def _read_only(values: np.ndarray) -> np.ndarray:
-    """NumPy warns when Numba asks whether a result of `broadcast_arrays` is writable."""
-    return np.broadcast_to(values, values.shape)

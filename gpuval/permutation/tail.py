@@ -17,7 +17,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from gpuval.backend import Array, beside, map_beside, namespace, slices, tile_size, to_host
+from gpuval.backend import (
+    Array,
+    beside,
+    map_beside,
+    namespace,
+    slices,
+    sums_by_group,
+    tile_size,
+    to_host,
+)
 from gpuval.kernels.sums import AGREEMENT, POWER, PRODUCT, SumProblem
 
 RISK = 1e-15
@@ -123,13 +132,9 @@ def _on_knots(values: Array, present: Array, spread: bool) -> tuple[Array, Array
 
 def _tally(below: Array, share: Array, present: Array) -> Array:
     """Each value puts its `share` on the knot above it, and the rest on the one `below`."""
-    xp, series = namespace(below), below.shape[0]
+    xp = namespace(below)
     if isinstance(below, np.ndarray):
-        cells = (below.astype(np.intp) + _KNOTS * np.arange(series)[:, None]).ravel()
-        whole, up = (
-            np.bincount(cells, weights.ravel(), series * _KNOTS).reshape(series, _KNOTS)
-            for weights in (present, share * present)
-        )
+        whole, up = sums_by_group(below, _KNOTS, present, share * present)
         return whole - up + np.roll(up, 1, axis=1)
     place = xp.where(present, below + share, -1.0)
     hats = (xp.maximum(1 - abs(place - knot), 0.0) for knot in range(_KNOTS))

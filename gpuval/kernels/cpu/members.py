@@ -8,6 +8,7 @@ import functools
 
 import numpy as np
 
+from gpuval.backend import read_only
 from gpuval.kernels.cpu.jit import kernel
 from gpuval.kernels.cpu.lanes import WIDTH, Lanes, aligned, load, rows, spread, where
 
@@ -22,7 +23,7 @@ def member_sums(
 ) -> np.ndarray:
     """The fields of `MemberSums`, stacked."""
     sums, count = np.empty((_SUMS, *observed.shape)), members.shape[1]
-    y, x, low, high = map(_read_only, (observed, members, low, high))
+    y, x, low, high = (read_only(np.ascontiguousarray(v)) for v in (observed, members, low, high))
     blocks = aligned(min(_BLOCKS, -(-y.shape[1] // WIDTH)), count + 3)
     _add_up(y, x, low, high, _network(count), blocks, aligned(_SUMS), sums)
     return sums
@@ -31,13 +32,6 @@ def member_sums(
 def rehearse() -> None:
     y = np.zeros((1, 2))
     member_sums(y, np.zeros((1, 2, 2)), y, y)
-
-
-def _read_only(values: np.ndarray) -> np.ndarray:
-    """Contiguous too, so that the kernel is compiled for one type."""
-    view = np.ascontiguousarray(values).view()
-    view.flags.writeable = False
-    return view
 
 
 @functools.cache

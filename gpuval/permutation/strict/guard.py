@@ -14,7 +14,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gpuval.backend import Array, beside, namespace, to_host
+from gpuval.backend import Array, beside, namespace, sums_by_group, to_host
 from gpuval.boundary.pairs import Mask
 from gpuval.metrics.ranks import mid_ranks
 from gpuval.permutation.nulls.dependence import fast_length
@@ -114,9 +114,8 @@ def _less_weekday_means(sides: list[Array], present: Array, weekdays: np.ndarray
     rows = [xp.reshape(x, (series, -1)) for x in (present, *sides)]
     day = weekdays.reshape(series, -1)
     if isinstance(present, np.ndarray):
-        group = (day + 7 * np.arange(series)[:, None]).ravel()
-        days, *sums = (np.bincount(group, x.ravel()) for x in rows)
-        means = [_over(x, days).take(group) for x in sums]
+        days, *sums = sums_by_group(day, 7, *rows)
+        means = [_over(x, days).take(day + 7 * np.arange(series)[:, None]) for x in sums]
     else:
         # The standard has no sum by group.
         on_day = _ones(beside(present, day[:, None]) == beside(present, _WEEK[:, None]))
