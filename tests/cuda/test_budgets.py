@@ -9,10 +9,10 @@ import pytest
 from gpuval import cvse
 from tests.cuda.workloads import ON_SERIES, counted, flows, search, staggered
 
-# Operations and waits for 512 series without gaps: a fifth above the manual's counts.
+# Operations and waits for 512 series without gaps: at most about a fifth above the manual's counts.
 BUDGETS = {
     "Shuffle": (370, 15),
-    "Years": (1_150, 40),
+    "Years": (1_150, 36),
     "Within months": (680, 18),
     "Shift": (1_150, 30),
     "Strict test": (1_170, 42),
