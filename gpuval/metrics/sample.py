@@ -267,11 +267,6 @@ def _zeroed(values: Array, where: Array) -> Array:
     return values if surely_none(where) else namespace(values).where(where, 0.0, values)
 
 
-def dot(a: Array, b: Array) -> Array:
-    """Σ a·b over whole rows. `Sample.total` is the sum for padded ones."""
-    return namespace(a).sum(a * b, axis=-1)
-
-
 def power_of_two(magnitude: np.ndarray) -> np.ndarray:
     """A divisor that brings `magnitude` to between 1 and 2 and rounds nothing."""
     return np.asarray(np.ldexp(1.0, np.frexp(magnitude)[1] - 1))
