@@ -1,6 +1,6 @@
 """How precisely an input was stored. Its values are never changed, only compared with that care."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -110,6 +110,29 @@ def series_bounds(
         wide = coarsest([replace(precision, dtype="float64"), of_level]).bounds(level)
         low, high = np.where(narrow, low, wide[0]), np.where(narrow, high, wide[1])
     return beside(values, np.asarray(low)[..., None]), beside(values, np.asarray(high)[..., None])
+
+
+def series_precisions(
+    sides: Sequence[tuple[Array, Precision]],
+) -> dict[tuple[Precision, ...], np.ndarray]:
+    """Which series have each mix of precisions, given every side as `(series, column, time)`.
+
+    A table may mix types, so a series counts as float64 if the type holds none of its columns.
+    """
+    groups: dict[tuple[Precision, ...], np.ndarray] = {(): np.ones(sides[0][0].shape[0], bool)}
+    for values, precision in sides:
+        kinds: dict[Precision, Any] = {precision: True}
+        if precision.dtype != "float64":
+            narrow = precision.holds(values[:, 0, :])
+            if not narrow.all():
+                narrow = np.asarray(precision.holds(values).any(axis=1))
+            kinds = {precision: narrow, replace(precision, dtype="float64"): ~narrow}
+        groups = {
+            (*known, kind): rows & where
+            for known, rows in groups.items()
+            for kind, where in kinds.items()
+        }
+    return {mix: rows for mix, rows in groups.items() if rows.any()}
 
 
 def of_type(dtype: Any, scale_factor: Any = None, add_offset: Any = None) -> Precision:

@@ -8,7 +8,7 @@ import numpy as np
 from gpuval.backend import Array, beside, namespace, on_input_device, sums_by_group, to_host
 from gpuval.boundary import Batch, Note, Notes, Result
 from gpuval.boundary.notes import NO_PAIRS
-from gpuval.boundary.precision import coarsest
+from gpuval.boundary.precision import coarsest, series_precisions
 from gpuval.boundary.result import NOT_A_COLUMN
 from gpuval.ensemble import climatology, scores
 from gpuval.ensemble.inputs import Members, read_forecasts, read_levels
@@ -232,10 +232,16 @@ def _fields(batch: Batch, columns: dict[str, Array], notes: Notes) -> dict[str, 
 
 def _ties(batch: Batch, forecast: Members) -> tuple[Array, Array]:
     """The least and greatest forecast that equals each observation, at the coarser precision."""
-    observed, precisions = batch.arrays[0], {batch.precisions[0], forecast.precision}
-    if len(precisions) == 1:
+    observed = batch.arrays[0]
+    sides = [(observed[:, None, :], batch.precisions[0]), (forecast.values, forecast.precision)]
+    stored = series_precisions(sides)
+    if all(first == second for first, second in stored):
         return observed, observed
-    low, high = coarsest(precisions).bounds(to_host(observed))
+    values = to_host(observed)
+    low, high = values.copy(), values.copy()
+    for pair, rows in stored.items():
+        if pair[0] != pair[1]:
+            low[rows], high[rows] = coarsest(pair).bounds(values[rows])
     return beside(observed, low), beside(observed, high)
 
 

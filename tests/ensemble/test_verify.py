@@ -111,6 +111,29 @@ def test_float32_members_tie_with_float64_observations():
     assert ensemble.verify_quantiles([0.1], np.float32([[0.1], [1]]), [0.1, 0.9]).coverage == 1
 
 
+@pytest.mark.parametrize(("shift", "of_float64"), [(0, 1), (1e-10, 0)])
+@pytest.mark.parametrize("types", [("f4", "f4"), ("f8", "f8"), ("f4", "f8"), ("f8", "f4")])
+def test_each_series_of_a_frame_ties_at_its_own_precision(types, shift, of_float64):
+    y = np.array([0.1, 0.3, 0.7])
+    observed = pd.DataFrame({"a": y.astype("f4"), "b": y})
+    columns = {
+        (site, level): (y + shift + (level > 0.5)).astype(kind)
+        for site, kind in zip("ab", types, strict=True)
+        for level in (0.1, 0.9)
+    }
+    x = pd.DataFrame(columns).rename_axis(columns=[None, "member"])
+    found = ensemble.verify_quantiles(observed, x, member_dim="member")
+    assert found.coverage.tolist() == [1, 1 if types[1] == "f4" else of_float64]
+    alone = [ensemble.verify(observed[site], x[site]).rank_histogram for site in "ab"]
+    assert_allclose(ensemble.verify(observed, x, member_dim="member").rank_histogram, alone)
+
+
+def test_a_float32_quantile_ties_beside_a_float64_one():
+    y = pd.Series([0.1, 0.3, 0.7])
+    quantiles = pd.DataFrame({0.1: y - 1, 0.9: y.astype("f4")})
+    assert ensemble.verify_quantiles(y, quantiles).coverage == 1
+
+
 def test_a_single_member_scores_its_absolute_error():
     found = ensemble.verify([1, 2, 4], [[2, 2, 2]])
     assert found.crps == 1
