@@ -61,9 +61,9 @@ def _against_nilearn() -> list[str]:
     models = noise + observed * np.linspace(0, 3, FAMILY.series)[:, None] / FAMILY.n**0.5
     columns, found = np.ascontiguousarray(models.T), {}
 
-    def ours() -> None:
+    def ours(draws: int = k) -> None:
         found["ours"] = gpuval.invalidation_test(
-            observed, models, metric="r", adjust="max", n_permutations=k, rng=1, backend="numpy"
+            observed, models, metric="r", adjust="max", n_permutations=draws, rng=1, backend="numpy"
         ).pvalue_adjusted
 
     def theirs(jobs: int) -> None:
@@ -73,9 +73,10 @@ def _against_nilearn() -> list[str]:
 
     best = min(seconds(lambda n=jobs: theirs(n), 2, False) for jobs in {1, thread_count()})
     taken = seconds(ours)
-    # Each series is standardised here by its own draws, which moves a middling p by up to a tenth.
-    apart = abs(found["ours"] - found["theirs"])
-    np.testing.assert_array_less([apart.mean(), apart.max()], [0.005, 0.2])
+    np.testing.assert_array_less(abs(found["ours"] - found["theirs"]).mean(), 0.005)
+    # Each series is standardised here by its own draws. More of them take that noise out of its p.
+    ours(20 * k)
+    np.testing.assert_allclose(found["ours"], found["theirs"], atol=5 / k**0.5)
     return _row("the same, one observed series", "nilearn", taken, best, 1)
 
 
