@@ -7,8 +7,8 @@ import numpy as np
 _LINE = 64
 
 
-def aligned_zeros(*shape: int, dtype: type = np.float64) -> np.ndarray:
+def aligned_zeros(*shape: int, dtype: type = np.float64, boundary: int = _LINE) -> np.ndarray:
     size = math.prod(shape) * np.dtype(dtype).itemsize
-    memory = np.zeros(size + _LINE, dtype=np.uint8)
-    start = -memory.ctypes.data % _LINE
+    memory = np.zeros(size + boundary, dtype=np.uint8)
+    start = -memory.ctypes.data % boundary
     return memory[start : start + size].view(dtype).reshape(shape)

@@ -39,7 +39,8 @@ register_model(_LanesType)(lambda manager, kind: models.PrimitiveModel(manager, 
 
 def aligned(*shape: int) -> np.ndarray:
     """Zeros of shape (*shape, WIDTH), at an address from which `rows` may load."""
-    return aligned_zeros(*shape, WIDTH)
+    # LLVM takes a vector's address for a multiple of its whole size, not just of a cache line.
+    return aligned_zeros(*shape, WIDTH, boundary=8 * WIDTH)
 
 
 @intrinsic  # type: ignore[untyped-decorator]
