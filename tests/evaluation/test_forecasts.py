@@ -232,6 +232,15 @@ def test_verify_takes_the_share_of_members(cli, tmp_path):
     assert found["roc_area"] == pytest.approx(np.mean(np.sign(p[event, None] - p[~event]) + 1) / 2)
 
 
+def test_each_member_meets_the_threshold_at_its_own_precision(cli, tmp_path):
+    rows = pd.DataFrame({"date": pd.date_range("2000", periods=4), "observed": [0, 1, 0, 1.0]})
+    rows = rows.assign(m1=np.float32([0.1, 1, 0.1, 1]), m2=[0.05, 0.1 + 1e-9, 0.1, 0.9])
+    rows.to_parquet(tmp_path / "a.parquet")
+    options = "--members", "m*", "--threshold", 0.1, "-o", tmp_path / "out.csv"
+    assert cli("verify", tmp_path / "a.parquet", *options).code == 0
+    assert pd.read_csv(tmp_path / "out.csv")["brier"].tolist() == [0]
+
+
 def test_real_ensembles_give_the_key(data, cli, tmp_path):
     rain, summers = (data / "ensembles" / x for x in ("innsbruck-rain.csv", "eurotemp.csv"))
     row = gpuval.evaluate(rain, members="m*", **QUICK).to_frame().iloc[0]

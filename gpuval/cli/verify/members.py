@@ -25,12 +25,13 @@ def as_probabilities(given: VerifyCommand) -> tuple[Table, VerifyCommand]:
     pairs = tables.read_pairs([given.file], **read_reading(vars(given)))
     assert pairs.forecasts is not None
     members = pairs.forecasts.values
+    # Members and sites may differ in type, so each value is read as a series of its own.
     events, _ = Outcomes("--members", members, threshold).read(
-        np, members, pairs.predicted_precision
+        np, members.reshape(-1, 1), pairs.predicted_precision
     )
     known = np.isfinite(members)
     frame = pairs.to_frame().assign(
-        predicted=ratio((events * known).sum(axis=1), known.sum(axis=1))
+        predicted=ratio((events.reshape(members.shape) * known).sum(axis=1), known.sum(axis=1))
     )
     frame = frame.rename(columns={"predicted": "members"})
     columns = [(name, pa.array(frame[name])) for name in frame]
