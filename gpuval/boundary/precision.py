@@ -1,6 +1,6 @@
 """How precisely an input was stored. Its values are never changed, only compared with that care."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -96,43 +96,30 @@ def coarsest(precisions: Iterable[Precision]) -> Precision:
     return Precision(max(distinct, key=lambda x: x.eps).dtype, packed.step, packed.offset)
 
 
-def series_bounds(
-    values: Array, precision: Precision, level: Any, of_level: Precision = FLOAT64
-) -> tuple[Any, Any]:
-    """`Precision.bounds` for `(series, time)` values, with a level for all or for each series.
-
-    A table may mix types, so a series with a value that the type cannot hold counts as float64.
-    The bounds lie beside the values, and broadcast against them.
-    """
-    low, high = coarsest([precision, of_level]).bounds(level)
-    if precision.dtype != "float64":
-        narrow = precision.holds(values)
-        wide = coarsest([replace(precision, dtype="float64"), of_level]).bounds(level)
-        low, high = np.where(narrow, low, wide[0]), np.where(narrow, high, wide[1])
-    return beside(values, np.asarray(low)[..., None]), beside(values, np.asarray(high)[..., None])
-
-
-def series_precisions(
-    sides: Sequence[tuple[Array, Precision]],
-) -> dict[tuple[Precision, ...], np.ndarray]:
-    """Which series have each mix of precisions, given every side as `(series, column, time)`.
+def series_precisions(values: Array, precision: Precision) -> dict[Precision, np.ndarray]:
+    """Which series of `(series, column, time)` values have each precision.
 
     A table may mix types, so a series counts as float64 if the type holds none of its columns.
     """
-    groups: dict[tuple[Precision, ...], np.ndarray] = {(): np.ones(sides[0][0].shape[0], bool)}
-    for values, precision in sides:
-        kinds: dict[Precision, Any] = {precision: True}
-        if precision.dtype != "float64":
-            narrow = precision.holds(values[:, 0, :])
-            if not narrow.all():
-                narrow = np.asarray(precision.holds(values).any(axis=1))
-            kinds = {precision: narrow, replace(precision, dtype="float64"): ~narrow}
-        groups = {
-            (*known, kind): rows & where
-            for known, rows in groups.items()
-            for kind, where in kinds.items()
-        }
-    return {mix: rows for mix, rows in groups.items() if rows.any()}
+    if precision.dtype == "float64" or precision.holds(values[:, 0, :]).all():
+        return {precision: np.ones(values.shape[0], bool)}
+    narrow = np.asarray(precision.holds(values).any(axis=1))
+    return {precision: narrow, replace(precision, dtype="float64"): ~narrow}
+
+
+def series_bounds(
+    values: Array, precision: Precision, level: Any, of_level: Precision = FLOAT64
+) -> tuple[Any, Any]:
+    """`Precision.bounds` for `(series, time)` values, each series at its own precision.
+
+    `level` is for all or for each. The bounds lie beside the values, and broadcast against them.
+    """
+    low, high = coarsest([precision, of_level]).bounds(level)
+    for own, rows in series_precisions(values[:, None, :], precision).items():
+        if own != precision:
+            least, most = coarsest([own, of_level]).bounds(level)
+            low, high = np.where(rows, least, low), np.where(rows, most, high)
+    return beside(values, np.asarray(low)[..., None]), beside(values, np.asarray(high)[..., None])
 
 
 def of_type(dtype: Any, scale_factor: Any = None, add_offset: Any = None) -> Precision:

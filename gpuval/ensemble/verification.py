@@ -1,6 +1,7 @@
 """`verify` and `verify_quantiles`: how good ensemble and quantile forecasts are."""
 
 from dataclasses import dataclass, field
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -233,15 +234,20 @@ def _fields(batch: Batch, columns: dict[str, Array], notes: Notes) -> dict[str, 
 def _ties(batch: Batch, forecast: Members) -> tuple[Array, Array]:
     """The least and greatest forecast that equals each observation, at the coarser precision."""
     observed = batch.arrays[0]
-    sides = [(observed[:, None, :], batch.precisions[0]), (forecast.values, forecast.precision)]
-    stored = series_precisions(sides)
-    if all(first == second for first, second in stored):
+    unlike = [
+        (coarsest([ours, theirs]), these & those)
+        for (ours, these), (theirs, those) in product(
+            series_precisions(observed[:, None, :], batch.precisions[0]).items(),
+            series_precisions(forecast.values, forecast.precision).items(),
+        )
+        if ours != theirs
+    ]
+    if not unlike:
         return observed, observed
     values = to_host(observed)
     low, high = values.copy(), values.copy()
-    for pair, rows in stored.items():
-        if pair[0] != pair[1]:
-            low[rows], high[rows] = coarsest(pair).bounds(values[rows])
+    for precision, rows in unlike:
+        low[rows], high[rows] = precision.bounds(values[rows])
     return beside(observed, low), beside(observed, high)
 
 
